@@ -1,0 +1,106 @@
+"""A frame: a chart, with a family of orthonormal polynomials along each axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..coordinates.chart import Chart, find_warps, make_chart
+from ..core.arrays import Array, effective_size
+from ..core.threads import kernel
+from ..inputs.distribution import Distribution
+from ..inputs.measure import Inputs, cloud, is_independent
+from . import recurrence
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """`orthonormal` says that the products are orthonormal under the inputs as they stand."""
+
+    chart: Chart
+    recurrences: Array
+    orthonormal: bool
+
+    @property
+    def limits(self) -> Array:
+        """The highest usable degree along each axis."""
+        return np.count_nonzero(self.recurrences[:, 1], axis=1)
+
+    def products(self, z: Array, indices: Array) -> Array:
+        """The polynomials `indices` at chart coordinates `z`, shape (points, terms)."""
+        terms, axes = np.nonzero(indices)
+        starts = np.searchsorted(terms, np.arange(len(indices) + 1))
+        tops = indices.max(axis=0, initial=0).astype(np.int64)
+        rows = (np.cumsum(tops + 1) - tops - 1)[axes] + indices[terms, axes]
+        result = np.empty((len(indices), len(z)))
+        _products(np.array(z.T, order="C"), self.recurrences, tops, starts, rows, result)
+        return result.T
+
+
+@kernel
+def _products(
+    z: Array, recurrences: Array, tops: Array, starts: Array, rows: Array, result: Array
+) -> None:
+    height = 0
+    for top in tops:
+        height += top + 1
+    table = np.empty((height, 256))
+    for first in range(0, z.shape[1], 256):
+        width = min(256, z.shape[1] - first)
+        row = 0
+        for axis in range(len(tops)):
+            points = z[axis, first : first + width]
+            for i in range(width):
+                table[row, i] = 1.0
+            for k in range(tops[axis]):
+                a, b = recurrences[axis, 0, k], recurrences[axis, 1, k]
+                scale = 1.0 / recurrences[axis, 1, k + 1]
+                before, now, after = table[row + max(k - 1, 0)], table[row + k], table[row + k + 1]
+                for i in range(width):
+                    after[i] = ((points[i] - a) * now[i] - b * before[i]) * scale
+            row += tops[axis] + 1
+        for term in range(len(result)):
+            out = result[term, first : first + width]
+            for i in range(width):
+                out[i] = 1.0
+            for entry in range(starts[term], starts[term + 1]):
+                factor = table[rows[entry]]
+                for i in range(width):
+                    out[i] *= factor[i]
+
+
+def make_frame(inputs: Inputs, chart: Chart | None = None, *, empirical: bool = False) -> Frame:
+    """Polynomials for each axis's own distribution; Hermite's where a chain is near normal."""
+    chart = chart or make_chart(inputs, find_warps(inputs))
+    families = []
+    if isinstance(inputs, Distribution) and (owners := chart.owners) is not None:
+        marginals = list(inputs._marginals.values())
+        for axis, j in enumerate(owners):
+            warp, (x, weights) = chart.warps[j], marginals[j].grid()
+            family = (
+                None if warp.kind == "asinh" else recurrence.askey(marginals[j], warp.kind == "log")
+            )
+            z = (warp(x) - chart.centre[j]) * chart.matrix[j, axis]
+            families.append(recurrence.stieltjes(z, weights) if family is None else family)
+        return Frame(chart, np.array(families), is_independent(inputs))
+    x, weights = cloud(inputs, 2**15)
+    degree = int(np.clip(2 * np.sqrt(effective_size(weights)), 4, 20))
+    for z in chart(x).T:
+        normal = abs(weights @ z**3) < 1 and 2.5 < weights @ z**4 < 6 and len(z) > 30
+        own = empirical or not normal
+        families.append(recurrence.stieltjes(z, weights, degree) if own else recurrence.hermite())
+    return Frame(chart, np.array(families), False)
+
+
+def candidate_frames(inputs: Inputs) -> list[Frame]:
+    """The distinct frames worth trying, the default first.
+
+    A warp that makes the chain Gaussian can make the model rough, so the runs decide.
+    """
+    charts: list[Chart] = []
+    for kind, tie in (("plain", 0.25), ("wide", 0.25), ("none", 1.0), ("plain", 1.0)):
+        chart = make_chart(inputs, find_warps(inputs, kind), tie=tie)
+        if not any(
+            c.warps == chart.warps and np.array_equal(c.matrix, chart.matrix) for c in charts
+        ):
+            charts.append(chart)
+    return [make_frame(inputs, chart) for chart in charts]

@@ -1,0 +1,1 @@
+"""Coordinates in which the inputs are close to Gaussian."""

@@ -1,0 +1,112 @@
+"""A chart maps the user's parameters to standardised coordinates: warp, centre, whiten."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from ..core.arrays import Array, moments
+from ..core.errors import InputError
+from ..inputs.marginals import Marginal
+from ..inputs.measure import Inputs, cloud
+from ..inputs.samples import Samples
+from .warps import Warp, apply, choose_jointly, plain_options, wide_options
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """`z = (warp(x) - centre) @ matrix`. Directions without variance have no column."""
+
+    warps: tuple[Warp, ...]
+    centre: Array
+    matrix: Array
+
+    def __call__(self, x: Array) -> Array:
+        return (apply(self.warps, x) - self.centre) @ self.matrix
+
+    @property
+    def owners(self) -> Array | None:
+        """The parameter behind each axis, or None if axes mix parameters."""
+        used = self.matrix != 0
+        return used.argmax(axis=0) if (used.sum(axis=0) == 1).all() else None
+
+
+def varying(x: Array) -> Array:
+    """Which columns vary by more than rounding."""
+    high, low = x.max(axis=0), x.min(axis=0)
+    return high - low > 1e-13 * np.maximum(np.abs(high), np.abs(low))
+
+
+def find_warps(inputs: Inputs, kind: str = "plain") -> tuple[Warp, ...]:
+    """Warps of one kind: "none", "plain" (logarithms where they help) or "wide" (any)."""
+    if not isinstance(inputs, Samples):
+        return tuple(marginal_warp(marginal, kind) for marginal in inputs._marginals.values())
+    whole = cloud(inputs)[0]
+    live = np.flatnonzero(varying(whole))
+    if not len(live):
+        raise InputError("No parameter varies: the chain has one distinct row. Check the sampler.")
+    warps = [Warp()] * len(inputs.names)
+    if kind != "none":
+        x, weights = cloud(inputs, 8000)
+        low, high = whole.min(axis=0), whole.max(axis=0)
+        options = [
+            wide_options(x[:, j], weights, low[j], high[j])
+            if kind == "wide"
+            else plain_options(low[j], high[j])
+            for j in live
+        ]
+        for j, warp in zip(live, choose_jointly(x[:, live], weights, options)):
+            warps[j] = warp
+    return tuple(warps)
+
+
+def marginal_warp(marginal: Marginal, kind: str = "plain") -> Warp:
+    """The identity, unless a logarithm is far more symmetric or the tails need taming."""
+    low = marginal.bounds[0]
+    x, weights = marginal.grid()
+    x, weights = x[weights > 1e-12], weights[weights > 1e-12]
+    light = marginal.has_moment(8) and _skewness(x, weights) < 10
+    if light and (kind == "none" or _skewness(x, weights) < 1e-3):
+        return Warp()
+    if np.isfinite(low):
+        log = Warp("log", 0.0 if low > 0 and marginal.family != "lognorm" else low, 1.0)
+        gain = 0.3 if kind != "wide" else 1.0
+        if x[0] > log.a and _skewness(log(x), weights) < gain * _skewness(x, weights):
+            return log
+    lower, median, upper = (float(marginal.ppf(p)) for p in (0.25, 0.5, 0.75))
+    return Warp() if light else Warp("asinh", median, upper - lower)
+
+
+def _skewness(x: Array, weights: Array) -> float:
+    centred = (x - weights @ x) / np.ptp(x)
+    return float(abs(weights @ centred**3) / (weights @ centred**2) ** 1.5)
+
+
+def make_chart(inputs: Inputs, warps: tuple[Warp, ...], *, tie: float = 0.25) -> Chart:
+    """Standardise, and whiten each group of parameters linked by a correlation above `tie`.
+
+    Leaving the others alone keeps a model that is sparse in them sparse.
+    """
+    if isinstance(inputs, Samples):
+        x, weights = cloud(inputs)
+        centre, covariance = moments(apply(warps, x), weights)
+        spread = np.sqrt(np.diag(covariance)) * varying(x)
+        live = np.flatnonzero(spread)
+        correlation = covariance[np.ix_(live, live)] / np.outer(spread[live], spread[live])
+    else:
+        grids = [marginal.grid() for marginal in inputs._marginals.values()]
+        pairs = [moments(warp(x)[:, None], weights) for warp, (x, weights) in zip(warps, grids)]
+        centre = np.array([mean.item() for mean, _ in pairs])
+        spread = np.sqrt([variance.item() for _, variance in pairs])
+        live, correlation = np.arange(len(warps)), inputs._copula
+    count, labels = csgraph.connected_components(np.abs(correlation) > min(tie, 1.0) + 1e-9)
+    columns = []
+    for group in (np.flatnonzero(labels == label) for label in range(count)):
+        variances, axes = np.linalg.eigh(correlation[np.ix_(group, group)])
+        for variance, axis in zip(variances[::-1], axes.T[::-1]):
+            if variance > 1e-13 * len(group):
+                column = np.zeros(len(warps))
+                sign = np.sign(axis[np.argmax(np.abs(axis) > 0.5 * np.abs(axis).max())])
+                column[live[group]] = sign * axis / spread[live[group]] / np.sqrt(variance)
+                columns.append(column)
+    return Chart(warps, centre, np.column_stack(columns))

@@ -1,0 +1,49 @@
+"""Array types and weighted moments."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Seed = int | np.random.Generator | None
+
+
+def blocks(count: int, width: int, cells: int = 2_000_000) -> Iterator[slice]:
+    """Slices over `count` rows, each of about `cells` numbers when rows are `width` wide."""
+    step = max(1, cells // max(width, 1))
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def moments(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Mean and covariance of the rows, under weights that sum to one."""
+    mean = weights @ values
+    centred = (values - mean) * np.sqrt(weights)[:, None]
+    return mean, centred.T @ centred
+
+
+def effective_size(weights: Array) -> float:
+    """Kish's effective sample size."""
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def weighted_quantile(values: Array, weights: Array, levels: Any) -> Array:
+    """Quantiles along the last axis, shape (levels, ...)."""
+    if np.ptp(weights) <= 1e-12 * weights.max():
+        # NumPy's vectorised sort outruns its selection, and leaves that nothing to move.
+        return np.quantile(np.sort(values, axis=-1), levels, axis=-1, overwrite_input=True)
+    return np.quantile(values, levels, axis=-1, weights=weights, method="inverted_cdf")
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """`top / bottom`, quietly NaN where `bottom` is not positive."""
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def quadratic(matrix: Array, loadings: Array) -> Array:
+    """The diagonal of `loadings.T @ matrix @ loadings`."""
+    result = np.empty(loadings.shape[1])
+    for part in blocks(len(result), len(loadings)):
+        result[part] = (loadings[:, part] * (matrix @ loadings[:, part])).sum(axis=0)
+    return result

@@ -1,0 +1,1 @@
+"""Uncertain inputs: chains and named distributions."""

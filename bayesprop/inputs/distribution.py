@@ -1,0 +1,66 @@
+"""Named distributions, independent or tied by a Gaussian copula."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..core.arrays import Array, Seed
+from ..core.errors import InputError, check_count
+from .copula import copula_matrix
+from .marginals import as_marginal
+from .samples import check_names
+
+
+class Distribution:
+    """Parameters with named distributions.
+
+    Parameters
+    ----------
+    marginals : mapping
+        A continuous SciPy distribution, of either interface, for each name.
+    correlation : (d, d) array, optional
+        Ties the parameters by a Gaussian copula.
+    correlation_kind : {"copula", "pearson", "spearman"}
+        What the matrix states: the correlation of the normal scores, of the parameters
+        themselves (Nataf's model), or of their ranks. For normal parameters the first two agree.
+    units : mapping, optional
+        Units by parameter name, for plots.
+    """
+
+    def __init__(
+        self,
+        marginals: Mapping[str, Any],
+        correlation: Any = None,
+        *,
+        correlation_kind: str = "copula",
+        units: Mapping[str, str] | None = None,
+    ) -> None:
+        if not isinstance(marginals, Mapping):
+            raise InputError("Give distributions by name, as in {'x': scipy.stats.norm(0, 1)}.")
+        self.names = check_names(list(marginals))
+        self.units = dict(units or {})
+        self._marginals = {name: as_marginal(name, marginals[name]) for name in self.names}
+        self._copula = copula_matrix(correlation, correlation_kind, self._marginals)
+        self._independent = not np.triu(self._copula, 1).any()
+
+    def draw(self, n: int, *, seed: Seed = None) -> Array:
+        """`n` independent draws, shape (n, d)."""
+        check_count("n", n)
+        return self._from_scores(np.random.default_rng(seed).standard_normal((n, len(self.names))))
+
+    def _from_scores(self, scores: Array) -> Array:
+        if not self._independent:
+            scores = scores @ np.linalg.cholesky(self._copula).T
+        return np.column_stack(
+            [marginal.from_score(z) for marginal, z in zip(self._marginals.values(), scores.T)]
+        )
+
+    def _from_unit(self, unit: Array) -> Array:
+        return self._from_scores(special.ndtri(np.clip(unit, 1e-15, 1 - 1e-15)))
+
+    def __repr__(self) -> str:
+        parts = (f"{name}: {m.family or 'continuous'}" for name, m in self._marginals.items())
+        tie = "independent" if self._independent else "Gaussian copula"
+        return f"Distribution({', '.join(parts)}; {tie})"

@@ -1,0 +1,201 @@
+"""One face over SciPy's two distribution interfaces, and distributions by their moments."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import interpolate, optimize, special, stats
+
+from ..core.arrays import Array
+from ..core.errors import InputError, check_between, check_choice
+
+SCORES = np.linspace(-14, 14, 1401)
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """A continuous distribution. `family` and `arguments` are set when SciPy can rebuild it."""
+
+    ppf: Callable[..., Any]
+    isf: Callable[..., Any]
+    cdf: Callable[..., Any]
+    logpdf: Callable[..., Any]
+    bounds: tuple[float, float]
+    family: str = ""
+    arguments: dict[str, float] = field(default_factory=dict)
+
+    def from_score(self, scores: Array) -> Array:
+        """The value at each standard normal score, accurate in both tails."""
+        tail, upper = special.ndtr(-np.abs(scores)), scores > 0
+        values = np.empty(np.shape(scores))
+        with np.errstate(all="ignore"):
+            values[upper], values[~upper] = self.isf(tail[upper]), self.ppf(tail[~upper])
+        return values
+
+    def grid(self) -> tuple[Array, Array]:
+        """A trapezoid rule in the normal score: spectrally accurate for smooth densities."""
+        values, weights = self.from_score(SCORES), np.exp(-(SCORES**2) / 2)
+        # Some of SciPy's inverses give up in the far tails, and stop being monotone there.
+        middle = len(SCORES) // 2
+        sound = np.isfinite(values[1:]) & np.isfinite(values[:-1]) & (values[1:] >= values[:-1])
+        below, above = np.cumprod(sound[:middle][::-1])[::-1], np.cumprod(sound[middle:])
+        keep = np.r_[below, 1, above].astype(bool)
+        return values[keep], weights[keep] / weights[keep].sum()
+
+    def has_moment(self, order: int) -> bool:
+        """Whether the far tails add nothing to the moment of that order."""
+        values, weights = self.grid()
+        spread = np.abs(values - self.ppf(0.5))
+        terms = weights * (spread / spread.max()) ** order
+        return bool(terms[:25].sum() + terms[-25:].sum() < 1e-4 * terms.sum())
+
+
+def as_marginal(name: str, source: Any) -> Marginal:
+    if isinstance(source, Marginal):
+        return source
+    generator = getattr(source, "dist", source)
+    kinds = [kind.__name__ for kind in type(source).__mro__]
+    if isinstance(generator, stats.rv_discrete) or "DiscreteDistribution" in kinds:
+        raise InputError(
+            f"{name!r} has a discrete distribution, and only continuous ones are supported. "
+            "Run one study for each value, or pass draws as Samples."
+        )
+    if isinstance(source, stats.rv_continuous) and not source.shapes:
+        source = source()
+    if hasattr(source, "icdf") and not isinstance(source, type):
+        inverses, family, arguments = (source.icdf, source.iccdf), "", {}
+    elif hasattr(source, "ppf") and hasattr(source, "dist"):
+        keys = [*(generator.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        known = type(getattr(stats, generator.name or "", None)) is type(generator)
+        inverses, family = (source.ppf, source.isf), generator.name if known else ""
+        arguments = {**dict(zip(keys, source.args)), **source.kwds}
+    else:
+        raise InputError(
+            f"{name!r} needs a SciPy distribution with its arguments, such as "
+            f"scipy.stats.norm(0, 1), not {source!r}. Put a fixed value inside the model."
+        )
+    with np.errstate(all="ignore"):
+        median = inverses[0](0.5)
+    if np.ndim(median) or not np.isfinite(median):
+        raise InputError(
+            f"The distribution of {name!r} has invalid arguments. Each must be one number, and "
+            "the scale must be positive."
+        )
+    low, high = map(float, source.support())
+    arguments = {key: float(value) for key, value in arguments.items()}
+    return Marginal(*inverses, source.cdf, source.logpdf, (low, high), family, arguments)
+
+
+def tabulated(values: Array) -> Marginal:
+    """A distribution from its values at `SCORES`, as saved files hold it."""
+    scores, values = SCORES[np.isfinite(values)], values[np.isfinite(values)]
+    curve = interpolate.PchipInterpolator(scores, values)
+
+    def score(x: Array) -> Array:
+        return np.interp(x, values, scores, left=-np.inf, right=np.inf)
+
+    return Marginal(
+        lambda p: curve(np.clip(special.ndtri(p), scores[0], scores[-1])),
+        lambda p: curve(np.clip(-special.ndtri(p), scores[0], scores[-1])),
+        lambda x: special.ndtr(score(x)),
+        lambda x: stats.norm.logpdf(score(x)) - np.log(curve(score(x), 1)),
+        (values[0], values[-1]),
+    )
+
+
+def _lognormal(mean: float, std: float) -> Any:
+    variance = np.log1p((std / mean) ** 2)
+    return stats.lognorm(np.sqrt(variance), scale=mean * np.exp(-variance / 2))
+
+
+def _weibull(mean: float, std: float) -> Any:
+    def excess(shape: float) -> float:
+        spread = special.gammaln(1 + 2 / shape) - 2 * special.gammaln(1 + 1 / shape)
+        return float(spread - np.log1p((std / mean) ** 2))
+
+    shape = optimize.brentq(excess, 0.02, 1e7)
+    return stats.weibull_min(shape, scale=mean / special.gamma(1 + 1 / shape))
+
+
+def _shifted(family: Any) -> Callable[[float, float], Any]:
+    return lambda mean, std: family(mean - family.mean() * std / family.std(), std / family.std())
+
+
+_POSITIVE = {
+    "lognormal": _lognormal,
+    "weibull": _weibull,
+    "gamma": lambda mean, std: stats.gamma((mean / std) ** 2, scale=std**2 / mean),
+}
+_BY_MOMENTS = _POSITIVE | {
+    "normal": _shifted(stats.norm),
+    "uniform": _shifted(stats.uniform),
+    "gumbel": _shifted(stats.gumbel_r),
+    "logistic": _shifted(stats.logistic),
+    "laplace": _shifted(stats.laplace),
+}
+
+
+def marginal(
+    family: str,
+    *,
+    mean: float | None = None,
+    std: float | None = None,
+    lower: float | None = None,
+    upper: float | None = None,
+    **arguments: float,
+) -> Any:
+    """A SciPy distribution, stated the way engineers state it.
+
+    Parameters
+    ----------
+    family : str
+        With `mean` and `std`: normal, lognormal, gumbel, weibull, gamma, uniform, logistic or
+        laplace. With `lower` and `upper` alone: uniform or loguniform. Otherwise the name of any
+        continuous distribution in `scipy.stats`, with its own `arguments`.
+    lower, upper : float, optional
+        Truncation. `mean` and `std` describe the distribution before it is truncated.
+
+    Examples
+    --------
+    >>> round(float(marginal("gumbel", mean=5e4, std=7.5e3).std()))
+    7500
+    """
+    low, high = -np.inf if lower is None else lower, np.inf if upper is None else upper
+    if not low < high:
+        raise InputError(f"lower ({lower}) must be below upper ({upper}).")
+    if mean is not None or std is not None:
+        check_choice("family to state by mean and std", family, _BY_MOMENTS)
+        if mean is None or std is None or arguments:
+            raise InputError(f"Give a {family} both mean and std, and no other argument.")
+        check_between("std", std, 0, np.inf)
+        check_between(f"A {family}'s mean", mean, 0 if family in _POSITIVE else -np.inf, np.inf)
+        result = _BY_MOMENTS[family](mean, std)
+    elif family in ("uniform", "loguniform") and not arguments:
+        check_between(f"A {family}'s lower", lower, -np.inf if family == "uniform" else 0, np.inf)
+        check_between(f"A {family}'s upper", upper, low, np.inf)
+        return (
+            stats.uniform(low, high - low) if family == "uniform" else stats.loguniform(low, high)
+        )
+    else:
+        known = [n for n in dir(stats) if isinstance(getattr(stats, n), stats.rv_continuous)]
+        if family in _BY_MOMENTS and (family not in known or not arguments):
+            raise InputError(f"Give a {family} both mean and std.")
+        check_choice("distribution", family, [*_BY_MOMENTS, *known])
+        try:
+            result = getattr(stats, family)(**arguments)
+        except TypeError as error:
+            shapes = getattr(stats, family).shapes or "no shape"
+            raise InputError(f"{family} takes {shapes}, loc and scale: {error}.") from error
+    return result if lower is None and upper is None else _truncated(result, low, high)
+
+
+def _truncated(parent: Any, low: float, high: float) -> Any:
+    if not max(parent.cdf(high) - parent.cdf(low), parent.sf(low) - parent.sf(high)) > 0:
+        raise InputError(f"The distribution has no mass between {low} and {high}. Check units.")
+    arguments = dict(as_marginal(parent.dist.name, parent).arguments)
+    shift, scale = arguments.pop("loc", 0.0), arguments.pop("scale", 1.0)
+    if parent.dist.name == "norm":
+        return stats.truncnorm((low - shift) / scale, (high - shift) / scale, shift, scale)
+    standard = stats.make_distribution(parent.dist)(**arguments)
+    return stats.truncate(standard * scale + shift, lb=low, ub=high)

@@ -1,0 +1,113 @@
+"""Either kind of inputs, seen as weighted points."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+from scipy.stats import qmc
+
+from ..core.arrays import Array, Seed, effective_size
+from ..core.errors import InputError
+from .distribution import Distribution
+from .samples import Samples, check_names
+
+Inputs = Samples | Distribution
+
+
+def check_inputs(inputs: Any) -> None:
+    if not isinstance(inputs, Inputs):
+        raise InputError(
+            f"inputs must be Samples or a Distribution, not {type(inputs).__name__}. For a "
+            "posterior, pass posterior.samples; for an array, bp.Samples(values, names)."
+        )
+
+
+def is_independent(inputs: Inputs) -> bool:
+    return isinstance(inputs, Distribution) and inputs._independent
+
+
+def sobol_points(count: int, dimension: int, seed: Seed) -> Array:
+    power = max(int(np.ceil(np.log2(count))), 0)
+    return qmc.Sobol(dimension, rng=np.random.default_rng(seed)).random_base2(power)[:count]
+
+
+def thin(weights: Array, size: int, seed: Seed = 0) -> tuple[Array, Array]:
+    """About `size` rows in their order, with unbiased weights that sum to one."""
+    if len(weights) <= size:
+        return np.arange(len(weights)), weights / weights.sum()
+    rng = np.random.default_rng(seed)
+    # One draw per stratum, since a fixed stride could lock on to one of several walkers.
+    marks = (np.arange(size) + rng.random(size)) / size * weights.sum()
+    picks = np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)
+    rows, counts = np.unique(picks, return_counts=True)
+    return rows, counts / size
+
+
+def cloud(inputs: Inputs, size: int | None = None, seed: Seed = 0) -> tuple[Array, Array]:
+    """Distinct points with positive weights: at most `size`, and by default a whole chain."""
+    if isinstance(inputs, Samples):
+        points, weights = inputs._merged
+        if size is None or size >= len(points):
+            return points, weights
+        rows, weights = thin(weights, size, seed)
+        return points[rows], weights
+    size = size or (2**17 if len(inputs.names) <= 32 else 2**15)
+    return inputs._from_unit(sobol_points(size, len(inputs.names), seed)), np.full(size, 1 / size)
+
+
+def join(*parts: Inputs, seed: Seed = 0) -> Inputs:
+    """Join inputs that are independent of each other.
+
+    Distributions alone give a `Distribution`. With a chain among the parts the result is
+    `Samples`: each row of the first chain, repeated if it has fewer than 32,768, beside
+    quasi-random draws of the rest.
+    """
+    for part in parts:
+        check_inputs(part)
+    names = check_names([name for part in parts for name in part.names])
+    units = {name: unit for part in parts for name, unit in part.units.items()}
+    named = [part for part in parts if isinstance(part, Distribution)]
+    if len(named) == len(parts):
+        marginals = {name: m for part in named for name, m in part._marginals.items()}
+        return Distribution(marginals, linalg.block_diag(*(p._copula for p in named)), units=units)
+    if len(parts) == 1:
+        return parts[0]
+    rng = np.random.default_rng(seed)
+    lead = next(part for part in parts if isinstance(part, Samples))
+    rows = np.repeat(np.arange(len(lead)), -(-(2**15) // len(lead)))
+    columns = []
+    for part in parts:
+        if part is lead:
+            columns.append(lead.values[rows])
+        elif isinstance(part, Samples):
+            columns.append(part.draw(len(rows), seed=rng))
+        else:
+            columns.append(rng.permutation(cloud(part, len(rows), rng)[0]))
+    return Samples(np.hstack(columns), names, lead.weights[rows], units=units)
+
+
+def even_draws(inputs: Inputs, most: int) -> Array:
+    """At most `most` draws of equal weight: the whole chain, in its order, if that fits."""
+    if not isinstance(inputs, Samples):
+        return cloud(inputs, 2 ** int(np.log2(min(most, 2**17))))[0]
+    if len(inputs) <= most and not np.ptp(inputs.weights):
+        return inputs.values
+    size = min(most, max(4 * len(inputs), 2**16))
+    marks = (np.arange(size) + np.random.default_rng(0).random(size)) / size
+    return inputs.values[
+        np.searchsorted(np.cumsum(inputs.weights), marks).clip(max=len(inputs) - 1)
+    ]
+
+
+def worth(inputs: Inputs) -> float:
+    """How many independent draws the inputs are worth, by weights and by batch means."""
+    if not isinstance(inputs, Samples):
+        return np.inf
+    size = effective_size(inputs._merged[1])
+    if len(inputs) < 400:
+        return size
+    centred = inputs.values - inputs.weights @ inputs.values
+    starts = np.arange(20) * len(inputs) // 20
+    noise = (np.add.reduceat(centred * inputs.weights[:, None], starts) ** 2).sum(axis=0)
+    live = np.ptp(inputs.values, axis=0) > 0
+    return min(size, float(np.median((inputs.weights @ centred**2)[live] / (noise[live] + 1e-300))))

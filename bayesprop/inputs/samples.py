@@ -1,0 +1,126 @@
+"""A chain, or any weighted cloud of parameter values."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, Seed, effective_size
+from ..core.errors import InputError, check_count
+
+
+def check_names(names: Sequence[str]) -> tuple[str, ...]:
+    if isinstance(names, str) or not len(names) or not all(isinstance(n, str) and n for n in names):
+        raise InputError(f"Give one name per parameter, as a list of strings, not {names!r}.")
+    if repeated := sorted({name for name in names if list(names).count(name) > 1}):
+        raise InputError(f"Parameter names repeat: {', '.join(repeated)}. Make each one unique.")
+    return tuple(str(name) for name in names)
+
+
+def as_points(values: Any, names: Sequence[str], what: str) -> Array:
+    """A finite (n, d) array, from an array or from columns by name."""
+    if isinstance(values, Mapping) or hasattr(values, "columns"):
+        if all(name in values for name in names):
+            columns = np.broadcast_arrays(*(np.ravel(values[name]) for name in names))
+            values = np.column_stack(columns)
+        elif isinstance(values, Mapping):
+            missing = ", ".join(name for name in names if name not in values)
+            raise InputError(f"{what} lacks {missing}. Give a value for every parameter.")
+    try:
+        points = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be a table of numbers: {error}.") from error
+    if points.ndim == 1:
+        points = points[:, None] if len(names) == 1 else points[None, :]
+    if points.ndim != 2 or points.shape[1] != len(names) or not len(points):
+        raise InputError(
+            f"{what} has shape {np.shape(values)}, but must be (n, {len(names)}): a row for each "
+            f"point and a column for each of {', '.join(names)}."
+        )
+    if not np.isfinite(points).all():
+        row, column = np.argwhere(~np.isfinite(points))[0]
+        raise InputError(
+            f"{what} holds {'NaN' if np.isnan(points[row, column]) else 'an infinity'} in row "
+            f"{row} (counting from 0), column {names[column]!r}. Remove or mend that row."
+        )
+    return points
+
+
+def as_weights(weights: Any, count: int) -> Array:
+    """Checked weights that sum to one."""
+    if weights is None:
+        return np.full(count, 1 / count)
+    array = np.asarray(weights, dtype=float)
+    if array.shape != (count,):
+        raise InputError(f"weights has shape {array.shape}. Give one for each of {count} rows.")
+    if (bad := np.flatnonzero(~np.isfinite(array) | (array < 0))).size:
+        raise InputError(
+            f"The weight in row {bad[0]} is {array[bad[0]]}. Weights must be finite and not "
+            "negative; exponentiate log-weights first."
+        )
+    if not array.any():
+        raise InputError("Every weight is zero. At least one must be positive.")
+    array = array / array.max()
+    return array / array.sum()
+
+
+def distinct_rows(values: Array) -> tuple[Array, Array]:
+    """Where each distinct row first stands, in order, and each row's place in that list."""
+    key = np.zeros(len(values), dtype=np.uint64)
+    for column in values.T:  # A 64-bit hash sorts many times faster than whole rows.
+        key = (key ^ (column + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        key ^= key >> np.uint64(29)
+    _, first, inverse = np.unique(key, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[inverse]
+
+
+class Samples:
+    """Draws of the parameters, such as an MCMC chain.
+
+    Parameters
+    ----------
+    values : (n, d) array
+        One draw a row, in the user's own units. Repeated rows are fine.
+    names : sequence of str
+    weights : (n,) array, optional
+        Importance weights or multiplicities. They are scaled to sum to one.
+    units : mapping, optional
+        Units by parameter name, for plots.
+    """
+
+    def __init__(
+        self,
+        values: Any,
+        names: Sequence[str],
+        weights: Any = None,
+        *,
+        units: Mapping[str, str] | None = None,
+    ) -> None:
+        self.names = check_names(names)
+        self.values = np.array(as_points(values, self.names, "The chain"), order="C")
+        self.weights = as_weights(weights, len(self.values))
+        self.units = dict(units or {})
+        self.values.flags.writeable = self.weights.flags.writeable = False
+
+    def draw(self, n: int, *, seed: Seed = None) -> Array:
+        """`n` rows, drawn by weight with replacement."""
+        check_count("n", n)
+        return self.values[np.random.default_rng(seed).choice(len(self), n, p=self.weights)]
+
+    @cached_property
+    def _merged(self) -> tuple[Array, Array]:
+        first, inverse = distinct_rows(self.values)
+        weights = np.bincount(inverse, self.weights)
+        return self.values[first[weights > 0]], weights[weights > 0]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        points, weights = self._merged
+        return (
+            f"Samples({len(self)} draws of {', '.join(self.names)}; {len(points)} distinct, "
+            f"worth {effective_size(weights):.0f} by weight)"
+        )

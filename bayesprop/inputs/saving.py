@@ -1,0 +1,43 @@
+"""Inputs as a Dataset, for saved files."""
+
+import json
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from .distribution import Distribution
+from .marginals import SCORES, tabulated
+from .measure import Inputs
+from .samples import Samples
+
+
+def inputs_to_dataset(inputs: Inputs) -> xr.Dataset:
+    attrs = {"names": json.dumps(inputs.names), "parameter_units": json.dumps(inputs.units)}
+    if isinstance(inputs, Samples):
+        return xr.Dataset(
+            {"values": (("draw", "parameter"), inputs.values), "weights": ("draw", inputs.weights)},
+            attrs=attrs,
+        )
+    marginals = inputs._marginals.values()
+    # The table stands in for distributions that SciPy cannot rebuild from a name.
+    table = np.array([marginal.from_score(SCORES) for marginal in marginals])
+    return xr.Dataset(
+        {
+            "quantiles": (("parameter", "score"), table),
+            "copula": (("parameter", "other"), inputs._copula),
+        },
+        attrs={**attrs, "families": json.dumps([(m.family, m.arguments) for m in marginals])},
+    )
+
+
+def inputs_from_dataset(data: xr.Dataset) -> Inputs:
+    names, units = json.loads(data.attrs["names"]), json.loads(data.attrs["parameter_units"])
+    if "weights" in data:
+        return Samples(data["values"].values, names, data["weights"].values, units=units)
+    marginals = {}
+    families = json.loads(data.attrs["families"])
+    for name, (family, arguments), table in zip(names, families, data["quantiles"].values):
+        known = isinstance(getattr(stats, family, None), stats.rv_continuous)
+        marginals[name] = getattr(stats, family)(**arguments) if known else tabulated(table)
+    return Distribution(marginals, data["copula"].values, units=units)
