@@ -1,0 +1,29 @@
+"""Approximate Fekete points by pivoted QR (Sommariva and Vianello 2009)."""
+
+import numpy as np
+from scipy import linalg
+
+from ..basis.gram_schmidt import orthonormal_basis
+from ..core.errors import InputError
+from ..inputs.measure import Inputs, cloud
+from .rule import Rule
+
+
+def fekete_rule(
+    inputs: Inputs, *, degree: int = 4, q_norm: float = 1.0, warped: bool = False
+) -> Rule:
+    """One point of the chain for each polynomial, chosen to interpolate well.
+
+    The weights keep the whole chain's moments, but may be negative: see `condition_number`.
+    `warped` is as for `positive_rule`.
+    """
+    basis = orthonormal_basis(inputs, degree=degree, q_norm=q_norm, warped=warped)
+    if len(basis) > 3000:
+        raise InputError(f"{len(basis):,} Fekete points are too many. Lower degree or q_norm.")
+    x, _ = cloud(inputs, max(4 * len(basis), 10_000_000 // len(basis)))
+    values = basis(x)
+    # Unscaled rows would draw every point to the chain's farthest outliers.
+    scale = np.linalg.norm(values, axis=1) ** 0.9
+    rows = linalg.qr((values / scale[:, None]).T, mode="r", pivoting=True)[1][: len(basis)]
+    weights = linalg.lstsq(values[rows].T, np.eye(len(basis))[0])[0]
+    return Rule(x[rows], weights, degree)

@@ -1,0 +1,82 @@
+"""Gauss rules: tensor products, and sparse grids (Smolyak 1963)."""
+
+import math
+
+import numpy as np
+
+from ..basis import recurrence
+from ..basis.frame import Frame
+from ..basis.gram_schmidt import default_frame
+from ..basis.truncation import TooLarge, multi_indices
+from ..coordinates.chart import find_warps, make_chart
+from ..coordinates.warps import invert
+from ..core.arrays import Array
+from ..core.errors import InputError, check_count
+from ..inputs.measure import Inputs, check_inputs, is_independent
+from ..inputs.samples import Samples, distinct_rows
+from .rule import Rule
+
+MAX_POINTS = 1_000_000
+
+
+def gauss_rule(
+    inputs: Inputs, *, degree: int = 4, sparse: bool = False, warped: bool = False
+) -> Rule:
+    """A tensor grid, or with `sparse` a Smolyak grid, that is exact up to `degree`.
+
+    Independent inputs get each distribution's own nodes. Others get Gauss-Hermite nodes after
+    whitening (Lacroix 2020, section 5.3.4), which is exact only as far as they are Gaussian.
+    `warped` is as for `positive_rule`.
+    """
+    check_inputs(inputs)
+    check_count("degree", degree, 0)
+    frame, level = node_frame(inputs, warped), degree // 2
+    dimension = len(frame.limits)
+    if level >= frame.limits.min():
+        raise InputError(f"These inputs support a degree of at most {2 * frame.limits.min() - 1}.")
+    grids, factors = np.full((1, dimension), level), [1]
+    if sparse:
+        grids = multi_indices(dimension, level)
+        grids = grids[level - grids.sum(axis=1) < dimension]
+        factors = [(-1) ** int(k) * math.comb(dimension - 1, k) for k in level - grids.sum(axis=1)]
+    pieces = [tensor(frame, grid + 1) for grid in _checked(grids)]
+    z = np.vstack([nodes for nodes, _ in pieces])
+    first, inverse = distinct_rows(z.round(11))
+    weights = np.bincount(inverse, np.concatenate([f * w for f, (_, w) in zip(factors, pieces)]))
+    keep = weights != 0
+    return Rule(to_parameters(inputs, frame, z[first[keep]]), weights[keep], degree)
+
+
+def _checked(grids: Array) -> Array:
+    if (size := sum(math.prod(map(int, grid + 1)) for grid in grids)) > MAX_POINTS:
+        raise TooLarge(
+            f"This grid has {size:,} points, and at most {MAX_POINTS:,} are built. Lower degree, "
+            "or use a sparse grid or the default design."
+        )
+    return grids
+
+
+def node_frame(inputs: Inputs, warped: bool = True) -> Frame:
+    if is_independent(inputs):
+        return default_frame(inputs, warped=warped)
+    chart = make_chart(inputs, find_warps(inputs, "plain" if warped else "none"), tie=0.0)
+    return Frame(chart, np.array([recurrence.hermite()] * chart.matrix.shape[1]), False)
+
+
+def tensor(frame: Frame, counts: Array) -> tuple[Array, Array]:
+    _checked(counts[None] - 1)
+    z, weights = np.zeros((1, 0)), np.ones(1)
+    for family, count in zip(frame.recurrences, counts):
+        nodes, own = recurrence.gauss(family, count)
+        z = np.column_stack([np.repeat(z, count, axis=0), np.tile(nodes, len(z))])
+        weights = np.outer(weights, own).ravel()
+    return z, weights
+
+
+def to_parameters(inputs: Inputs, frame: Frame, z: Array) -> Array:
+    if not isinstance(inputs, Samples) and not frame.orthonormal:
+        return inputs._from_scores(z)
+    chart = frame.chart
+    scale = np.maximum(np.linalg.norm(chart.matrix, axis=1), 1e-100)
+    shift = z @ np.linalg.pinv(chart.matrix / scale[:, None]) / scale
+    return invert(chart.warps, chart.centre + shift * chart.matrix.any(axis=1))

@@ -1,0 +1,87 @@
+"""The default design: each point removes the most variance (Sacks et al. 1989).
+
+The variance is that of a smooth random function over the inputs. It needs no output, so runs
+can go in parallel and a longer design begins with the shorter one.
+"""
+
+import numpy as np
+from scipy import spatial
+
+from ..coordinates.chart import find_warps, make_chart
+from ..core.arrays import Array
+from ..core.threads import summing_kernel
+from ..inputs.measure import Inputs, cloud
+from ..inputs.samples import Samples, distinct_rows
+from .sequences import sequence_points
+
+POOL = 2000
+GREEDY_RUNS = 600  # Beyond this the pool thins out, and plain draws do as well.
+
+
+def greedy_points(
+    inputs: Inputs, count: int, seed: int, tried: Array | None = None, good: Array | None = None
+) -> Array:
+    """Up to `count` new points. Those `tried` are not repeated; those not `good` left a hole."""
+    tried = np.empty((0, len(inputs.names))) if tried is None else tried
+    good = np.ones(len(tried), dtype=bool) if good is None else good
+    picks = tried[:0]
+    if len(tried) < GREEDY_RUNS:
+        picks = _greedy(inputs, min(count, GREEDY_RUNS - len(tried)), seed, tried, good)
+    if len(picks) < count:
+        name = "monte_carlo" if isinstance(inputs, Samples) else "sobol"
+        stack = np.vstack([tried, picks, sequence_points(inputs, len(tried) + count, name, seed)])
+        first = distinct_rows(stack)[0]
+        picks = stack[first[first >= len(tried)]][:count]
+    return picks
+
+
+def _greedy(inputs: Inputs, count: int, seed: int, tried: Array, good: Array) -> Array:
+    chart = make_chart(inputs, find_warps(inputs), tie=0.0)
+    rng = np.random.default_rng([seed, 1])
+    x, weights = cloud(inputs, None if isinstance(inputs, Samples) else 2**14, rng)
+    z = chart(x)
+    dimension = z.shape[1]
+    if len(x) > POOL:
+        # Errors grow in the tails, so the pool holds more than its share of them.
+        reach = np.minimum((z**2).mean(axis=1), 30) ** 2
+        chance = weights * (1 + reach / (weights @ reach))
+        keys = rng.exponential(size=len(x)) / chance
+        order = np.argsort(keys)
+        rows = order[:POOL]
+        x, z = x[rows], z[rows]
+        weights = weights[rows] / -np.expm1(-chance[rows] * keys[order[POOL]])
+    squared = spatial.distance.cdist(z, z, "sqeuclidean") / dimension
+    covariance = np.exp(-squared / 4) + 1e-3 * np.exp(-squared) + 1e-7 * np.exp(-np.sqrt(squared))
+    places = distinct_rows(np.vstack([x, tried]))[1][len(x) :]
+    free = np.ones(len(x), dtype=bool)
+    free[places[places < len(x)]] = False
+    if not good.all():  # A point whose two nearest runs both failed would probably fail too.
+        nearest = spatial.KDTree(chart(tried)).query(z, k=[1, min(2, len(tried))])[1]
+        free &= good[nearest].any(axis=1)
+    known = places[good & (places < len(x))]
+    return x[_pick(covariance, weights, free, known, min(count, int(free.sum())))]
+
+
+@summing_kernel
+def _pick(covariance: Array, weights: Array, free: Array, known: Array, count: int) -> Array:
+    size = len(weights)
+    picks, column = np.empty(count, np.int64), np.zeros(size)
+    for step in range(len(known) + count):
+        best, top = -1, -1.0
+        for i in range(size):
+            row, factor, gain = covariance[i], column[i], 0.0
+            for j in range(size):
+                value = row[j] - factor * column[j]
+                row[j] = value
+                gain += weights[j] * value * value
+            gain /= max(row[i], 1e-13)
+            if free[i] and gain > top:
+                best, top = i, gain
+        if step < len(known):
+            best = known[step]
+        else:
+            picks[step - len(known)], free[best] = best, False
+        scale = 1 / np.sqrt(max(covariance[best, best], 0.0) + 1e-13)
+        for j in range(size):
+            column[j] = covariance[best, j] * scale
+    return picks

@@ -1,0 +1,1 @@
+"""Solvers that turn runs into a predictor. Arrays in, arrays out."""

@@ -1,0 +1,80 @@
+"""Fits compete by nested cross-validation, which also gives the winner's honest error.
+
+Leave-one-out flatters a fit whose terms or lengths were chosen on the same runs, and exaggerates
+at the outlying points that a good design favours. So each fold chooses afresh without its runs,
+whose residuals then scale that fit's prediction variance, averaged over the inputs.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..basis.frame import Frame
+from ..core.arrays import Array
+from ..core.threads import thread_map
+from .process import Conditioned, Process
+
+Learner = Callable[[Frame, Array, Array], Process]
+TUNING_RUNS = 600
+LEADING = 24
+
+
+@dataclass(eq=False)
+class Entry:
+    """A learner in a frame. `misses` are held-out residuals, scaled to stand for fresh points."""
+
+    name: str
+    learner: Learner
+    fitted: Conditioned
+    misses: Array
+    level: float
+
+    @property
+    def error(self) -> float:
+        return float((self.misses**2).sum(axis=1).mean())
+
+
+class Contest:
+    def __init__(self, x: Array, y: Array, probe: Array, weights: Array) -> None:
+        self.x, self.y, self.probe, self.weights = x, y, probe, weights
+        self.order = np.random.default_rng(0).permutation(len(x))
+        count = min(len(x), 6 if len(x) <= 120 else 4)
+        self.folds = [self.order[k::count] for k in range(count)]
+
+    def _learn(
+        self, learner: Learner, frame: Frame, held: Array
+    ) -> tuple[Conditioned, Array, float]:
+        rows = self.order[~np.isin(self.order, held)][:TUNING_RUNS]
+        fitted = Conditioned(learner(frame, self.x[rows], self.y[rows, :LEADING]), self.x, self.y)
+        level = float(self.weights @ fitted.variance(self.probe))
+        return fitted, fitted.residuals * np.sqrt(fitted.precision * level)[:, None], level
+
+    def enter(self, name: str, learner: Learner, frame: Frame) -> Entry:
+        """Fit on every run. Until `validate`, the error flatters."""
+        return Entry(name, learner, *self._learn(learner, frame, self.order[:0]))
+
+    def validate(self, entry: Entry, rival: float = np.inf) -> Entry | None:
+        """None as soon as the entry is out of reach of `rival`'s error."""
+        misses, frame = np.zeros_like(entry.misses), entry.fitted.process.frame
+        # With many runs, a quarter of them is witness enough.
+        folds = self.folds[: 2 if len(self.x) >= 400 else None]
+        for first in range(0, len(folds), 2):
+            pair = folds[first : first + 2]
+            found = thread_map(lambda held: self._learn(entry.learner, frame, held)[1][held], pair)
+            misses[np.concatenate(pair)] = np.vstack(found)
+            if (misses**2).sum() / sum(map(len, folds[: first + 2])) > 3 * rival:
+                return None
+        held = misses[np.concatenate(folds)]
+        return Entry(entry.name, entry.learner, entry.fitted, held, entry.level)
+
+    def winner(self, entries: Sequence[Entry]) -> Entry:
+        best = None
+        for entry in entries:
+            if best is None:
+                best = self.validate(entry)
+            elif entry.error < 0.7 * best.error and best.error > 1e-18:
+                rival = self.validate(entry, best.error)
+                best = rival if rival and rival.error < best.error else best
+        assert best is not None
+        return best

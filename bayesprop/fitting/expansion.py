@@ -1,0 +1,95 @@
+"""What every fit produces: a function that is linear in polynomials and kernel terms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..basis.frame import Frame
+from ..core.arrays import Array, blocks, quadratic
+from ..core.threads import thread_map
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """A Gaussian or Matérn 5/2 correlation of `z @ metric`."""
+
+    kind: str
+    metric: Array
+
+    def __call__(self, left: Array, right: Array) -> Array:
+        return self.with_slope(left, right)[0]
+
+    def with_slope(self, left: Array, right: Array) -> tuple[Array, Array]:
+        """The correlation, and minus twice its derivative by the squared distance."""
+        left, right = left @ self.metric, right @ self.metric
+        squared = left @ (-2 * right.T)
+        squared += (left**2).sum(axis=1)[:, None]
+        squared += (right**2).sum(axis=1)
+        np.maximum(squared, 0, out=squared)
+        if self.kind == "gaussian":
+            value = np.exp(-0.5 * squared)
+            return value, value
+        distance = np.sqrt(5 * squared)
+        decay = np.exp(-distance)
+        near = (1 + distance) * decay
+        return near + 5 / 3 * squared * decay, 5 / 3 * near
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """`latent(x) @ loadings`. Its few latent functions carry a field of any size.
+
+    `coefficients` maps the features to the latent functions, and None stands for the identity.
+    The first feature is the constant.
+    """
+
+    frame: Frame
+    indices: Array
+    coefficients: Array | None
+    loadings: Array
+    kernel: Kernel | None = None
+    centres: Array | None = None
+
+    @property
+    def width(self) -> int:
+        return len(self.indices) + (0 if self.centres is None else len(self.centres))
+
+    @property
+    def exact(self) -> bool:
+        """Whether moments and Sobol' indices follow from the coefficients alone."""
+        return self.frame.orthonormal and self.kernel is None
+
+    def latent(self, x: Array) -> Array:
+        parts = thread_map(lambda rows: self.block(x[rows]), blocks(len(x), self.width, 500_000))
+        return parts[0] if len(parts) == 1 else np.vstack(parts)
+
+    def block(self, x: Array) -> Array:
+        """`latent`, for few enough points that all their features fit in memory."""
+        z = self.frame.chart(x)
+        features = self.frame.products(z, self.indices)
+        if self.kernel is not None and self.centres is not None:
+            features = np.hstack([features, self.kernel(z, self.centres)])
+        return features if self.coefficients is None else features @ self.coefficients
+
+    def polynomial(self, outputs: slice) -> Array:
+        """The coefficients of some outputs, shape (features, outputs)."""
+        loadings = self.loadings[:, outputs]
+        return loadings if self.coefficients is None else self.coefficients @ loadings
+
+    def moments(self, x: Array, weights: Array) -> tuple[Array, Array]:
+        """Mean and covariance of the latent functions."""
+        if self.exact:
+            table = np.eye(self.width) if self.coefficients is None else self.coefficients
+            return table[0], table[1:].T @ table[1:]
+        shift = np.median(self.block(x[:: max(len(x) // 64, 1)]), axis=0)
+        mean, square = np.zeros(len(shift)), np.zeros((len(shift),) * 2)
+        for rows in blocks(len(x), len(shift), 8_000_000):
+            root = np.sqrt(weights[rows])
+            values = (self.latent(x[rows]) - shift) * root[:, None]
+            mean, square = mean + root @ values, square + values.T @ values
+        return shift + mean, square - np.outer(mean, mean)
+
+    def variance(self, x: Array, weights: Array) -> Array:
+        if self.exact and self.coefficients is None:
+            return np.einsum("ij,ij->j", self.loadings[1:], self.loadings[1:])
+        return quadratic(self.moments(x, weights)[1][1:, 1:], self.loadings[1:]).clip(0)

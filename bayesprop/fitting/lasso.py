@@ -1,0 +1,43 @@
+"""The lasso variant of LARS: a term leaves when its coefficient crosses zero (Efron et al. 2004)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.arrays import Array
+from .refit import Choice, Columns, best_prefix
+
+
+def lasso(columns: Columns, y: Array, start: Array, steps: int) -> Choice:
+    choices = (best_prefix(columns, y, order) for order in active_sets(columns.gram, start, steps))
+    return min(choices, key=lambda choice: choice.error)
+
+
+def active_sets(gram: Array, start: Array, steps: int) -> Iterator[Array]:
+    """The active set just before each term leaves, and at the end."""
+    correlation, level = start.copy(), np.abs(start).max()
+    active, beta = np.abs(start).argmax(keepdims=True)[: int(level > 0)], np.zeros(len(start))
+    barred, floor = np.diag(gram) < 0.5, 1e-10 * level
+    for _ in range(4 * steps):
+        if level <= floor or len(active) >= steps:
+            break
+        block = gram[np.ix_(active, active)]
+        move = np.linalg.solve(block, np.sign(correlation[active]))
+        direction = move @ gram[active]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            both = (level + [[-1], [1]] * correlation) / (1 + [[-1], [1]] * direction)
+            crossing = -beta[active] / move
+        joining = np.where((both > floor) & ~barred, both, np.inf).min(axis=0)
+        joining[active], crossing = np.inf, np.where(crossing > 0, crossing, np.inf)
+        step, new = min(joining.min(), crossing.min(), level), joining.argmin()
+        beta[active] += step * move
+        correlation, level = correlation - step * direction, level - step
+        if step == crossing.min():
+            yield active
+            beta[active[crossing.argmin()]] = 0
+            active = np.delete(active, crossing.argmin())
+        elif 1 - gram[new, active] @ np.linalg.solve(block, gram[new, active]) > 1e-10:
+            active = np.append(active, new)
+        else:
+            barred[new] = True
+    yield active

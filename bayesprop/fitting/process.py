@@ -1,0 +1,82 @@
+"""A Gaussian process of polynomials, a kernel and noise. Every automatic fit is one of these."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ..basis.frame import Frame
+from ..core.arrays import Array
+from .expansion import Kernel
+
+FLAT = 1e8  # A prior variance so wide that the term is fitted by least squares.
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """Covariance `products diag(variances) products' + kernel + nugget`, up to a factor."""
+
+    frame: Frame
+    indices: Array
+    variances: Array
+    nugget: float
+    kernel: Kernel | None = None
+
+
+def factorise(scaled: Array, nugget: float, kernel: Array | None = None) -> tuple[Array, Array]:
+    """`root` with `root' root` the inverse covariance, and `root @ scaled`.
+
+    Forming the covariance squares its condition, so accurate fits go through QR instead.
+    """
+    count = len(scaled)
+    rest = nugget * np.eye(count) + (0 if kernel is None else kernel)
+    covariance = scaled @ scaled.T + rest
+    lower, failed = linalg.lapack.dpotrf(covariance, lower=True, clean=True)
+    if not failed and (np.diag(lower) ** 2 > 1e-8 * np.diag(covariance)).all():
+        root = linalg.lapack.dtrtri(lower, lower=True)[0]
+        return root, root @ scaled
+    rest = np.sqrt(rest) if kernel is None else linalg.cholesky(rest)
+    q, upper = linalg.qr(np.vstack([scaled.T, rest]), mode="economic", check_finite=False)
+    return linalg.lapack.dtrtri(upper)[0].T, q[: scaled.shape[1]].T
+
+
+class Conditioned:
+    """A process, given runs `y` at `x`."""
+
+    def __init__(self, process: Process, x: Array, y: Array) -> None:
+        self.process, self.z = process, process.frame.chart(x)
+        kernel = None if process.kernel is None else process.kernel(self.z, self.z)
+        self.root, self.mixing = factorise(self._scaled(self.z), process.nugget, kernel)
+        self.white = self.root @ y
+        self.dual = self.root.T @ self.white
+        self.precision = np.maximum((self.root**2).sum(axis=0), 1e-300)
+
+    def _scaled(self, z: Array) -> Array:
+        process = self.process
+        return process.frame.products(z, process.indices) * np.sqrt(process.variances)
+
+    @property
+    def residuals(self) -> Array:
+        """What each run misses by when it is left out (Dubrule 1983)."""
+        return self.dual / self.precision[:, None]
+
+    @property
+    def coefficients(self) -> Array:
+        polynomial = np.sqrt(self.process.variances)[:, None] * (self.mixing.T @ self.white)
+        return polynomial if self.process.kernel is None else np.vstack([polynomial, self.dual])
+
+    def variance(self, x: Array) -> Array:
+        """Prediction variance, as the sum of squares that rounding cannot make negative."""
+        process, z = self.process, self.process.frame.chart(x)
+        scaled = self._scaled(z)
+        white = scaled @ self.mixing.T
+        if process.kernel is not None:
+            cross = process.kernel(z, self.z)
+            white += cross @ self.root.T
+        weights = white @ self.root
+        total = ((scaled - white @ self.mixing) ** 2).sum(axis=1)
+        total += process.nugget * (1 + (weights**2).sum(axis=1))
+        if process.kernel is not None:
+            own = weights @ process.kernel(self.z, self.z)
+            total += np.maximum(1 + ((own - 2 * cross) * weights).sum(axis=1), 0)
+        return total

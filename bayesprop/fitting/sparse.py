@@ -1,0 +1,64 @@
+"""Sparse chaos with an adaptive basis (Blatman 2009, section 5.3; Jakeman et al. 2015)."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..basis.frame import Frame
+from ..basis.truncation import largest_set, neighbours, union
+from ..core.arrays import Array
+from .lars import lars
+from .process import FLAT, Process
+from .refit import Choice, Columns, prepare
+from .stepwise import stepwise
+
+Solver = Callable[[Columns, Array, Array, int], Choice]
+MAX_STEPS = 300
+MAX_CANDIDATES = 1500
+
+
+def ladder(
+    frame: Frame, runs: int, q_norms: tuple[float, ...], degree: int | None = None
+) -> Iterator[Array]:
+    """Distinct truncation sets, from fewer terms than runs to many more."""
+    seen = set()
+    for q_norm in q_norms:
+        for most in (runs // 6, runs // 2, 2 * runs, 8 * runs):
+            indices = largest_set(frame.limits, min(most, MAX_CANDIDATES), q_norm, degree)
+            if (key := indices.tobytes()) not in seen:
+                seen.add(key)
+                yield indices
+
+
+def ranked_terms(
+    frame: Frame, x: Array, y: Array, candidates: Array | None = None, solver: Solver = lars
+) -> Array:
+    """The terms that the leading outputs need, the constant first and then by size."""
+    z, leading = frame.chart(x), y[:, :4]
+    steps = max(min(int(0.7 * len(x)), len(x) - 3, MAX_STEPS), 1)
+
+    def attempt(indices: Array) -> tuple[float, Array]:
+        columns = prepare(frame.products(z, indices))
+        sizes, error = np.zeros(len(indices)), 0.0
+        for row in columns.centred(leading):
+            choice = solver(columns, row, columns.unit @ row, min(steps, len(indices)))
+            sizes[choice.terms] += choice.coefficients**2
+            error += choice.error
+        order = np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), steps)]
+        return error, union(np.zeros_like(indices[:1]), indices[order])
+
+    if candidates is not None:
+        return attempt(candidates)[1]
+    error, terms = min(map(attempt, ladder(frame, len(x), (1.0, 0.6))), key=lambda pair: pair[0])
+    for _ in range(6):
+        near = union(terms, neighbours(terms[:100], frame.limits))[:MAX_CANDIDATES]
+        trial, grown = attempt(near)
+        if trial > 0.8 * error:
+            break
+        error, terms = trial, grown
+    return terms
+
+
+def sparse(frame: Frame, x: Array, y: Array, solver: Solver = stepwise) -> Process:
+    terms = ranked_terms(frame, x, y, solver=solver)
+    return Process(frame, terms, np.full(len(terms), FLAT), 1e-8)

@@ -1,0 +1,48 @@
+"""Stepwise regression (Blatman 2009, chapter 4): add what helps most, then drop what does not."""
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.threads import summing_kernel
+from .refit import Choice, Columns, best_prefix
+
+
+def stepwise(columns: Columns, y: Array, start: Array, steps: int) -> Choice:
+    choice = best_prefix(columns, y, _forward(columns.gram, start, steps))
+    for _ in range(3):
+        terms = choice.terms
+        inverse = np.linalg.inv(columns.gram[np.ix_(terms, terms)] + 1e-15 * np.eye(len(terms)))
+        loss = (choice.coefficients * columns.norms[terms]) ** 2 / np.diag(inverse)
+        choice = best_prefix(columns, y, terms[np.argsort(-loss)])
+        if len(choice.terms) == len(terms):
+            break
+    return choice
+
+
+@summing_kernel
+def _forward(gram: Array, start: Array, steps: int) -> Array:
+    size = len(start)
+    correlation, left = start.copy(), np.diag(gram).copy()
+    rows, order = np.empty((steps, size)), np.empty(steps, np.int64)
+    for count in range(steps):
+        best, top = -1, 0.0
+        for i in range(size):
+            # The offset keeps a column that is nearly spanned from winning by chance.
+            if left[i] > 1e-8 and correlation[i] ** 2 / (left[i] + 0.05) > top:
+                best, top = i, correlation[i] ** 2 / (left[i] + 0.05)
+        if best < 0:
+            return order[:count]
+        row, inverse, order[count] = rows[count], 1 / np.sqrt(left[best]), best
+        for i in range(size):
+            row[i] = gram[best, i]
+        for k in range(count):
+            factor, earlier = rows[k, best], rows[k]
+            for i in range(size):
+                row[i] -= factor * earlier[i]
+        part = correlation[best] * inverse
+        for i in range(size):
+            row[i] *= inverse
+            correlation[i] -= part * row[i]
+            left[i] -= row[i] * row[i]
+        left[best] = 0.0
+    return order
