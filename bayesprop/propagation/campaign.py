@@ -1,0 +1,56 @@
+"""Which runs to make: a nested design that grows, and mends the holes that failures leave."""
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..design.greedy import greedy_points
+from ..design.points import design_points
+from ..inputs.measure import Inputs
+from ..inputs.saving import inputs_to_dataset
+from ..running.fingerprint import digest
+from ..running.model import Run
+from ..running.runner import Runner
+
+
+def inputs_key(inputs: Inputs) -> str:
+    tables = inputs_to_dataset(inputs).data_vars.values()
+    return digest(repr(inputs.names) + "".join(digest(t.values.tobytes()) for t in tables))
+
+
+class Campaign:
+    """The plan lives in the store, so a restart or a larger budget continues it."""
+
+    def __init__(self, runner: Runner, inputs: Inputs, design: str, seed: int) -> None:
+        self.runner, self.inputs, self.design, self.seed = runner, inputs, design, seed
+        self.key = f"{design} {seed} {inputs_key(inputs)}" if runner.store else ""
+        self.plan = (
+            runner.store.plan(self.key) if runner.store else np.empty((0, len(inputs.names)))
+        )
+
+    def follow(self, plan: Array, budget: int) -> None:
+        self.plan = plan
+        if self.runner.store:
+            self.runner.store.save_plan(
+                self.key, plan, min(budget, len(plan)) if self.design != "auto" else budget
+            )
+
+    def grow(self, count: int) -> tuple[Array, list[Run]]:
+        """The first `count` points, or all that a short chain has, with their runs."""
+        if self.design != "auto":
+            self.follow(
+                design_points(self.inputs, runs=count, design=self.design, seed=self.seed), count
+            )
+            return self.plan, self.runner.collect(self.plan)
+        # The last seventh is planned when the first half is known, so workers never wait for it.
+        for size, known in ((count - count // 7, 0), (count, count // 2)):
+            plan = self.plan
+            if len(plan) < size:
+                good = np.ones(len(plan), dtype=bool)
+                runs = self.runner.collect(plan[:known], min(count, max(len(plan), known)))
+                good[: len(runs)] = [run.output is not None for run in runs]
+                plan = np.vstack(
+                    [plan, greedy_points(self.inputs, size - len(plan), self.seed, plan, good)]
+                )
+            self.follow(plan, count if len(plan) >= size else len(plan))
+            self.runner.start(plan[:size])
+        return self.plan[:count], self.runner.collect(self.plan[:count])

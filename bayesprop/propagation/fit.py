@@ -1,0 +1,112 @@
+"""A surrogate from runs that exist."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import InputError, ModelError, warn_all
+from ..core.progress import advance
+from ..inputs.measure import Inputs, check_inputs
+from ..inputs.samples import as_points, distinct_rows
+from ..results.surrogate import Surrogate
+from ..running.outputs import Field, Output, as_output
+from . import checks
+from .options import Fitter
+
+FEWEST_RUNS = 3
+
+
+def fit(
+    inputs: Inputs,
+    x: Any,
+    y: Any,
+    *,
+    method: str = "auto",
+    weights: Any = None,
+    degree: int | None = None,
+    q_norm: float | None = None,
+    rank: int | None = None,
+    anisotropy: Mapping[str, float] | None = None,
+    max_terms: int | None = None,
+) -> Surrogate:
+    """Fit a surrogate to the outputs `y` of runs at the points `x`.
+
+    Parameters
+    ----------
+    x : (n, d) array, or columns by name
+    y : (n, ...) array, a dict of those, or xarray
+        The first dimension, or the one called "sample", runs over the points. A run in which an
+        output is all NaN counts as failed; other NaNs mark values that do not exist.
+    method : str
+        "auto" lets several fits compete. The others are "regularised", "kriging", "pc_kriging",
+        "pc_kriging_sequential", "lars", "lasso", "stepwise", "least_squares" and "projection".
+    weights : (n,) array, optional
+        Of the runs, for the last five methods. Projection needs those of a quadrature rule.
+    degree, q_norm, rank, anisotropy
+        The candidate terms, as for `orthonormal_basis`. Stating any turns "auto" into "lars".
+    max_terms : int, optional
+        The most terms for one output, the constant included.
+    """
+    check_inputs(inputs)
+    fitter = Fitter(inputs, method, degree, q_norm, rank, anisotropy, max_terms)
+    points = as_points(x, inputs.names, "x")
+    try:
+        fields = as_output(y, len(points))
+    except ModelError as error:
+        raise InputError(f"y does not fit x. {error}") from error
+    if weights is not None:
+        weights = np.asarray(weights, dtype=float)
+        if weights.shape != (len(points),) or not np.isfinite(weights).all() or weights.sum() <= 0:
+            raise InputError(f"weights must be {len(points)} finite numbers with a positive sum.")
+    tables = {name: field.values.reshape(len(points), -1) for name, field in fields.items()}
+    good = np.all([np.isfinite(table).any(axis=1) for table in tables.values()], axis=0)
+    failures = [failure(inputs, point, "The outputs are NaN.") for point in points[~good]]
+    rows = np.flatnonzero(good if weights is None else good & (weights != 0))
+    # A repeated point would sit on both sides of a cross-validation, so repeats are averaged.
+    first, inverse = distinct_rows(points[rows])
+    if len(first) < len(points):
+        counts = np.bincount(inverse)
+        order, starts = rows[np.argsort(inverse, kind="stable")], np.cumsum(counts) - counts
+        tables = {n: np.add.reduceat(t[order], starts) / counts[:, None] for n, t in tables.items()}
+        weights = None if weights is None else np.bincount(inverse, weights[rows])
+    outputs = {name: Field(table, fields[name].layout) for name, table in tables.items()}
+    surrogate = build(fitter, points[rows[first]], outputs, failures, weights)
+    warn_all(surrogate.warnings)
+    return surrogate
+
+
+def failure(inputs: Inputs, point: Array, log: str) -> dict[str, Any]:
+    return {"parameters": dict(zip(inputs.names, point.tolist())), "log": log}
+
+
+def build(
+    fitter: Fitter,
+    x: Array,
+    outputs: Output,
+    failures: Sequence[dict[str, Any]],
+    weights: Array | None = None,
+) -> Surrogate:
+    """Fit each output on its own, so that none swamps another. Warnings are noted, not raised."""
+    if len(x) < FEWEST_RUNS:
+        why = f" The first failure: {failures[0]['log']}" if failures else ""
+        raise InputError(
+            f"A fit needs at least {FEWEST_RUNS} distinct good runs, not {len(x)}.{why}"
+        )
+    if fitter.method == "projection" and failures:
+        raise ModelError(
+            f"Projection needs every run of its rule, and {len(failures)} failed. Use "
+            f"method='auto'. The first failure: {failures[0]['log']}"
+        )
+    weights = None if weights is None else weights / weights.sum()
+    fits, notes = {}, checks.about_inputs(fitter.inputs) + checks.about_runs(fitter, x)
+    if failures:
+        bad = np.array([list(entry["parameters"].values()) for entry in failures])
+        notes.append(checks.about_failures(fitter, x, bad, failures[0]["log"]))
+    for name, field in outputs.items():
+        advance("Fitting", len(fits), len(outputs))
+        fits[name] = fitter(x, field.values, weights)
+        notes += checks.about_output(name, fits[name], x, field.values)
+    advance("Fitting", len(fits), len(outputs))
+    return Surrogate(fitter.inputs, x, outputs, fits, list(failures), notes)

@@ -1,0 +1,131 @@
+"""From a user's method, degree, q_norm and max_terms to one fitted output."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..basis.frame import Frame, candidate_frames
+from ..basis.gram_schmidt import default_frame, truncate
+from ..basis.truncation import largest_set
+from ..core.arrays import Array
+from ..core.errors import InputError, check_between, check_choice, check_count
+from ..fitting import classical, gaps
+from ..fitting.automatic import LEARNERS, automatic
+from ..fitting.compression import compress, varies
+from ..fitting.expansion import Expansion
+from ..fitting.fitted import Fitted
+from ..fitting.sparse import ladder
+from ..inputs.measure import Inputs, cloud
+
+MOST_RUNS = 3000  # For the fits that invert a matrix of runs by runs.
+
+
+@dataclass(frozen=True)
+class Fitter:
+    inputs: Inputs
+    method: str = "auto"
+    degree: int | None = None
+    q_norm: float | None = None
+    rank: int | None = None
+    anisotropy: Mapping[str, float] | None = None
+    max_terms: int | None = None
+    tolerance: float | None = None
+
+    def __post_init__(self) -> None:
+        """Refuse bad options now, before any run is paid for."""
+        check_choice("method", self.method, (*LEARNERS, *classical.METHODS))
+        if self.max_terms is not None:
+            check_count("max_terms", self.max_terms)
+        if self.q_norm is not None:
+            check_between("q_norm", self.q_norm, 0, 1 + 1e-12)
+        if self.degree is None and (self.rank or self.anisotropy or self.method == "projection"):
+            raise InputError("rank, anisotropy and method='projection' need degree= too.")
+        if self.by_hand and self.method in ("regularised", "kriging"):
+            raise InputError(
+                f"method={self.method!r} sets its own terms. Drop degree, q_norm and max_terms, "
+                "or use 'lars' or 'pc_kriging'."
+            )
+        self.candidates(10)
+
+    @property
+    def by_hand(self) -> bool:
+        return not (self.degree is None and self.q_norm is None and self.max_terms is None)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return default_frame(self.inputs, bool(self.anisotropy))
+
+    @cached_property
+    def frames(self) -> list[Frame]:
+        return candidate_frames(self.inputs)
+
+    @cached_property
+    def probe(self) -> tuple[Array, Array]:
+        return cloud(self.inputs, 4096)
+
+    def candidates(self, runs: int) -> list[Array]:
+        if self.degree is not None:
+            options = self.degree, self.q_norm or 1.0, self.rank, self.anisotropy
+            sets = [truncate(self.inputs, self.frame, *options)]
+        elif self.method == "least_squares":
+            most = min(runs // 2, self.max_terms or 1500)
+            sizes = {most // 8, most // 3, most}
+            sets = [
+                largest_set(self.frame.limits, size, self.q_norm or 1.0) for size in sorted(sizes)
+            ]
+        else:
+            sets = list(ladder(self.frame, runs, (self.q_norm,) if self.q_norm else (1.0, 0.6)))
+        dense = self.method in ("least_squares", "projection")
+        return [indices[: self.max_terms if dense else None] for indices in sets]
+
+    def __call__(self, x: Array, y: Array, weights: Array | None = None) -> Fitted:
+        if np.isfinite(y).all():
+            return self._whole(x, y, weights)
+        filled = gaps.fill(self.frame.chart(x), y)[0]
+        fitted = self._whole(x, filled, weights)
+        return replace(fitted, gaps=gaps.fill(fitted.expansion.frame.chart(x), y)[1])
+
+    def _whole(self, x: Array, y: Array, weights: Array | None) -> Fitted:
+        if not varies(y).any():
+            constant = np.zeros((1, len(self.frame.limits)), dtype=np.int16)
+            expansion = Expansion(self.frame, constant, None, y[:1].copy())
+            return Fitted("constant", expansion, np.zeros(y.shape[1]), np.zeros(y.shape[1]))
+        method = self.method
+        if method == "auto" and (self.by_hand or len(x) > MOST_RUNS):
+            method = "lars"
+        if method in LEARNERS:
+            return self._learned(method, x, y)
+        weights = np.full(len(x), 1 / len(x)) if weights is None else weights
+        weights = weights if method == "projection" else np.abs(weights) / np.abs(weights).sum()
+        frame = self._integrated(x, weights) if method == "projection" else self.frame
+        arguments = self.inputs, frame, self.candidates(len(x)), x, y, weights, self.max_terms
+        fitted = classical.classical(method, *arguments)
+        if np.isnan(fitted.squared_error).any():
+            # No run can be left out, so measure the distance to a fit that can judge itself.
+            rows = np.random.default_rng(0).permutation(len(x))[:1000]
+            judge = Fitter(self.inputs)._learned("regularised", x[rows], y[rows])
+            points, mass = cloud(self.inputs, int(np.clip(2e7 // y.shape[1], 200, 4096)))
+            one, two = (f.expansion.latent(points) @ f.expansion.loadings for f in (fitted, judge))
+            fitted = replace(fitted, squared_error=mass @ (one - two) ** 2 + judge.squared_error)
+        return fitted
+
+    def _integrated(self, x: Array, weights: Array) -> Frame:
+        """The frame, warped or not, whose moments the rule keeps."""
+        frames = self.frame, default_frame(self.inputs, bool(self.anisotropy), warped=False)
+        alike = (frame for frame in frames if len(frame.limits) == len(self.frame.limits))
+        return min(alike, key=lambda frame: np.abs(weights @ frame.chart(x)).max())
+
+    def _learned(self, method: str, x: Array, y: Array) -> Fitted:
+        if len(x) > MOST_RUNS:
+            raise InputError(f"method={method!r} takes at most {MOST_RUNS:,} runs. Use 'lars'.")
+        learners, frames = LEARNERS[method], self.frames
+        if self.by_hand:
+            terms = max(self.candidates(len(x)), key=len)
+            frames = [self.frame]
+            learners = [
+                (n, partial(fit, candidates=terms, most=self.max_terms)) for n, fit in learners
+            ]  # type: ignore[call-arg]
+        parts = compress(y, max(1e-14, 1e-6 * (self.tolerance or 0)))
+        return automatic(learners, frames, x, parts, self.probe)

@@ -1,0 +1,176 @@
+"""Choose points, run the model, fit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import InputError, check_between, check_choice, check_count, warn, warn_all
+from ..core.files import PathLike
+from ..design.points import DESIGNS, NESTED, RULES, design_points
+from ..design.rule import Rule
+from ..inputs.measure import Inputs, check_inputs
+from ..results.surrogate import Surrogate
+from ..running.model import Run, as_model
+from ..running.runner import running
+from ..running.stacking import stack
+from .campaign import Campaign
+from .fit import FEWEST_RUNS, build, failure
+from .options import Fitter
+
+
+def propagate(
+    model: Any,
+    inputs: Inputs,
+    *,
+    runs: int | None = None,
+    tolerance: float | None = None,
+    max_runs: int | None = None,
+    seed: int = 0,
+    executor: Any = None,
+    workers: int | None = None,
+    store: PathLike | None = None,
+    retry_failed: bool = False,
+    design: str | Rule = "auto",
+    method: str = "auto",
+    degree: int | None = None,
+    q_norm: float | None = None,
+    rank: int | None = None,
+    anisotropy: Mapping[str, float] | None = None,
+    max_terms: int | None = None,
+) -> Surrogate:
+    """Build a surrogate of `model` over `inputs` from few runs.
+
+    Parameters
+    ----------
+    runs : int
+        How many times to call the model, failed calls included. A hard cap.
+    tolerance : float
+        In place of `runs`: add runs until every output's `error` is below this, or until
+        `max_runs` (1,000 by default). `Surrogate.converged` says which.
+    executor : concurrent.futures.Executor or Dask client, optional
+    workers : int, optional
+        In place of `executor`: this many local processes.
+    store : folder, optional
+        Keeps every finished run, for a restart or a larger budget.
+    retry_failed : bool
+        Call the model again where the store holds a failure.
+    design : str or rule
+        One of `design_points`' designs; or the rule "positive", "fekete", "gauss" or "smolyak",
+        of the given `degree` or the highest that `runs` allows; or a rule that you made.
+    method, degree, q_norm, rank, anisotropy, max_terms
+        As for `fit`. For projection, a named rule is built for twice the `degree`.
+    """
+    model = as_model(model)
+    check_inputs(inputs)
+    check_count("seed", seed, 0)
+    if not isinstance(design, Rule):
+        check_choice("design", design, DESIGNS)
+    if runs is not None and max_runs is not None:
+        raise InputError("Give runs, or tolerance with max_runs, but not runs with max_runs.")
+    cap = max_runs if runs is None else runs
+    if cap is not None:
+        check_count("max_runs" if runs is None else "runs", cap, FEWEST_RUNS)
+    nested = isinstance(design, str) and design in NESTED
+    if tolerance is not None:
+        check_between("tolerance", tolerance, 0, 1)
+        if not nested:
+            raise InputError(f"tolerance needs a design that can grow: {', '.join(NESTED)}.")
+    elif cap is None and (nested or design == "quadratic_resampling"):
+        raise InputError("Say how much to spend: runs=200, or tolerance=1e-4 with max_runs=500.")
+    fixed, weights = None, None
+    if not nested:
+        fixed, weights, exact = _fixed_design(inputs, design, cap, method, degree, q_norm, seed)
+        if degree is None and method == "projection" and exact is not None:
+            degree = exact // 2
+    elif method == "projection":
+        raise InputError("Projection needs a quadrature rule. Add design='positive' or 'gauss'.")
+    fitter = Fitter(inputs, method, degree, q_norm, rank, anisotropy, max_terms, tolerance)
+    terms = len(fitter.candidates(10)[0])
+    if method == "least_squares" and terms > (
+        size := len(fixed) if fixed is not None else cap or 1000
+    ):
+        raise InputError(
+            f"Least squares on {terms} terms needs more than {size} runs. Lower degree."
+        )
+    if unused := getattr(model, "_unused", lambda _: [])(inputs.names):
+        warn(
+            f"No placeholder takes {', '.join(unused)}. Write {{{{{unused[0]}}}}} in the template."
+        )
+    with running(model, inputs.names, executor, workers, store) as runner:
+        runner.retry_failed |= retry_failed
+        campaign = Campaign(runner, inputs, design if isinstance(design, str) else "rule", seed)
+        if fixed is not None:
+            campaign.follow(fixed, len(fixed))
+            surrogate = _assemble(fitter, fixed, runner.collect(fixed), weights)
+        elif tolerance is None:
+            surrogate = _assemble(fitter, *campaign.grow(cap or 0))
+        else:
+            first = 2 * terms if method == "least_squares" else 3 * len(inputs.names) + 12
+            surrogate = _until(tolerance, fitter, campaign, first, cap or 1000)
+    surrogate.seed = int(seed)
+    warn_all(surrogate.warnings)
+    return surrogate
+
+
+def _fixed_design(
+    inputs: Inputs,
+    design: str | Rule,
+    cap: int | None,
+    method: str,
+    degree: int | None,
+    q_norm: float | None,
+    seed: int,
+) -> tuple[Array, Array | None, int | None]:
+    """Points, weights, and the degree up to which they integrate exactly."""
+    rule = design if isinstance(design, Rule) else None
+    if isinstance(design, str) and design in RULES:
+        options = {"q_norm": q_norm} if q_norm and design in ("positive", "fekete") else {}
+        options["warped"] = True
+        if degree is not None:
+            twice = method == "projection" or design in ("gauss", "smolyak")
+            rule = RULES[design](inputs, degree=degree * (1 + twice), **options)
+        elif cap is None:
+            raise InputError(f"The {design} rule needs degree= or runs= to set its size.")
+        else:
+            for trial in range(1, 21):
+                try:
+                    larger = RULES[design](inputs, degree=trial, **options)
+                except InputError:
+                    break
+                if rule is not None and len(larger) > cap:
+                    break
+                rule = larger
+    if rule is None:
+        points = design_points(inputs, runs=cap, design=str(design), degree=degree, seed=seed)
+    points = points if rule is None else rule.points
+    if cap is not None and len(points) > cap:
+        raise InputError(f"This design has {len(points)} points, but runs is {cap}. Lower degree.")
+    return (points, None, None) if rule is None else (points, rule.weights, rule.degree)
+
+
+def _assemble(fitter: Fitter, x: Array, runs: list[Run], weights: Array | None = None) -> Surrogate:
+    good = np.array([run.output is not None for run in runs])
+    outputs = stack([run.output for run in runs if run.output], fitter.inputs.names, x[good])
+    failures = [failure(fitter.inputs, p, run.log) for p, run in zip(x, runs) if not run.output]
+    return build(fitter, x[good], outputs, failures, None if weights is None else weights[good])
+
+
+def _until(tolerance: float, fitter: Fitter, campaign: Campaign, count: int, cap: int) -> Surrogate:
+    stored = len(campaign.plan)  # Runs that are paid for all count, whatever the tolerance.
+    count = max(count, stored if stored <= cap else cap)
+    while True:
+        surrogate = _assemble(fitter, *campaign.grow(count := min(count, cap)))
+        worst = max(fitted.error for fitted in surrogate._fits.values())
+        surrogate.converged = worst <= tolerance
+        if surrogate.converged or count == cap or surrogate.runs < count:
+            break
+        count = int(count * (1.6 if worst > 30 * tolerance else 1.25))
+    if not surrogate.converged:
+        limit = f"max_runs ({cap})" if surrogate.runs == cap else "the chain's distinct rows"
+        surrogate.warnings.append(
+            f"The tolerance {tolerance:g} was not met within {limit}: the estimated error is "
+            f"{worst:.1e}. Raise max_runs; with store=, the runs so far are reused."
+        )
+    return surrogate

@@ -1,0 +1,29 @@
+"""The mean of an output, given one parameter."""
+
+import numpy as np
+from scipy import interpolate
+
+from ..core.arrays import Array, weighted_quantile
+from ..fitting.expansion import Expansion
+from ..inputs.measure import Inputs, cloud, is_independent
+
+
+def main_effect(
+    expansion: Expansion, inputs: Inputs, column: int, count: int
+) -> tuple[Array, Array]:
+    """Values of the parameter between its 1% and 99% quantiles, and the mean at each."""
+    x, weights = cloud(inputs, 2**16)
+    grid = np.linspace(*weighted_quantile(x[:, column], weights, [0.01, 0.99]), count)
+    if is_independent(inputs):
+        others, means = x[:2048].copy(), []
+        for others[:, column] in grid:
+            means.append(expansion.latent(others).mean(axis=0))
+        return grid, np.array(means) @ expansion.loadings
+    # The other parameters move with this one, so regress on it alone.
+    knots = np.unique(weighted_quantile(x[:, column], weights, np.linspace(0, 1, 9)))
+    if len(knots) == 1:
+        return grid, np.tile(weights @ expansion.latent(x) @ expansion.loadings, (count, 1))
+    knots, root = np.pad(knots, 3, mode="edge"), np.sqrt(weights)[:, None]
+    splines = interpolate.BSpline(knots, np.eye(len(knots) - 4), 3)
+    table = np.linalg.lstsq(splines(x[:, column]) * root, expansion.latent(x) * root, rcond=None)[0]
+    return grid, splines(grid) @ table @ expansion.loadings

@@ -1,0 +1,85 @@
+"""Statistics over draws of a surrogate, a block of outputs at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.arrays import Array, blocks
+from ..core.threads import thread_map
+from ..fitting.fitted import Fitted
+from ..inputs.measure import Inputs, even_draws
+
+CELLS = 1_500_000_000  # Draws times outputs. Beyond this, the draws are thinned.
+FEWEST = 16_384
+
+
+def values_at(fitted: Fitted, x: Array) -> Array:
+    """Shape (points, outputs), with NaN where an output does not exist."""
+    expansion = fitted.expansion
+    result = np.empty((len(x), expansion.loadings.shape[1]))
+
+    def part(rows: slice) -> None:
+        np.matmul(expansion.block(x[rows]), expansion.loadings, out=result[rows])
+        if gaps := fitted.gaps:
+            absent = gaps.absent(expansion.frame.chart(x[rows]))
+            result[rows, gaps.columns] += np.where(absent, np.nan, 0)
+
+    thread_map(part, blocks(len(x), expansion.width, 1_000_000))
+    return result
+
+
+def draws_for(fitted: Fitted, inputs: Inputs) -> Array:
+    latents, outputs = fitted.expansion.loadings.shape
+    return even_draws(inputs, max(min(CELLS // outputs, 30_000_000 // latents), FEWEST))
+
+
+def over_draws(
+    fitted: Fitted, x: Array, statistic: Callable[[Array], Array], columns: Array | None = None
+) -> Array:
+    """Apply `statistic`, from (outputs, draws) to (k, outputs), where the outputs exist."""
+    expansion, gaps = fitted.expansion, fitted.gaps
+    latent = expansion.latent(x).T
+    z = expansion.frame.chart(x) if gaps else x
+    chosen = np.arange(expansion.loadings.shape[1]) if columns is None else columns
+
+    def part(span: slice) -> Array:
+        values = expansion.loadings[:, chosen[span]].T @ latent
+        result = statistic(values.copy() if gaps else values)
+        if gaps:
+            _, rows, places = np.intersect1d(chosen[span], gaps.columns, return_indices=True)
+            for row, absent in zip(rows, gaps.absent(z, places).T):
+                result[:, row] = (
+                    np.nan if absent.all() else statistic(values[[row]][:, ~absent])[:, 0]
+                )
+        return result
+
+    return np.hstack(thread_map(part, blocks(len(chosen), len(x))))
+
+
+def quantiles(values: Array, levels: Array) -> Array:
+    values.sort(axis=1)  # NumPy's vectorised sort outruns its selection.
+    place = levels * (values.shape[1] - 1)
+    below, above = values[:, np.floor(place).astype(int)], values[:, np.ceil(place).astype(int)]
+    return (below + (above - below) * (place % 1)).T
+
+
+def standardised_moment(values: Array, order: int) -> Array:
+    centred = values - values.mean(axis=1, keepdims=True)
+    spread = np.where(np.ptp(values, axis=1) > 0, centred.std(axis=1), np.nan)
+    return ((centred / spread[:, None]) ** order).mean(axis=1)[None]
+
+
+def density(values: Array, points: int) -> Array:
+    """A Gaussian kernel estimate with Silverman's width: the abscissae, then the densities."""
+    from scipy import ndimage
+
+    result = np.full((2 * points, len(values)), np.nan)
+    for k, row in enumerate(values):
+        low, lower, upper, high = np.quantile(row, [1e-4, 0.25, 0.75, 1 - 1e-4])
+        width = 0.9 * min(row.std(), (upper - lower) / 1.34 or np.inf) * len(row) ** -0.2
+        if high > low:
+            counts, edges = np.histogram(row, points, (low - 3 * width, high + 3 * width))
+            step = edges[1] - edges[0]
+            smooth = ndimage.gaussian_filter1d(counts / len(row) / step, width / step)
+            result[:, k] = np.r_[edges[:-1] + step / 2, smooth]
+    return result

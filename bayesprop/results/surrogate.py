@@ -1,0 +1,279 @@
+"""A fitted surrogate, and its statistics in the model's own labels."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core.arrays import Array, blocks, quadratic, ratio
+from ..core.errors import InputError, check_choice, check_count, show_point, warn
+from ..core.files import PathLike
+from ..core.summary import Summary
+from ..fitting.fitted import Fitted
+from ..fitting.process import Conditioned
+from ..inputs.measure import Inputs, cloud, even_draws, worth
+from ..inputs.samples import as_points
+from ..running.outputs import Output, label
+from . import sampling
+from .exceedance import exceedance
+from .extrapolation import Support
+from .main_effects import main_effect
+
+GAP_NOTE = "Exists in only some runs. Statistics hold where it exists; see Surrogate.presence."
+
+
+@dataclass(eq=False, repr=False)
+class Surrogate:
+    """What `propagate` and `fit` return. Each statistic is a Dataset with one entry per output.
+
+    Attributes
+    ----------
+    inputs : Samples or Distribution
+    points : (n, d) array
+        Where the model ran successfully.
+    runs : int
+        Model runs used, failed ones included.
+    failures : list of dict
+        The "parameters" and "log" of each failed run.
+    converged : bool or None
+        Whether `tolerance` was met; None if none was set.
+    warnings : list of str
+    """
+
+    inputs: Inputs
+    points: Array
+    _outputs: Output
+    _fits: dict[str, Fitted]
+    failures: list[dict[str, Any]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    converged: bool | None = None
+    seed: int | None = None
+
+    @property
+    def runs(self) -> int:
+        return len(self.points) + len(self.failures)
+
+    @property
+    def methods(self) -> dict[str, str]:
+        """The kind of fit that each output got."""
+        return {name: fitted.method for name, fitted in self._fits.items()}
+
+    @property
+    def outputs(self) -> xr.Dataset:
+        """What the model returned at `points`."""
+        return self._each(lambda name, _: self._outputs[name].values, {"sample": None})
+
+    @property
+    def error(self) -> xr.Dataset:
+        """Estimated squared error over variance on fresh points, both summed over the field."""
+        return xr.Dataset({name: fitted.error for name, fitted in self._fits.items()})
+
+    @property
+    def local_error(self) -> xr.Dataset:
+        """Estimated root mean square error at each time and place, in the output's units."""
+        return self._each(lambda _, fitted: np.sqrt(fitted.squared_error))
+
+    def _each(
+        self,
+        compute: Callable[[str, Fitted], Array],
+        before: Mapping[str, Any] | None = None,
+        after: Mapping[str, Any] | None = None,
+        units: bool = True,
+    ) -> xr.Dataset:
+        arrays = {}
+        for name, fitted in self._fits.items():
+            arrays[name] = label(
+                self._outputs[name].layout, compute(name, fitted), before, after, units
+            )
+            arrays[name].attrs |= {"note": GAP_NOTE} if fitted.gaps else {}
+        return xr.Dataset(arrays)
+
+    def _sampled(
+        self, fitted: Fitted, statistic: Callable[[Array], Array], only: Any = None
+    ) -> Array:
+        return sampling.over_draws(fitted, sampling.draws_for(fitted, self.inputs), statistic, only)
+
+    def _one(self, output: str | None) -> str:
+        if output is None and len(self._fits) > 1:
+            raise InputError(f"State output=, one of {', '.join(self._fits)}.")
+        name = output or next(iter(self._fits))
+        check_choice("output", name, self._fits)
+        return name
+
+    @cached_property
+    def _support(self) -> Support:
+        return Support(self.inputs)
+
+    @cached_property
+    def _moments(self) -> dict[str, Array]:
+        result = {}
+        points = cloud(
+            self.inputs, 2 if all(f.expansion.exact for f in self._fits.values()) else None
+        )
+        for name, fitted in self._fits.items():
+            (mean, covariance), loadings = (
+                fitted.expansion.moments(*points),
+                fitted.expansion.loadings,
+            )
+            spread = np.sqrt(quadratic(covariance[1:, 1:], loadings[1:]).clip(0))
+            result[name] = np.array([loadings[0] + mean[1:] @ loadings[1:], spread])
+            if fitted.gaps:
+                result[name][:, fitted.gaps.columns] = self._sampled(
+                    fitted, lambda v: np.array([v.mean(axis=1), v.std(axis=1)]), fitted.gaps.columns
+                )
+        return result
+
+    def _checked(self, x: Any) -> Array:
+        points = as_points(x, self.inputs.names, "x")
+        if (far := np.flatnonzero(self._support.outside(points))).size:
+            warn(
+                f"{len(far)} of {len(points)} points lie far outside the inputs, the first at "
+                f"{show_point(dict(zip(self.inputs.names, points[far[0]])))}. The surrogate "
+                "extrapolates there, and its error estimate does not hold. Run the model at those "
+                "points, or propagate inputs that cover them."
+            )
+        return points
+
+    def predict(self, x: Any) -> xr.Dataset:
+        """At (n, d) points, or columns by name. The leading dimension is "sample"."""
+        points = self._checked(x)
+        return self._each(lambda _, fitted: sampling.values_at(fitted, points), {"sample": None})
+
+    def predict_variance(self, x: Any) -> xr.Dataset:
+        """The expected squared error of `predict`, scaled to agree with `error` on average.
+
+        It is the same at every point for LARS, stepwise, least squares and projection fits.
+        """
+        points = self._checked(x)
+
+        def compute(_: str, fitted: Fitted) -> Array:
+            shape = np.ones(len(points))
+            if fitted.process is not None:
+                known = Conditioned(fitted.process, self.points, np.zeros((len(self.points), 1)))
+                parts = blocks(len(points), len(fitted.process.indices) + len(self.points))
+                shape = np.concatenate([known.variance(points[p]) for p in parts]) / fitted.level
+            return np.outer(shape, fitted.squared_error)
+
+        return self._each(compute, {"sample": None}, units=False)
+
+    def mean(self) -> xr.Dataset:
+        return self._each(lambda name, _: self._moments[name][0].copy())
+
+    def std(self) -> xr.Dataset:
+        return self._each(lambda name, _: self._moments[name][1].copy())
+
+    def skewness(self) -> xr.Dataset:
+        third = partial(sampling.standardised_moment, order=3)
+        return self._each(lambda _, fitted: self._sampled(fitted, third)[0], units=False)
+
+    def kurtosis(self) -> xr.Dataset:
+        """The fourth standardised moment: 3 for a normal distribution."""
+        fourth = partial(sampling.standardised_moment, order=4)
+        return self._each(lambda _, fitted: self._sampled(fitted, fourth)[0], units=False)
+
+    def quantile(self, levels: Any) -> xr.Dataset:
+        """At one level or several, along a leading "quantile" dimension."""
+        array = np.atleast_1d(np.asarray(levels, dtype=float))
+        if array.ndim > 1 or not array.size or not ((array >= 0) & (array <= 1)).all():
+            raise InputError(f"Quantile levels lie between 0 and 1, such as 0.99, not {levels!r}.")
+        tail, draws = np.minimum(array, 1 - array).min(), min(worth(self.inputs), 2**17)
+        if tail * draws < 2:
+            warn(
+                f"A tail of {tail:g} is not resolved by inputs worth {draws:,.0f} independent "
+                "draws. Ask for a milder quantile or run a longer chain; for a Distribution, "
+                "exceedance reaches further."
+            )
+        statistic = partial(sampling.quantiles, levels=array)
+        result = self._each(lambda _, fitted: self._sampled(fitted, statistic), {"quantile": array})
+        return result if np.ndim(levels) else result.squeeze("quantile")
+
+    def presence(self) -> xr.Dataset:
+        """The probability that each output exists."""
+
+        def compute(_: str, fitted: Fitted) -> Array:
+            x = even_draws(self.inputs, sampling.FEWEST)
+            found = sampling.over_draws(
+                fitted, x, lambda v: np.full((1, len(v)), v.shape[1] / len(x))
+            )
+            return np.nan_to_num(found[0])
+
+        return self._each(compute, units=False)
+
+    def density(self, output: str | None = None, *, points: int = 200) -> xr.Dataset:
+        """The probability "density" at each "value", both along "level"."""
+        check_count("points", points, 2)
+        name = self._one(output)
+        table = self._sampled(self._fits[name], partial(sampling.density, points=points))
+        layout, along = self._outputs[name].layout, {"level": None}
+        value, density = label(layout, table[:points], along), table[points:]
+        return xr.Dataset({"value": value, "density": label(layout, density, along, units=False)})
+
+    def exceedance(self, threshold: Any, output: str | None = None, *, seed: int = 0) -> xr.Dataset:
+        """The "probability" of exceeding, its sampling "error", and the "reliability_index"."""
+        name, levels = self._one(output), np.atleast_1d(np.asarray(threshold, dtype=float))
+        if levels.ndim > 1 or not levels.size or not np.isfinite(levels).all():
+            raise InputError(f"threshold must be a number or a list of them, not {threshold!r}.")
+        tables = exceedance(self._fits[name], self.inputs, levels, seed)
+        arrays = (
+            label(self._outputs[name].layout, t, {"threshold": levels}, units=False) for t in tables
+        )
+        result = xr.Dataset(dict(zip(("probability", "error", "reliability_index"), arrays)))
+        return result if np.ndim(threshold) else result.squeeze("threshold")
+
+    def covariance(self, first: str | None = None, second: str | None = None) -> xr.DataArray:
+        """Between two outputs, or one and itself. The second's dimensions end in "_2"."""
+        names = self._one(first), self._one(second or first)
+        one, two = (self._fits[name] for name in names)
+        if (size := one.variance.size * two.variance.size) > 1e8:
+            raise InputError(f"That covariance has {size:,} entries. Fit fewer times or places.")
+        x, weights = cloud(self.inputs, 2**17)
+        left, right = one.expansion.latent(x), two.expansion.latent(x)
+        inner = ((left - weights @ left).T * weights) @ (right - weights @ right)
+        table = one.expansion.loadings[1:].T @ inner[1:, 1:] @ two.expansion.loadings[1:]
+        table += np.outer(*(np.where(f.complete, 0, np.nan) for f in (one, two)))
+        rows, columns = (
+            label(self._outputs[n].layout, f.variance) for n, f in zip(names, (one, two))
+        )
+        columns = columns.rename({key: f"{key}_2" for key in {*columns.dims, *columns.coords}})
+        return (
+            (rows * columns)
+            .copy(data=table.reshape(rows.shape + columns.shape))
+            .drop_attrs(deep=False)
+        )
+
+    def main_effect(self, parameter: str, *, points: int = 41) -> xr.Dataset:
+        """The mean output given `parameter`, whose values run along "level"."""
+        check_choice("parameter", parameter, self.inputs.names)
+        check_count("points", points, 2)
+        column = self.inputs.names.index(parameter)
+        found = {
+            n: main_effect(f.expansion, self.inputs, column, points) for n, f in self._fits.items()
+        }
+        along = {"level": next(iter(found.values()))[0]}
+        return self._each(lambda name, fitted: ratio(found[name][1], fitted.complete), along)
+
+    def save(self, path: PathLike) -> None:
+        """As netCDF, with the inputs and the runs. `bp.load` reads it."""
+        from .saving import save_surrogate
+
+        save_surrogate(self, path)
+
+    def _summary(self) -> Summary:
+        rows = [("output", "shape", "fit", "error / variance")]
+        for name, fitted in self._fits.items():
+            layout = self._outputs[name].layout
+            shape = ", ".join(f"{d}: {n}" for d, n in zip(layout["dims"], layout["shape"]))
+            rows.append((name, shape or "scalar", fitted.method, f"{fitted.error:.1e}"))
+        verdict = {None: "", True: "; tolerance met", False: "; tolerance not met"}[self.converged]
+        failed = f" ({len(self.failures)} failed)" if self.failures else ""
+        title = f"Surrogate in {len(self.inputs.names)} parameters from {self.runs} runs"
+        return Summary(title + failed + verdict, rows, self.warnings)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()

@@ -1,0 +1,125 @@
+"""Where runs happen: the user's executor, a Dask client, or local workers."""
+
+import contextlib
+import functools
+import os
+import socket
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from typing import Any
+
+import cloudpickle
+
+from ..core.arrays import Array
+from ..core.errors import InputError, check_count
+from ..core.threads import THREAD_VARIABLES, serial_blas
+from .model import Model, Run, evaluate
+
+Submit = Callable[[Array], "Future[list[Run]]"]
+parallel = threading.local()  # Set while a run shares the machine with others.
+
+
+@contextlib.contextmanager
+def submitter(
+    model: Model, names: Sequence[str], executor: Any, workers: int | None
+) -> Iterator[Submit | None]:
+    """Yield a function that starts runs, or None if they belong in the caller's thread."""
+    if workers is not None:
+        check_count("workers", workers)
+        if executor is not None:
+            raise InputError("Give executor or workers, not both.")
+    if executor is None and (workers or 1) == 1:
+        yield None
+        return
+    with contextlib.ExitStack() as cleanup:
+        call: Callable[[Array], list[Run]] = functools.partial(_in_thread, model, names)
+        if executor is None:
+            executor = ThreadPoolExecutor(workers)
+            cleanup.callback(executor.shutdown, cancel_futures=True)
+            if not model.own_steps:  # An external program is its own process already.
+                call = cleanup.enter_context(contextlib.closing(_Processes(_packed(model, names))))
+        elif hasattr(executor, "get_executor"):
+            executor, call = executor.get_executor(pure=False), _packed(model, names)
+        elif not hasattr(executor, "submit"):
+            raise InputError(
+                f"executor must be a concurrent.futures.Executor or a Dask client, not "
+                f"{executor!r}. For local processes, pass workers=N."
+            )
+        elif isinstance(executor, ThreadPoolExecutor):
+            cleanup.enter_context(serial_blas())
+        else:
+            call = _packed(model, names)
+        cleanup.callback(getattr(model, "_stop", int))
+        yield lambda x: executor.submit(call, x)
+
+
+def _in_thread(model: Model, names: Sequence[str], x: Array) -> list[Run]:
+    parallel.active = True
+    return evaluate(model, names, x)
+
+
+def _packed(model: Model, names: Sequence[str]) -> Callable[[Array], list[Run]]:
+    """The model by value, so that a notebook's functions reach any kind of worker."""
+    try:
+        packed = cloudpickle.dumps(model)
+    except Exception as error:
+        raise InputError(
+            f"The model cannot be sent to another process ({error}). Open files and connections "
+            "inside the model, or pass a ThreadPoolExecutor."
+        ) from error
+    return functools.partial(_in_worker, packed, (socket.gethostname(), os.getpid()), names)
+
+
+def _in_worker(packed: bytes, home: tuple[str, int], names: Sequence[str], x: Array) -> list[Run]:
+    return _in_thread(_unpacked(packed, home != (socket.gethostname(), os.getpid())), names, x)
+
+
+@functools.lru_cache(maxsize=2)
+def _unpacked(packed: bytes, away: bool) -> Model:
+    import sys
+
+    from threadpoolctl import threadpool_limits
+
+    model = cloudpickle.loads(packed)
+    if away:
+        threadpool_limits(1)
+        for variable in THREAD_VARIABLES:
+            if variable.startswith("NUMBA") and "numba" in sys.modules:
+                sys.modules["numba"].set_num_threads(1)
+            else:
+                os.environ.setdefault(variable, "1")
+    return model
+
+
+class _Processes:
+    """One process for each calling thread, so that a crash costs only its own run."""
+
+    def __init__(self, call: Callable[[Array], list[Run]]) -> None:
+        self.call, self.pools, self.closed = call, dict[int, Any](), False
+        self.lock = threading.Lock()
+
+    def __call__(self, x: Array) -> list[Run]:
+        import loky
+
+        me = threading.get_ident()
+        with self.lock:
+            if self.closed:
+                raise BrokenExecutor
+            if me not in self.pools:
+                limits = dict.fromkeys(THREAD_VARIABLES, "1")
+                self.pools[me] = loky.ProcessPoolExecutor(1, timeout=20, env=limits)
+            future = self.pools[me].submit(self.call, x)
+        try:
+            return list(future.result())
+        except loky.process_executor.TerminatedWorkerError as error:
+            if self.closed:
+                raise
+            self.pools.pop(me).shutdown(wait=False)
+            return [Run(None, f"The model crashed its worker process.\n{error}")] * len(x)
+
+    def close(self) -> None:
+        with self.lock:
+            self.closed = True
+        for pool in list(self.pools.values()):
+            pool.shutdown(kill_workers=True)

@@ -1,0 +1,116 @@
+"""A user's function, and how to call it."""
+
+import time
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import BayespropError, InputError, ModelError, show_point
+from .outputs import Field, Output, as_output
+
+
+class Model:
+    """A function from `{name: value}` to a number, an array, a dict of those, or xarray.
+
+    A plain function works wherever a model is wanted. Wrap it to state any of the following.
+
+    Parameters
+    ----------
+    vectorized : bool
+        The function takes an array for each name and returns arrays of shape (n, ...).
+    gaps : bool
+        NaN in an output means that it does not exist in that run, not that the run failed. An
+        xarray output can say so itself, with the attribute `gaps=1`.
+    grid : mapping, optional
+        Coordinates, such as `{"time": times}`, to which each run's own steps are interpolated.
+    version : str, optional
+        What a run store knows the model by, in place of its code and settings. Change it when
+        the results change.
+    """
+
+    own_steps = False
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        *,
+        vectorized: bool = False,
+        gaps: bool = False,
+        grid: Mapping[str, Any] | None = None,
+        version: str | None = None,
+    ) -> None:
+        if not callable(function):
+            raise InputError(f"A model must be a function of {{name: value}}, not {function!r}.")
+        self.function, self.vectorized, self.gaps, self.version = (
+            function,
+            vectorized,
+            gaps,
+            version,
+        )
+        self.grid = {dim: np.asarray(values, dtype=float) for dim, values in (grid or {}).items()}
+
+    def __call__(self, parameters: Mapping[str, Any]) -> Any:
+        return self.function(parameters)
+
+    def _identity(self) -> Any:
+        """What decides the results."""
+        return self.function if self.version is None else self.version
+
+
+def as_model(model: Any) -> Model:
+    if isinstance(model, type):
+        raise InputError(f"{model.__name__} is a class. Pass an instance: {model.__name__}().")
+    return model if isinstance(model, Model) else Model(model)
+
+
+class Run(NamedTuple):
+    """One call. If it failed, `output` is None and `log` begins with the reason."""
+
+    output: Output | None
+    log: str = ""
+    seconds: float = 0.0
+
+
+def evaluate(model: Model, names: Sequence[str], x: Array) -> list[Run]:
+    """Call the model at each point. Its exceptions become failed runs."""
+    if len(x) > 1 and not model.vectorized:
+        return [evaluate(model, names, row[None])[0] for row in x]
+    start = time.perf_counter()
+    try:
+        result = model(dict(zip(names, x.T.copy() if model.vectorized else x[0].tolist())))
+    except Exception as error:
+        if len(x) > 1:
+            return [evaluate(model, names, row[None])[0] for row in x]
+        return [Run(None, describe(error), time.perf_counter() - start)]
+    seconds = (time.perf_counter() - start) / len(x)
+    try:
+        whole = as_output(result, len(x) if model.vectorized else None)
+    except ModelError as error:
+        raise ModelError(
+            f"{error} The parameters were {show_point(dict(zip(names, x[0])))}."
+        ) from error
+    outputs = [whole]
+    if model.vectorized:
+        outputs = [
+            {k: Field(f.values[i], f.layout) for k, f in whole.items()} for i in range(len(x))
+        ]
+    return [_checked(model, output, seconds) for output in outputs]
+
+
+def describe(error: Exception) -> str:
+    if isinstance(error, BayespropError):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error}\n(raised in {place.filename}, line {place.lineno})"
+
+
+def _checked(model: Model, output: Output, seconds: float) -> Run:
+    finite = {name: np.isfinite(field.values) for name, field in output.items()}
+    for name, field in output.items():
+        if not finite[name].all() and not (model.gaps or field.layout["attrs"].get("gaps")):
+            hint = "\nIf NaN marks values that do not exist, use Model(function, gaps=True)."
+            return Run(None, f"Output {name!r} holds NaN or infinity." + hint, seconds)
+    return Run(output, "", seconds)

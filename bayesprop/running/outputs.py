@@ -1,0 +1,121 @@
+"""What a model returns, as plain arrays and a description of their labels.
+
+Workers import this, so it loads xarray only when a result is labelled.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import ModelError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# dims, shape, attrs and coords, in types that JSON keeps.
+Layout = dict[str, Any]
+RESERVED = ("sample", "parameter", "quantile", "term", "index", "bound", "threshold", "level")
+
+
+class Field(NamedTuple):
+    values: Array
+    layout: Layout
+
+
+Output = dict[str, Field]
+
+
+def as_output(result: Any, rows: int | None = None) -> Output:
+    """With `rows`, each array has a leading dimension of that length, which layouts omit."""
+    if hasattr(result, "data_vars"):
+        result = dict(result.data_vars)
+    elif hasattr(result, "columns") and hasattr(result, "to_xarray"):
+        result = dict(result.to_xarray().data_vars)
+    elif not isinstance(result, Mapping):
+        result = {getattr(result, "name", None) or "y": result}
+    if not result:
+        raise ModelError("The model returned no outputs. Return a number, an array or a dict.")
+    return {str(name): _field(str(name), value, rows) for name, value in result.items()}
+
+
+def _field(name: str, value: Any, rows: int | None) -> Field:
+    value = value.to_xarray() if hasattr(value, "to_xarray") else value
+    labelled = hasattr(value, "dims")
+    if labelled and rows is not None and "sample" in value.dims:
+        value = value.transpose("sample", ...)
+    try:
+        if value is None or isinstance(value, str) or np.iscomplexobj(value):
+            raise TypeError(f"it is {'complex' if np.iscomplexobj(value) else repr(value)}")
+        values = np.array(value.values if labelled else value, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"Output {name!r} must be real numbers, but {error}.") from error
+    if rows is not None and values.shape[:1] != (rows,):
+        raise ModelError(
+            f"Output {name!r} has shape {values.shape} for {rows} points. Its first dimension "
+            "must run over the points."
+        )
+    skip = rows is not None
+    shape = list(values.shape[skip:])
+    if not values.size:
+        raise ModelError(f"Output {name!r} is empty. Return at least one number.")
+    dims = [f"{name}_dim_{k}" for k in range(len(shape))]
+    layout: Layout = {"dims": dims, "shape": shape, "attrs": {}, "coords": {}}
+    if labelled:
+        layout["dims"], layout["attrs"] = [_free(d) for d in value.dims[skip:]], _plain(value.attrs)
+        for key, coordinate in value.coords.variables.items():
+            if not (skip and value.dims[0] in coordinate.dims):
+                data = coordinate.values
+                data = data.astype(str) if data.dtype.kind in "OST" else data
+                layout["coords"][_free(key)] = {
+                    "dims": [_free(d) for d in coordinate.dims],
+                    "data": (data.astype("int64") if data.dtype.kind in "mM" else data).tolist(),
+                    "dtype": str(data.dtype),
+                    "attrs": _plain(coordinate.attrs),
+                }
+    return Field(values, layout)
+
+
+def _free(name: Any) -> str:
+    """Results add dimensions of their own, so a model's may not share their names."""
+    return f"{name}_" if name in RESERVED else str(name)
+
+
+def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    pairs = ((str(k), v.item() if isinstance(v, np.generic) else v) for k, v in attrs.items())
+    return {
+        k: int(v) if isinstance(v, bool) else v
+        for k, v in pairs
+        if isinstance(v, str | int | float)
+    }
+
+
+def label(
+    layout: Layout,
+    values: Array,
+    before: Mapping[str, Any] | None = None,
+    after: Mapping[str, Any] | None = None,
+    units: bool = True,
+) -> "xr.DataArray":
+    """Label `values`, of shape (*before, flattened field, *after). Labels may be None."""
+    import xarray as xr
+
+    before, after = dict(before or {}), dict(after or {})
+    shape = (*values.shape[: len(before)], *layout["shape"], *values.shape[len(before) + 1 :])
+    coords: dict[str, Any] = {
+        key: (c["dims"], np.array(c["data"], dtype=c["dtype"]), c["attrs"])
+        for key, c in layout["coords"].items()
+    }
+    coords |= {dim: list(names) for dim, names in (before | after).items() if names is not None}
+    attrs = {k: v for k, v in layout["attrs"].items() if units or k != "units"}
+    return xr.DataArray(
+        values.reshape(shape), coords, [*before, *layout["dims"], *after], attrs=attrs
+    )
+
+
+def split_units(header: str) -> tuple[str, dict[str, str]]:
+    """`Temperature (K)` as a name and its attributes."""
+    found = re.fullmatch(r"\s*(.+?)\s*[(\[]([^()\[\]]+)[)\]]\s*", header)
+    return (found[1], {"units": found[2]}) if found else (header, {})

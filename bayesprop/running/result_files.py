@@ -1,0 +1,53 @@
+"""A program's result file, as outputs."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core.errors import InputError
+from ..core.files import existing
+from ..tables.reader import load_table
+from .outputs import split_units
+
+
+def read_result(path: Path) -> dict[str, Any]:
+    """In a table of several rows, the first column is the coordinate of the others."""
+    suffix = existing(path).suffix.lower()
+    if suffix == ".json":
+        content = json.loads(path.read_bytes())
+        if not isinstance(content, dict):
+            return {path.stem: content}
+        columns = {k: v for k, v in content.items() if not isinstance(v, str | dict | None)}
+        clock = next((key for key in columns if split_units(key)[0].lower() in ("time", "t")), None)
+        if clock is None or np.ndim(columns[clock]) != 1:
+            return columns
+        steps = np.array(columns.pop(clock), dtype=float)
+        return {
+            split_units(key)[0]: _over(*split_units(clock), steps, value, split_units(key)[1])
+            if np.shape(value) == steps.shape
+            else value
+            for key, value in columns.items()
+        }
+    if suffix in (".nc", ".nc4", ".cdf", ".h5"):
+        return {str(k): v for k, v in xr.load_dataset(path, decode_timedelta=False).items()}
+    table = load_table(path)
+    if table.cut_off:
+        raise InputError(f"{path} is cut off in its last row.")
+    attrs = [{"units": unit} if unit else {} for unit in table.units]
+    if table.values.shape[1] == 1 and len(table.values) > 1:
+        return {table.names[0] if table.headed else path.stem: table.values[:, 0]}
+    if len(table.values) == 1 and table.names[0].lower() not in ("time", "t"):
+        return {n: xr.DataArray(v, attrs=a) for n, v, a in zip(table.names, table.values[0], attrs)}
+    return {
+        name: _over(table.names[0], attrs[0], table.values[:, 0], column, own)
+        for name, column, own in zip(table.names[1:], table.values.T[1:], attrs[1:])
+    }
+
+
+def _over(dim: str, labels: dict[str, str], steps: Any, values: Any, attrs: Any) -> xr.DataArray:
+    return xr.DataArray(
+        np.array(values, dtype=float), {dim: (dim, steps, labels)}, [dim], attrs=attrs
+    )

@@ -1,0 +1,125 @@
+"""Runs a model at points, once each, and keeps what comes back."""
+
+import contextlib
+import queue
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Future
+from functools import partial
+from typing import Any
+
+from ..core.arrays import Array
+from ..core.errors import ModelError, show_point
+from ..core.files import PathLike
+from ..core.progress import advance
+from .executors import Submit, submitter
+from .model import Model, Run, evaluate
+from .outputs import Output
+from .stacking import check_alike, on_one_grid
+from .store import Store
+
+PATIENCE = 6  # If this many first runs all fail, the fault is not in the parameters.
+
+
+class Runner:
+    def __init__(
+        self, model: Model, names: Sequence[str], submit: Submit | None, store: Store | None
+    ) -> None:
+        self.model, self.names, self.submit, self.store = model, names, submit, store
+        self.retry_failed = store is not None and not store.has_success()
+        self.runs: dict[bytes, Run] = {}
+        self.pending: dict[bytes, Future[list[Run]]] = {}
+        self._events: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
+        self._first: Output | None = None
+
+    def start(self, x: Array) -> None:
+        """Take stored runs, and hand the rest to the executor if there is one."""
+        for point in x:
+            key = point.tobytes()
+            if key in self.runs or key in self.pending:
+                continue
+            run = self.store.get(point) if self.store else None
+            if run and (run.output or not self.retry_failed):
+                self.runs[key] = run
+            elif self.submit:
+                self.pending[key] = self.submit(point[None])
+                self.pending[key].add_done_callback(partial(self._finished, point))
+
+    def _finished(self, point: Array, future: "Future[list[Run]]") -> None:
+        # In the worker's callback, so that the run is stored whatever the caller is doing.
+        try:
+            self._keep(point[None], future.result())
+            self._events.put(None)
+        except (BrokenExecutor, CancelledError) as error:
+            message = (
+                f"The executor stopped ({error!r}) with the run at {self._show(point)} unfinished. "
+                "With store=, starting again keeps every finished run."
+            )
+            self._events.put(ModelError(message))
+        except BaseException as error:
+            if type(error).__name__ != "KilledWorker":
+                self._events.put(error)
+                return
+            crashed: Future[list[Run]] = Future()
+            crashed.set_result([Run(None, f"The model crashed several Dask workers.\n{error}")])
+            self._finished(point, crashed)
+
+    def _keep(self, x: Array, runs: Sequence[Run]) -> None:
+        if self.store:
+            self.store.put(x, runs)
+        self.runs.update({point.tobytes(): run for point, run in zip(x, runs)})
+
+    def collect(self, x: Array, total: int | None = None) -> list[Run]:
+        """The runs at `x`, in order."""
+        self.start(x)
+        keys = [point.tobytes() for point in x]
+        for i, key in enumerate(keys):
+            while key not in self.runs:
+                if self.submit is None:
+                    size = (256 if self._first else PATIENCE) if self.model.vectorized else 1
+                    batch = x[[j for j in range(i, len(x))[:size] if keys[j] not in self.runs]]
+                    self._keep(batch, evaluate(self.model, self.names, batch))
+                elif error := self._events.get():
+                    raise error
+            if (output := self.runs[key].output) is not None:
+                self._first = self._first or output
+                if not (self.model.grid or self.model.own_steps):
+                    check_alike(self._first, output, dict(zip(self.names, x[i])))
+            elif self._first is None and i + 1 == min(PATIENCE, total or len(x)):
+                raise self._all_failed(i + 1, x[0], self.runs[keys[0]])
+            advance("Running the model", min(len(self.runs), total or len(x)), total or len(x))
+        runs = on_one_grid(self.model, [self.runs[key] for key in keys])
+        if len(runs) >= PATIENCE and not any(run.output for run in runs):
+            raise self._all_failed(len(runs), x[0], runs[0])
+        return runs
+
+    def _all_failed(self, count: int, point: Array, run: Run) -> ModelError:
+        return ModelError(
+            f"The first {count} runs of the model all failed, so no more were started. Mend the "
+            f"model and start again. At {self._show(point)}:\n{run.log}"
+        )
+
+    def _show(self, point: Array) -> str:
+        return show_point(dict(zip(self.names, point)))
+
+
+@contextlib.contextmanager
+def running(
+    model: Model,
+    names: Sequence[str],
+    executor: Any = None,
+    workers: int | None = None,
+    store: PathLike | None = None,
+) -> Iterator[Runner]:
+    with contextlib.ExitStack() as cleanup:
+        kept = None
+        if store is not None:
+            kept = cleanup.enter_context(contextlib.closing(Store(store, model, names)))
+            model = getattr(model, "_beside", lambda _: model)(kept.folder)
+        runner = Runner(
+            model, names, cleanup.enter_context(submitter(model, names, executor, workers)), kept
+        )
+        try:
+            yield runner
+        finally:
+            for future in reversed(runner.pending.values()):
+                future.cancel()

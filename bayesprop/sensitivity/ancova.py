@@ -1,0 +1,90 @@
+"""Analysis of covariance (Li et al. 2010; Caniou 2012), by the user's own parameters."""
+
+import itertools
+
+import numpy as np
+import xarray as xr
+
+from ..core.arrays import Array, blocks, quadratic
+from ..core.errors import check_count
+from ..fitting.fitted import Fitted
+from ..inputs.measure import cloud, is_independent
+from ..results.surrogate import Surrogate
+from .orthogonal import as_polynomial, weighted_variance
+from .projection import DRAWS, Projection, parameter_frame, supports, terms_for
+from .shares import Parts, check_surrogate, labelled
+
+
+def ancova(
+    surrogate: Surrogate, *, order: int | None = None, aggregate: bool = False
+) -> xr.Dataset:
+    """Each term's share of the variance, along "term" and "index".
+
+    A term, such as "x1" or "x1:x2", gathers the polynomials in just those parameters. Its
+    "structural" index is its own variance, and its "correlative" index its covariance with the
+    other terms. Their sum, "total", adds to one over the terms. For strongly correlated
+    parameters the parts are large and cancel; `shapley` is then easier to read.
+
+    Parameters
+    ----------
+    order : int, optional
+        Terms in more parameters are gathered as "rest". By default 3 up to ten parameters, 2 up
+        to thirty, and 1 beyond.
+    aggregate : bool
+        One variance-weighted index for each whole field.
+    """
+    check_surrogate(surrogate)
+    inputs, count = surrogate.inputs, len(surrogate.inputs.names)
+    order = 1 + (count <= 30) + (count <= 10) if order is None else order
+    check_count("order", order)
+    sets = [s for size in range(1, order + 1) for s in itertools.combinations(range(count), size)]
+    labels = [":".join(inputs.names[k] for k in s) for s in sets] + ["rest"] * (order < count)
+    place = {chosen: k for k, chosen in enumerate(sets)}
+
+    def owners(held: Array) -> Array:
+        return np.array([place.get(tuple(np.flatnonzero(row)), len(sets)) for row in held], int)
+
+    def independent(fitted: Fitted) -> Parts:
+        expansion, missed = as_polynomial(fitted.expansion, inputs)
+        own = owners(supports(expansion.frame, expansion.indices[1:]))
+        table = weighted_variance(expansion, own[:, None] == np.arange(len(labels)))
+        return Parts(_stacked(table[:-1], table[:-1]), missed)
+
+    def dependent(fitted: Fitted) -> Parts:
+        frame, (x, weights) = parameter_frame(inputs), cloud(inputs, DRAWS)
+        indices, loadings = (
+            terms_for(frame, fitted.expansion, x, weights),
+            fitted.expansion.loadings[1:],
+        )
+        indices = indices[np.argsort(indices.sum(axis=1), kind="stable")]
+        projection = Projection(frame, indices, fitted.expansion, x, weights)
+        variance = quadratic(projection.covariance, loadings)
+        size = _adequate(projection, loadings, variance)
+        basis, target = projection.basis[:size, :size], projection.target[:size]
+        coefficients, own = np.linalg.solve(basis, target), owners(projection.supports[:size])
+        structural, total = np.zeros((2, len(labels), len(variance)))
+        for term in np.unique(own):
+            part = basis[:, own == term] @ coefficients[own == term]
+            structural[term] = quadratic(part.T @ part, loadings)
+            total[term] = quadratic(part.T @ target, loadings)
+        return Parts(_stacked(structural, total), (variance - total.sum(axis=0)).clip(0))
+
+    dims = {"term": labels, "index": ["structural", "correlative", "total"]}
+    return labelled(
+        surrogate, independent if is_independent(inputs) else dependent, dims, aggregate
+    )
+
+
+def _adequate(projection: Projection, loadings: Array, variance: Array) -> int:
+    """The terms of the lowest degree that will do. On a ridge, further ones only cancel."""
+    parts = blocks(loadings.shape[1], len(projection.target))
+    gains = sum(((projection.target @ loadings[:, part]) ** 2).sum(axis=1) for part in parts)
+    degrees, left = projection.indices.sum(axis=1), variance.sum() - np.cumsum(gains)
+    ends = np.flatnonzero(np.diff(degrees, append=degrees[-1] + 1))
+    enough = left[ends] <= max(1e-4 * variance.sum(), left[-1] + 0.5 * abs(left[-1]))
+    return int(ends[enough.argmax()]) + 1
+
+
+def _stacked(structural: Array, total: Array) -> Array:
+    table = np.stack([structural, total - structural, total], axis=1)
+    return np.vstack([table.reshape(-1, total.shape[1]), total.sum(axis=0)])

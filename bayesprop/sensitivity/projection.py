@@ -1,0 +1,98 @@
+"""A surrogate as polynomials in the user's own parameters, by least squares over the inputs.
+
+Var E[Y | X_u] is the variance of the projection on the polynomials of X_u alone, so it needs no
+density model. One QR factor serves every subset and every output.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ..basis.frame import Frame, make_frame
+from ..basis.truncation import largest_set, union
+from ..coordinates.chart import find_warps, make_chart
+from ..core.arrays import Array, blocks, effective_size
+from ..core.threads import thread_map
+from ..fitting.expansion import Expansion
+from ..fitting.sparse import ranked_terms
+from ..fitting.stepwise import stepwise
+from ..inputs.measure import Inputs
+
+DRAWS = 2**16
+
+
+def parameter_frame(inputs: Inputs) -> Frame:
+    return make_frame(inputs, make_chart(inputs, find_warps(inputs), tie=1.0), empirical=True)
+
+
+def supports(frame: Frame, indices: Array) -> Array:
+    """Which parameters each term holds, shape (terms, parameters)."""
+    return (indices > 0) @ (frame.chart.matrix != 0).T
+
+
+def terms_for(
+    frame: Frame, expansion: Expansion, x: Array, weights: Array, most: int = 500
+) -> Array:
+    """As many terms as the draws support, with any further ones that the surrogate needs."""
+    most = int(min(most, effective_size(weights) / 30))
+    limits = np.minimum(frame.limits, 14)
+    indices = union(largest_set(limits, most), largest_set(limits, most // 4, 0.5, 8))
+    if most < 200:
+        return indices
+    some = x[:: max(len(x) // 2000, 1)]
+    latent = expansion.latent(some)
+    latent -= latent.mean(axis=0)
+    values = frame.products(frame.chart(some), indices)
+    missed = latent - values @ np.linalg.lstsq(values, latent, rcond=None)[0]
+    sizes, axes = np.linalg.eigh(expansion.loadings @ expansion.loadings.T)
+    leading = axes * np.sqrt(sizes.clip(0))
+    if ((missed @ leading) ** 2).sum() <= 1e-3 * ((latent @ leading) ** 2).sum():
+        return indices
+    left, sizes, _ = np.linalg.svd(latent @ leading, full_matrices=False)
+    return union(indices, ranked_terms(frame, some, left * sizes / sizes[0], solver=stepwise)[:200])
+
+
+class Projection:
+    """`basis` and `target` have the same inner products as the centred terms and the latents."""
+
+    def __init__(
+        self, frame: Frame, indices: Array, expansion: Expansion, x: Array, weights: Array
+    ) -> None:
+        self.indices, self.supports = indices[1:], supports(frame, indices[1:])
+        self.draws, size = effective_size(weights), len(indices)
+        width = size + len(expansion.loadings) - 1
+
+        def factor(rows: slice) -> Array:
+            values = np.empty((rows.stop - rows.start, width), order="F")
+            values[:, :size] = frame.products(frame.chart(x[rows]), indices)
+            values[:, size:] = expansion.latent(x[rows])[:, 1:]
+            values *= np.sqrt(weights[rows] / weights.sum())[:, None]
+            return np.linalg.qr(values, mode="r")
+
+        # The ridge keeps terms that others determine from claiming directions of their own.
+        ridge = 1e-9 * np.eye(width) * (np.arange(width) < size)
+        factors = thread_map(factor, blocks(len(x), 1, max(8000, 8 * width)))
+        upper = np.linalg.qr(np.vstack([*factors, ridge]), mode="r")[1:, 1:]
+        self.basis, self.target = upper[: size - 1, : size - 1], upper[: size - 1, size - 1 :]
+        self.covariance = upper[:, size - 1 :].T @ upper[:, size - 1 :]
+
+    def scores(self, columns: Array) -> Array:
+        """The latents on an orthonormal basis of those columns, taken in their order."""
+        height = columns.max(initial=-1) + 1
+        both = np.hstack([self.basis[:height, columns], self.target[:height]])
+        return np.linalg.qr(both, mode="r")[: len(columns), len(columns) :]
+
+    def adjusted(self, explained: Array, terms: int) -> Array:
+        """Less what that many terms would explain by chance."""
+        return explained - (self.covariance - explained) * terms / max(self.draws - terms - 1, 1)
+
+    def explained(self, members: Array) -> Array:
+        """The covariance of the latents' mean, given the parameters `members`."""
+        columns = np.flatnonzero(~self.supports[:, ~members].any(axis=1))
+        scores = self.scores(columns) if len(columns) else self.target[:0]
+        return self.adjusted(scores.T @ scores, len(columns))
+
+    @cached_property
+    def coefficients(self) -> Array:
+        return linalg.solve_triangular(self.basis, self.target)

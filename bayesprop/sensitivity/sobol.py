@@ -1,0 +1,55 @@
+"""Sobol' indices (Sobol' 1993)."""
+
+import itertools
+import math
+
+import numpy as np
+import xarray as xr
+
+from ..basis.truncation import TooLarge
+from ..core.errors import InputError, check_count
+from ..fitting.fitted import Fitted
+from ..inputs.measure import is_independent
+from ..results.surrogate import Surrogate
+from .orthogonal import as_polynomial, held, weighted_variance
+from .shares import Groups, Parts, check_surrogate, labelled, membership
+
+
+def sobol(
+    surrogate: Surrogate,
+    *,
+    order: int = 1,
+    groups: Groups = None,
+    aggregate: bool = False,
+    interval: float | None = None,
+) -> xr.Dataset:
+    """Sobol' indices, along "parameter" and "index" (first, total). For independent inputs.
+
+    With `order` above 1, "parameter" also lists sets such as "x1:x2". Their "first" index is the
+    share of that interaction alone, and their "total" that of every term that holds it. The other
+    options are those of `shapley`.
+    """
+    check_surrogate(surrogate)
+    check_count("order", order)
+    if not is_independent(surrogate.inputs):
+        raise InputError(
+            "Sobol' indices need independent inputs, given as a Distribution without correlation. "
+            "For a chain or a copula, use bp.shapley, which shares the variance fairly."
+        )
+    names, members = membership(surrogate.inputs.names, groups)
+    sizes = range(1, min(order, len(names)) + 1)
+    if (count := sum(math.comb(len(names), size) for size in sizes)) > 20_000:
+        raise TooLarge(f"Order {order} has {count:,} indices. Lower it, or use groups.")
+    sets = [list(s) for size in sizes for s in itertools.combinations(range(len(names)), size)]
+
+    def compute(fitted: Fitted) -> Parts:
+        expansion, missed = as_polynomial(fitted.expansion, surrogate.inputs)
+        touched, weights = held(expansion, members), []
+        for chosen in sets:
+            within = touched[:, chosen].all(axis=1)
+            weights += [within & (touched.sum(axis=1) == len(chosen)), within]
+        return Parts(weighted_variance(expansion, np.array(weights).T), missed)
+
+    labels = [":".join(names[k] for k in chosen) for chosen in sets]
+    dims = {"parameter": labels, "index": ["first", "total"]}
+    return labelled(surrogate, compute, dims, aggregate, interval)

@@ -1,0 +1,1 @@
+"""The study file, a thin layer over the Python API."""

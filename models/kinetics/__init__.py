@@ -1,0 +1,1 @@
+"""Arrhenius reaction schemes and their calibration."""

@@ -1,0 +1,1 @@
+"""Thermogravimetric files."""
