@@ -1,0 +1,36 @@
+"""A chain as its source gave it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..core.arrays import Array
+
+
+@dataclass(eq=False)
+class RawChain:
+    """`values` is (steps, walkers, columns), so that burn-in counts steps."""
+
+    source: str
+    format: str
+    names: list[str]
+    values: Array
+    weights: Array | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    dropped: list[str] = field(default_factory=list)
+    lines: Array | None = None
+    named: bool = True
+
+
+def numbered(count: int) -> list[str]:
+    return [f"x{k + 1}" for k in range(count)]
+
+
+def flatten(variables: dict[str, Array]) -> tuple[list[str], Array]:
+    """Arrays of shape (steps, walkers, ...) as named columns, such as theta[0]."""
+    names = [
+        name + (f"[{','.join(map(str, index))}]" if index else "")
+        for name, array in variables.items()
+        for index in np.ndindex(array.shape[2:])
+    ]
+    return names, np.concatenate([a.reshape(*a.shape[:2], -1) for a in variables.values()], axis=2)

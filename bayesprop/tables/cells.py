@@ -1,0 +1,135 @@
+"""Lines as cells, and cells as numbers."""
+
+import csv
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+
+DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+COMMENT = re.compile(r"\s*(#+|//|%+|!)")
+MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---"}
+# Wide enough to take in damaged numbers, so that they are refused and not skipped as text.
+NUMBER = re.compile(
+    r"[-+−]?(?:[.,]?\d(?:[\d.,]*[\d.])?(?:[edq][-+−]?\d+|(?<=\d)[-+]\d{3})?|inf(?:inity)?)", re.I
+)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_FOREIGN = str.maketrans("dDqQ−", "eeee-")
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if '"' in line:
+        line = line.strip().replace("\t", " ") if delimiter == " " else line
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    elif delimiter == " ":
+        return line.split()
+    else:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def kinds(cells: Sequence[str]) -> str:
+    """n for a number, t for text and a space for a missing value."""
+    return "".join(
+        "n" if NUMBER.fullmatch(c) else " " if c.lower() in MISSING else "t" for c in cells
+    )
+
+
+def sniff(lines: Sequence[str], path: Path) -> str:
+    """The delimiter that makes most numbers and leaves fewest unsplit."""
+    lines = [line for line in lines if line.strip() and not COMMENT.match(line)]
+    sample = lines[:: max(len(lines) // 60, 1)]
+    numeric = [line for line in sample if not re.search(r"[^\W\d_]{4}", line)] or sample
+
+    def score(delimiter: str) -> int:
+        cells = [cell for line in numeric for cell in split(line, delimiter)]
+        mixed = sum(
+            kind == "t" and bool(re.search(r"\d[\s;,|]|[\s;,|][-+.]?\d", c))
+            for c, kind in zip(cells, kinds(cells))
+        )
+        return kinds(cells).count("n") - 2 * mixed
+
+    best = max(DELIMITERS, key=score)
+    if best == "," and all(
+        re.fullmatch(r"\s*[-+]?\d+(,\d+([eEdD][-+]?\d+)?)?\s*", line) for line in numeric
+    ):
+        text = [line for line in lines[:20] if "t" in kinds(split(line, ","))]
+        if not text:
+            raise InputError(
+                f"{path} may hold two columns of whole numbers or one with decimal commas; state "
+                "delimiter=',' or decimal=','."
+            )
+        return "," if len(split(text[-1], ",")) == 2 else ";"
+    return best
+
+
+def to_numbers(
+    rows: Sequence[Sequence[str]],
+    lines: Sequence[int],
+    path: Path,
+    delimiter: str,
+    decimal: str | None,
+) -> tuple[Array, str]:
+    """The cells, all numbers or missing, as an array; and the decimal mark."""
+
+    def refuse(row: int, column: int, problem: str) -> InputError:
+        return InputError(
+            f"{path}, line {lines[row]}, column {column + 1}: {rows[row][column]!r} {problem}"
+        )
+
+    stated, commas = decimal is not None, [cell for row in rows for cell in row if "," in cell]
+    decimal = decimal or ("," if commas else ".")
+    values = np.empty((len(rows), len(rows[0])))
+    for i, row in enumerate(rows):
+        try:
+            if decimal == ".":
+                values[i] = list(map(float, row))
+                continue
+        except ValueError:
+            pass
+        for j, cell in enumerate(row):
+            grouping = "." if decimal == "," else ","
+            whole, _, fraction = cell.partition(decimal)
+            if stated and re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+", whole):
+                cell = whole.replace(grouping, "") + decimal + fraction
+            if grouping in cell and cell.count(".") + cell.count(",") == 1:
+                raise refuse(
+                    i, j, f"has another decimal mark than {decimal!r}. State decimal='.' or ','."
+                )
+            text = re.sub(r"(?<=\d)([-+]\d{3})$", r"e\1", cell.translate(_FOREIGN))
+            try:
+                values[i, j] = (
+                    np.nan if cell.lower() in MISSING else float(text.replace(decimal, "."))
+                )
+            except ValueError:
+                remedy = "Export the file again without a spreadsheet, or state decimal= if it groups thousands."
+                raise refuse(i, j, f"is not a number. {remedy}") from None
+    if commas and not stated and delimiter != ";" and all(map(_GROUPED.fullmatch, commas)):
+        for j, column in enumerate(zip(*rows)):
+            marked = ["," in cell for cell in column if cell]
+            if any(marked) and not all(marked):
+                i = next(i for i, cell in enumerate(column) if "," in cell)
+                raise refuse(
+                    i, j, "may group thousands or have a decimal comma. State decimal='.' or ','."
+                )
+    return values, decimal
+
+
+def stops_short(last: str, earlier: Sequence[str]) -> bool:
+    """Whether a file's final cell has fewer digits than all those above it."""
+    tails = [
+        len(re.split("[.,]", cell + " ", maxsplit=1)[-1])
+        for cell in earlier
+        if re.search("[.,]", cell)
+    ]
+    own = len(re.split("[.,]", last + " ", maxsplit=1)[-1]) if re.search("[.,]", last) else 0
+    if len(tails) < max(len(earlier), 5):
+        return False
+    return own < min(tails) - (max(tails) > min(tails)) * 2

@@ -1,0 +1,126 @@
+"""Column names and units, from the lines above a block of numbers."""
+
+import re
+from collections.abc import Sequence
+
+from .cells import COMMENT, kinds, split
+
+Header = tuple[list[str], list[str]]
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|(?:[-%1]|\W{0,3}[CF]|deg\W?[CF]|K|s|sec|min|h|hr|[mµuk]?g|[mµu]?[WV]|k?J|[mc]?m|"
+    r"k?Pa|m[lL]|mol|wt\W?%)(?:/\S+)?",
+    re.I,
+)
+
+
+def find_header(
+    lines: Sequence[str],
+    rows: Sequence[list[str]],
+    width: int,
+    delimiter: str,
+    needed: Sequence[int],
+) -> Header | None:
+    """`needed` are the columns that hold numbers."""
+    signals = [m[1] for line in lines if (m := re.match(r"Sig\d+[\s,;]+(.+?)[\s,;]*$", line))]
+    if signals and len(signals) == len(needed):  # TA Universal Analysis lists them one to a line.
+        named = dict(zip(needed, signals))
+        return _with_units([named.get(k, "") for k in range(width)], [""] * width)
+    filled = [
+        k
+        for k, row in enumerate(rows)
+        if any(row) and not re.fullmatch(r"[-=_\s#+|]{4,}", lines[k])
+    ][-40:]
+    plain = [
+        k for k in filled if not COMMENT.match(lines[k]) or lines[k].lstrip("% ")[:1] in ",;\t"
+    ]
+    for places in (plain, filled):
+        texts = [re.sub(r"^\s*(#+|//|!|%(?=\s*\w))[ ]*", "", lines[k]) for k in places[-3:]]
+        cells = [
+            rows[k] if not delimiter else _cells(text, delimiter, width)
+            for k, text in zip(places[-3:], texts)
+        ]
+        if header := _from_rows(texts, cells, width, delimiter, needed):
+            return header
+    return None
+
+
+def _cells(text: str, delimiter: str, width: int) -> list[str]:
+    if delimiter != " ":
+        cells = split(text, delimiter)
+        if len(cells) > width:  # A comma inside brackets, as in beta[1,2].
+            cells = (
+                [c.strip() for c in re.split(re.escape(delimiter) + r"(?![^\[(]*[\])])", text)]
+                if '"' not in text
+                else cells
+            )
+        return (
+            cells
+            if len(cells) > 1 or width == 1
+            else _cells(text, " ", width)
+            if delimiter == "\t"
+            else cells
+        )
+    words = split(text, " ")
+    glued = re.findall(
+        r"[^\s(\[]+(?:\s*/\s*[^\s(\[]+)*(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]", text
+    )
+    ended = [cell.strip() for cell in re.findall(r"[^)\]]+[)\]]?", text.strip())]
+    ways = (glued if '"' not in text else words, re.split(r"\s{2,}|\t", text.strip()), ended, words)
+    return next((way for way in ways if len(way) == width), words)
+
+
+def _from_rows(
+    texts: list[str], rows: list[list[str]], width: int, delimiter: str, needed: Sequence[int]
+) -> Header | None:
+    def sized(row: list[str]) -> list[str] | None:
+        if len(row) == width - 1 and width - 1 in needed and 0 not in needed:
+            return ["", *row]  # R leaves out the heading of its row names.
+        if any(row[width:]) or len(row) <= max(needed):
+            return None
+        return (row + [""] * width)[:width]
+
+    if not rows:
+        return None
+    units = [""] * width
+    above = sized(rows[-2]) if len(rows) > 1 else None
+    if (
+        above
+        and sum(map(bool, above)) >= len(needed) - 1
+        and any(rows[-1])
+        and all(_UNIT.fullmatch(c) for c in rows[-1] if c)
+    ):
+        own = rows[-1]
+        if len(own) < width and delimiter == " ":  # Match each unit to the name it stands under.
+            ends = [texts[-2].find(name) + len(name) / 2 for name in above]
+            ends = (
+                [m.start() + len(m[0]) / 2 for m in re.finditer(r"\S+", texts[-2])]
+                if len(texts[-2].split()) == width
+                else ends
+            )
+            for m in re.finditer(r"\S+", texts[-1]):
+                units[min(range(width), key=lambda k: abs(ends[k] - m.start() - len(m[0]) / 2))] = (
+                    m[0]
+                )
+            if sum(map(bool, units)) < len(own):
+                units = [""] * (width - len(own)) + own
+        else:
+            units = (own + units)[:width]
+        rows = rows[:-1]
+        above = sized(rows[-2]) if len(rows) > 1 else None
+    names = sized(rows[-1])
+    if names is None or sum(bool(names[k]) for k in needed) < len(needed) / 2:
+        return None
+    if "t" not in kinds(names) and names[-1] not in (str(width - 1), str(width - 2)):
+        return None
+    if above and all(above[k] for k in needed) and not all(names[k] for k in needed):
+        names = [f"{top} {bottom}".strip() for top, bottom in zip(above, names)]
+    return _with_units(names, [re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit).strip() for unit in units])
+
+
+def _with_units(names: list[str], units: list[str]) -> Header:
+    """Only a bracket after a space is a unit, so that log(A) and theta[0] stay names."""
+    found = [re.fullmatch(r"(.+?)\s+[(\[](.*)[)\]]", name) for name in names]
+    return (
+        [m[1] if m and not unit else name for m, name, unit in zip(found, names, units)],
+        [unit or (m[2].strip() if m else "") for m, unit in zip(found, units)],
+    )

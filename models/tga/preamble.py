@@ -1,0 +1,59 @@
+"""What an instrument says above its table."""
+
+import re
+from dataclasses import dataclass
+
+from .units import KELVIN, MILLIGRAMS, SECONDS, canonical
+
+_NUMBER = r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)"
+_MAKERS = {
+    "NETZSCH": r"NETZSCH",
+    "TA Instruments Universal Analysis": r"^Nsig\b|^StartOfData",
+    "TA Instruments TRIOS": r"^\[step\]|proceduresegments",
+    "Mettler Toledo": r"Curve Values|Kurvenwerte|STARe",
+    "PerkinElmer": r"Unsubtracted|Method Steps",
+}
+_MASS = (
+    r"(?:sample[ _]?(?:mass|weight|size)|initial[ _](?:mass|weight)|probenmasse|einwaage|"
+    r"probengewicht|masse(?: initiale| de l'.chantillon)?|size|mass|weight|m0)"
+)
+
+
+@dataclass(frozen=True)
+class Preamble:
+    """`initial_mass` is in mg, `heating_rates` in K/min, and `temperatures` as written."""
+
+    maker: str
+    initial_mass: float | None
+    heating_rates: list[float]
+    temperatures: list[tuple[float, str]]
+
+
+def read_preamble(lines: list[str]) -> Preamble:
+    text = "\n".join(line.replace('"', "") for line in lines)
+    maker = next((m for m, sign in _MAKERS.items() if re.search(sign, text, re.M)), "plain table")
+    mass = None
+    unit, gap = r"[(\[/]?\s*([mµuk]?g)\b[)\]]?", r"[ \t:=;,]*"
+    for form, order in ((unit + gap + _NUMBER, 1), (_NUMBER + gap + unit, -1)):
+        if found := re.search(rf"^[#%/\s]*{_MASS}{gap}{form}", text, re.I | re.M):
+            name, number = found.groups()[::order]
+            mass = mass or _float(number) * MILLIGRAMS[canonical(name)] or None
+    per = r"[(\[/]?\s*([^\s\d(\[/]{0,4}[KCF])\s*(?:/\s*(min|s|h)\b|(min)\^?-1)[)\]]?"
+    stated = [
+        (m[1], m[2], m[3] or m[4]) for m in re.finditer(_NUMBER + r"[ \t;,]*" + per, text, re.I)
+    ]
+    stated += [
+        (m[4], m[1], m[2] or m[3])
+        for m in re.finditer(r"rate[ \t]*" + per + gap + _NUMBER, text, re.I)
+    ]
+    rates = {
+        _float(number) * KELVIN[canonical(degree)][0] * 60 / SECONDS[clock.lower()]
+        for number, degree, clock in stated
+        if canonical(degree) in KELVIN
+    }
+    marks = re.findall(_NUMBER + r"\s*([^\x00-\x7f]{1,3}[CF]|K)\b(?!\s*/\s*[a-z])", text)
+    return Preamble(maker, mass, sorted(rates - {0}), [(_float(n), canonical(u)) for n, u in marks])
+
+
+def _float(text: str) -> float:
+    return float(text.replace(",", "."))

@@ -1,0 +1,96 @@
+"""Columns in SI units. A missing unit is taken only from evidence in the file, never guessed."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from bayesprop.core.arrays import Array
+from bayesprop.core.errors import InputError
+
+from .preamble import Preamble
+from .units import KELVIN, MILLIGRAMS, SECONDS, WHOLE
+
+
+def ramp_rate(time: Array, temperature: Array) -> float:
+    """The heating rate that covers most of the rise, in kelvin per unit of time."""
+    top = np.maximum.accumulate(temperature)
+    levels = np.linspace(top[0], top[-1], 22)[1:-1]
+    rising = np.r_[True, np.diff(top) > 0]
+    steps = np.diff(np.interp(levels, top[rising], time[rising]))
+    return float((levels[1] - levels[0]) / np.median(steps)) if np.median(steps) > 0 else 0.0
+
+
+def kelvin(path: Path, values: Array, unit: str, preamble: Preamble) -> tuple[Array, str]:
+    if not unit:
+        near = {u for t, u in preamble.temperatures if abs(t - values.max()) < 0.05 * t + 5}
+        unit = near.pop() if len(near) == 1 else ""
+    if not unit:
+        raise InputError(
+            f"{path} gives no unit for the temperature ({values.min():g} to {values.max():g}). "
+            "State units={'temperature': 'K'}, '°C' or '°F'."
+        )
+    result = values * KELVIN[unit][0] + KELVIN[unit][1]
+    if result.min() < 77:
+        raise InputError(
+            f"{path} has a temperature of {values.min():g} {unit}, colder than liquid nitrogen. "
+            "State the right unit, as in units={'temperature': '°C'}."
+        )
+    return result, unit
+
+
+def seconds(
+    path: Path, values: Array, unit: str, temperature: Array, rates: list[float]
+) -> tuple[Array, str]:
+    seen = ramp_rate(values, temperature) * 60
+    if not unit:
+        agree = {u for u in SECONDS for rate in rates if 0.7 < seen / SECONDS[u] / rate < 1.4}
+        unit = agree.pop() if len(agree) == 1 else ""
+    if not unit:
+        raise InputError(
+            f"{path} gives no unit for the time: the heating rate is {seen:.3g} K/min in seconds, "
+            f"or {seen / 60:.3g} K/min in minutes. State units={{'time': 's'}}, 'min' or 'h'."
+        )
+    return values * SECONDS[unit], unit
+
+
+def absolute_mass(path: Path, values: Array, name: str, unit: str, initial: float | None) -> Array:
+    """The sample's mass in the column's unit, from the mass itself or from its change."""
+    changed = re.search(
+        r"change|delta|Δ|∆|loss|verlust|nderung|perte|variation|p.rdida|^dm$", name, re.I
+    )
+    early, span = abs(np.median(values[:3])), np.ptp(values)
+    whole = WHOLE.get(unit) or (initial / MILLIGRAMS[unit] if initial and unit else None)
+    if early > 0.3 * span and not (changed and whole and early < 0.3 * whole) and values[0] > 0:
+        return values
+    if whole is None:
+        need = (
+            "initial_mass= in mg"
+            if unit
+            else "units={'mass': ...}, and initial_mass= unless it is '%'"
+        )
+        raise InputError(
+            f"{path}: {name!r} starts near zero, so it is a change of mass. State {need}."
+        )
+    rises = values[np.abs(values).argmax()] > 0
+    lost = re.search(r"loss|verlust|perte|p.rdida", name, re.I)
+    if rises and not changed:
+        raise InputError(
+            f"{path}: {name!r} rises from zero, which may be a loss or a gain. Name the column "
+            "'mass loss' or 'mass change'."
+        )
+    return whole + (-values if rises and lost else values)
+
+
+def loss_rate(
+    path: Path, values: Array, unit: str, time: Array, temperature: Array, initial: float | None
+) -> Array:
+    """The fraction lost per second."""
+    top, _, bottom = unit.partition("/")
+    whole = {"1": 1.0, "%": 100.0, "mg": initial}.get(top)
+    if not whole:
+        raise InputError(
+            f"{path}: state units={{'rate': '1/s'}} or the like, and initial_mass= if it is in mg."
+        )
+    per_second = 1 / SECONDS[bottom] if bottom in SECONDS else np.gradient(temperature, time)
+    return values * np.sign(values.sum()) / whole * per_second
