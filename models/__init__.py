@@ -1,0 +1,45 @@
+"""Forward models and their files: pyrolysis kinetics, a charring ablator, test functions."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+# Names load on first use, so that a worker imports only the model that it runs.
+_HOMES = {
+    "read_tga": "tga.reader",
+    "Pyrolysis": "kinetics.model",
+    "KineticsPosterior": "kinetics.posterior",
+    "calibrate_kinetics": "kinetics.calibration",
+    "compare_kinetics": "kinetics.calibration",
+    "Ablation1D": "ablation.model",
+    "Material": "ablation.material",
+    "Backing": "ablation.material",
+    "Convection": "ablation.heating",
+    "HeatFlux": "ablation.heating",
+    "SurfaceTemperature": "ablation.heating",
+    "problem": "problems",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from .ablation.heating import Convection as Convection
+    from .ablation.heating import HeatFlux as HeatFlux
+    from .ablation.heating import SurfaceTemperature as SurfaceTemperature
+    from .ablation.material import Backing as Backing
+    from .ablation.material import Material as Material
+    from .ablation.model import Ablation1D as Ablation1D
+    from .kinetics.calibration import calibrate_kinetics as calibrate_kinetics
+    from .kinetics.calibration import compare_kinetics as compare_kinetics
+    from .kinetics.model import Pyrolysis as Pyrolysis
+    from .kinetics.posterior import KineticsPosterior as KineticsPosterior
+    from .problems import problem as problem
+    from .tga.reader import read_tga as read_tga
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesprop.models' has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,102 @@
+"""Arrhenius reactions of any order along a temperature history.
+
+Each row of `table` is one draw: A, E, n and the yield of each reaction in turn.
+"""
+
+import numpy as np
+
+from bayesprop.core.arrays import Array
+from bayesprop.core.threads import kernel
+
+R = 8.314  # J/mol/K, as in the literature that the constants come from.
+
+
+@kernel
+def remaining(start: float, exposure: float, order: float) -> float:
+    """The solution of db/dθ = -b^n. For n < 1 it reaches zero and stays there."""
+    if start <= 0:
+        return 0.0
+    if abs(order - 1) < 1e-12:
+        return start * np.exp(-exposure)
+    growth = (order - 1) * exposure * (1.0 if start == 1 else start ** (order - 1))
+    return start * np.exp(-np.log1p(growth) / (order - 1)) if growth > -1 else 0.0
+
+
+@kernel
+def parallel(table: Array, time: Array, temperature: Array, wanted: Array) -> tuple[Array, Array]:
+    """Mass and its loss rate at the points `wanted`, by Simpson's rule on the rate constant."""
+    mass, rate = np.ones((len(table), len(wanted))), np.zeros((len(table), len(wanted)))
+    for row in range(len(table)):
+        for first in range(0, table.shape[1], 4):
+            factor, energy = table[row, first], table[row, first + 1] / R
+            order, share = table[row, first + 2], table[row, first + 3]
+            exposure, now, i = 0.0, factor * np.exp(-energy / temperature[0]), 0
+            for k in range(len(wanted)):
+                while i < wanted[k]:
+                    middle = factor * np.exp(-2 * energy / (temperature[i] + temperature[i + 1]))
+                    before, now = now, factor * np.exp(-energy / temperature[i + 1])
+                    exposure += (before + 4 * middle + now) / 6 * (time[i + 1] - time[i])
+                    i += 1
+                left = remaining(1.0, exposure, order)
+                mass[row, k] -= share * (1 - left)
+                if left > 0:
+                    rate[row, k] += share * now * left / (1 + (order - 1) * exposure)
+    return mass, rate
+
+
+@kernel
+def network(
+    table: Array, sources: Array, time: Array, temperature: Array, wanted: Array
+) -> tuple[Array, Array]:
+    """Reaction r turns species `sources[r]` into species r + 1, and a share of its mass into gas.
+
+    Each step is exponential, with orders other than one taken at its midpoint.
+    """
+    count = len(sources)
+    mass, rate = np.zeros((len(table), len(wanted))), np.zeros((len(table), len(wanted)))
+    exposure, pace, weight = np.empty(count), np.empty(count), np.ones(count + 1)
+    amount, middle, after = np.empty(count + 1), np.empty(count + 1), np.empty(count + 1)
+    for row in range(len(table)):
+        own, i = table[row], 0
+        for s in range(count + 1):
+            amount[s] = 1.0 if s == 0 else 0.0
+        for r in range(count):
+            weight[r + 1] = weight[sources[r]] * (1 - own[4 * r + 3])
+        for k in range(len(wanted)):
+            while i < wanted[k]:
+                centre, half = (
+                    (temperature[i + 1] + temperature[i]) / 2,
+                    (temperature[i + 1] - temperature[i]) / 12**0.5,
+                )
+                for r in range(count):
+                    energy = own[4 * r + 1] / R
+                    both = np.exp(-energy / (centre - half)) + np.exp(-energy / (centre + half))
+                    exposure[r] = own[4 * r] * both / 2 * (time[i + 1] - time[i])
+                for sweep in range(2):
+                    for s in range(count + 1):
+                        middle[s] = max((amount[s] + after[s]) / 2 if sweep else amount[s], 1e-12)
+                        after[s] = 0.0
+                    for s in range(count + 1):
+                        total, inflow = 1e-300, after[s]
+                        for r in range(count):
+                            if sources[r] == s:
+                                pace[r] = exposure[r] * middle[s] ** (own[4 * r + 2] - 1)
+                                total += pace[r]
+                        gone = -np.expm1(-total)
+                        after[s] = amount[s] * (1 - gone) + inflow * gone / total
+                        for r in range(count):
+                            if sources[r] == s:
+                                after[r + 1] = (amount[s] + inflow - after[s]) * pace[r] / total
+                for s in range(count + 1):
+                    amount[s] = max(after[s], 0.0)
+                i += 1
+            for s in range(count + 1):
+                mass[row, k] += weight[s] * amount[s]
+            for r in range(count):
+                speed = own[4 * r] * np.exp(-own[4 * r + 1] / R / temperature[i])
+                rate[row, k] += (
+                    (weight[sources[r]] - weight[r + 1])
+                    * speed
+                    * amount[sources[r]] ** own[4 * r + 2]
+                )
+    return mass, rate

@@ -1,0 +1,71 @@
+"""A small sample that decomposes under a given temperature history."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesprop.core.errors import InputError, check_choice, check_count
+
+from .schemes import SCHEMES, History, parameter_names
+
+
+class Pyrolysis:
+    """Arrhenius reactions of any order: a model from A1, E1, n1, F1, A2, ... to mass over time.
+
+    A is in 1/s and E in J/mol. It returns "mass", as a fraction of the initial mass, and its loss
+    "rate". Arrays of parameters give a leading "sample" dimension.
+
+    Parameters
+    ----------
+    time, temperature : sequences
+        In s and K. The temperature is linear between them, so ramps and holds need only corners.
+    scheme : {"parallel", "consecutive", "competitive"}
+        Parallel reactions each turn a fraction F of the sample into gas. In the other schemes each
+        reaction turns a fraction G of its reactant into gas, and the rest into a new species.
+        Consecutive reactions form one line. Competitive ones form two, which start from the same
+        reactant: 1, 3, 5, ... and 2, 4, 6, ....
+    points : int, optional
+        Report at this many even times. By default, at `time` itself if it has over 20 entries,
+        and else at 201.
+    """
+
+    def __init__(
+        self, time: Any, temperature: Any, *, scheme: str = "parallel", points: int | None = None
+    ) -> None:
+        check_choice("scheme", scheme, SCHEMES)
+        given = History(time, temperature, scheme)
+        self.history, self.shown = given, np.arange(len(given.time))
+        if points is not None or len(given.time) <= 20:
+            check_count("points", points or 201, 2)
+            even = np.linspace(given.time[0], given.time[-1], points or 201)
+            order = np.argsort(np.r_[given.time, even], kind="stable")
+            heat = np.r_[given.temperature, np.interp(even, given.time, given.temperature)]
+            self.history = History(np.r_[given.time, even][order], heat[order], scheme)
+            self.shown = np.flatnonzero(order >= len(given.time))
+
+    def __call__(self, parameters: Mapping[str, Any]) -> xr.Dataset:
+        count = max(
+            (int(m[1]) for name in parameters if (m := re.fullmatch(r"A(\d+)", name))), default=1
+        )
+        names = parameter_names(self.history.scheme, count)
+        if set(names) != set(parameters):
+            raise InputError(
+                f"A {self.history.scheme} scheme of {count} reactions takes {', '.join(names)}, "
+                f"not {', '.join(parameters)}."
+            )
+        table = np.stack(np.broadcast_arrays(*(parameters[name] for name in names)), axis=-1)
+        dims = ("sample", "time")[2 - table.ndim :]
+        mass, rate = (
+            t[:, self.shown].reshape(*table.shape[:-1], -1)
+            for t in self.history.solve(np.atleast_2d(table))
+        )
+        coords = {
+            "time": ("time", self.history.time[self.shown], {"units": "s"}),
+            "temperature": ("time", self.history.temperature[self.shown], {"units": "K"}),
+        }
+        return xr.Dataset(
+            {"mass": (dims, mass, {"units": "1"}), "rate": (dims, rate, {"units": "1/s"})}, coords
+        )

@@ -1,0 +1,65 @@
+"""Reaction schemes, and a temperature history made ready to integrate them."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesprop.core.arrays import Array
+from bayesprop.core.errors import InputError, check_choice, check_count
+
+from . import kernels
+
+SCHEMES = ("parallel", "consecutive", "competitive")
+LARGEST_STEP = 5.0  # K
+
+
+def parameter_names(scheme: str, reactions: int) -> list[str]:
+    """F is a share of the whole sample and G of one species, so neither passes for the other."""
+    check_choice("scheme", scheme, SCHEMES)
+    check_count("reactions", reactions, 2 if scheme == "competitive" else 1)
+    letters = "AEnF" if scheme == "parallel" else "AEnG"
+    return [f"{letter}{k + 1}" for k in range(reactions) for letter in letters]
+
+
+def sources(scheme: str, reactions: int) -> Array:
+    """The species that each reaction consumes. Competing branches grow in turn."""
+    steps = np.arange(reactions)
+    return steps if scheme == "consecutive" else np.maximum(steps - 1, 0)
+
+
+class History:
+    """Temperature is linear in time between the points."""
+
+    def __init__(self, time: Any, temperature: Any, scheme: str = "parallel") -> None:
+        self.time, self.temperature = (
+            np.array(time, dtype=float),
+            np.array(temperature, dtype=float),
+        )
+        self.scheme = scheme
+        if self.time.ndim != 1 or self.time.shape != self.temperature.shape or len(self.time) < 2:
+            raise InputError(
+                "time and temperature must be two lists of the same length, at least 2."
+            )
+        if (
+            not (np.diff(self.time) >= 0).all()
+            or not (self.temperature > 0).all()
+            or not np.ptp(self.time)
+        ):
+            raise InputError("time must rise, and temperature must be in kelvin, with no NaN.")
+        pieces = np.abs(np.diff(self.temperature)) / LARGEST_STEP
+        if scheme != "parallel":  # A network has no closed form, so holds need steps too.
+            pieces = np.maximum(pieces, np.diff(self.time) / np.ptp(self.time) * 100)
+        self.wanted = np.r_[0, np.cumsum(np.ceil(pieces).clip(1).astype(np.int64))]
+        every = np.arange(self.wanted[-1] + 1)
+        self.fine = [
+            np.interp(every, self.wanted, values) for values in (self.time, self.temperature)
+        ]
+
+    def solve(self, table: Array) -> tuple[Array, Array]:
+        """Mass and mass-loss rate, shape (draws, points)."""
+        table = np.array(table, dtype=float, order="C")
+        if self.scheme == "parallel":
+            return kernels.parallel(table, *self.fine, self.wanted)
+        return kernels.network(
+            table, sources(self.scheme, table.shape[1] // 4), *self.fine, self.wanted
+        )
