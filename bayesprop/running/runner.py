@@ -68,8 +68,8 @@ class Runner:
             self.store.put(x, runs)
         self.runs.update({point.tobytes(): run for point, run in zip(x, runs)})
 
-    def collect(self, x: Array, total: int | None = None) -> list[Run]:
-        """The runs at `x`, in order."""
+    def collect(self, x: Array, total: int | None = None, patient: bool = False) -> list[Run]:
+        """The runs at `x`, in order. Unless `patient`, stop if the first ones all fail."""
         self.start(x)
         keys = [point.tobytes() for point in x]
         for i, key in enumerate(keys):
@@ -84,11 +84,11 @@ class Runner:
                 self._first = self._first or output
                 if not (self.model.grid or self.model.own_steps):
                     check_alike(self._first, output, dict(zip(self.names, x[i])))
-            elif self._first is None and i + 1 == min(PATIENCE, total or len(x)):
+            elif self._first is None and not patient and i + 1 == min(PATIENCE, total or len(x)):
                 raise self._all_failed(i + 1, x[0], self.runs[keys[0]])
             advance("Running the model", min(len(self.runs), total or len(x)), total or len(x))
         runs = on_one_grid(self.model, [self.runs[key] for key in keys])
-        if len(runs) >= PATIENCE and not any(run.output for run in runs):
+        if len(runs) >= PATIENCE and not patient and not any(run.output for run in runs):
             raise self._all_failed(len(runs), x[0], runs[0])
         return runs
 

@@ -1,0 +1,44 @@
+"""How observations differ from the model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..core.errors import InputError, check_between
+
+
+@dataclass(frozen=True, kw_only=True)
+class ErrorModel:
+    """Options beyond independent Gaussian noise, whose size is `calibrate`'s `sigma`.
+
+    Parameters
+    ----------
+    correlated : bool or float
+        Residuals correlate as exp(-distance / length) along each output's last dimension, in its
+        coordinate if it has one and else in points. Give the length, or True to infer it.
+    dof : float, optional
+        Heavy tails: Student's t with this many degrees of freedom, such as 4.
+    pooled : bool
+        Infer one noise level for each output, not one for each experiment too.
+    varying : sequence of str
+        Parameters that differ between experiments, about a common centre. `Posterior.samples`
+        then holds their values for a new experiment.
+    tempered : bool
+        Give each experiment equal weight, and flatten the likelihood until the parameters explain
+        the errors of predicting each experiment from the others. For a model that is not exact.
+    """
+
+    correlated: bool | float = False
+    dof: float | None = None
+    pooled: bool = False
+    varying: Sequence[str] = ()
+    tempered: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.correlated, bool):
+            check_between("The correlation length", self.correlated, 0, float("inf"))
+        if self.dof is not None:
+            check_between("dof", self.dof, 0, float("inf"))
+        if isinstance(self.varying, str):
+            raise InputError(f"varying takes a list of names, as in [{self.varying!r}].")
+        if self.tempered and (self.correlated or self.dof or self.varying):
+            raise InputError("tempered stands in for correlated, dof and varying. Use it alone.")

@@ -1,0 +1,207 @@
+"""The posterior's modes, by optimisation from many starts in the priors' normal scores."""
+
+import contextlib
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+from ..core.arrays import Array
+from ..core.errors import ModelError
+from ..core.progress import advance
+from ..inputs.measure import sobol_points
+from .target import Target
+
+STEP = 1e-6
+
+
+class OutOfRuns(Exception):
+    """The budget of a slow model ended a search."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """Laplace's approximation, in normal scores."""
+
+    scores: Array
+    precision: Array
+    height: float
+
+    @property
+    def log_mass(self) -> float:
+        return self.height - np.linalg.slogdet(self.precision)[1] / 2
+
+
+def find_modes(target: Target, seed: int, trials: int = 256, step: float = STEP) -> list[Mode]:
+    """The distinct modes that hold some of the mass, the heaviest first."""
+    scores = special.ndtri(
+        sobol_points(max(trials, 96), len(target.names), seed).clip(1e-9, 1 - 1e-9)
+    )
+    scores[0] = 0
+    heights = np.empty(0)
+    for rows in (slice(0, min(trials, 32)), slice(min(trials, 32), 96), slice(96, None)):
+        if len(heights) >= trials and np.isfinite(heights).any() or not len(scores[rows]):
+            break
+        heights = np.r_[heights, _screen(target, scores[rows])]
+        if len(heights) >= 96 and not np.isfinite(heights).any():
+            reason = target.experiments.first_failure or "The log likelihood is never finite."
+            raise ModelError(
+                f"The model failed at all of {len(heights)} points from the priors. {reason}"
+            )
+    found: list[Mode] = []
+    order = np.argsort(-heights)[: np.isfinite(heights).sum()]
+    for start in scores[order[:32]]:
+        advance("Finding a start", len(found), 8 if len(found) < 8 else 32)
+        with contextlib.suppress(OutOfRuns):
+            found.append(climb(target, start, step))
+            best = max(mode.height for mode in found)
+            if len(found) < 8 or sum(mode.height > best - 0.5 for mode in found) < 3:
+                continue
+        break
+    advance("Finding a start", 1, 1)
+    if not found:
+        raise ModelError(
+            "The search for the best fit used up its runs. Raise max_runs, or narrow the priors."
+        )
+    modes: list[Mode] = []
+    for mode in sorted(found, key=lambda mode: -mode.height):
+        shifts = ((mode.scores - other.scores, other) for other in modes)
+        if all(min(d @ mode.precision @ d, d @ other.precision @ d) > 16 for d, other in shifts):
+            modes.append(mode)
+    modes.sort(key=lambda mode: -mode.log_mass)
+    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - 7][:8]
+
+
+def _screen(target: Target, scores: Array) -> Array:
+    """Heights, with each inferred noise level set to fit. This writes to `scores`."""
+    for j, columns in target.copies.items():
+        scores[:, columns], scores[:, target.spreads[j]] = scores[:, [j]], 1.0
+    scores[:, list(target.lengths.values())] = -3
+    x = target.priors.from_scores(scores)
+    predicted = target.predict(x)
+    with np.errstate(all="ignore"):
+        for k, column in target.sigmas.items():
+            span = target.experiments.series[k].span
+            x[:, column] = np.sqrt(
+                ((predicted - target.experiments.observed)[:, span] ** 2).mean(axis=1)
+            )
+        columns = list(target.sigmas.values())
+        scores[:, columns] = np.nan_to_num(target.priors.to_scores(x)[:, columns]).clip(-5, 5)
+    return (
+        target.log_likelihood(target.priors.from_scores(scores), predicted)
+        - (scores**2).sum(axis=1) / 2
+    )
+
+
+def residuals(target: Target, scores: Array, moving: Array) -> Array:
+    """Whitened residuals, then those of the prior, for rows of the leading scores."""
+    full = np.tile(scores, (len(moving), 1))
+    full[:, : target.moving] = moving
+    x = target.priors.from_scores(full)
+    with np.errstate(all="ignore"):
+        table = np.hstack([target.whiten(x, target.predict(x))[0], moving[:, : target.count]])
+    return table.clip(-1e60, 1e60)
+
+
+def slopes(target: Target, scores: Array, step: float, centre: Array | None = None) -> Array:
+    here = scores[: target.moving]
+    centre = residuals(target, scores, here[None])[0] if centre is None else centre
+    table = (residuals(target, scores, here + step * np.eye(len(here))) - centre) / step
+    if (bad := np.isnan(table).any(axis=1)).any():
+        table[bad] = (
+            centre - residuals(target, scores, here - step * np.eye(len(here))[bad])
+        ) / step
+    return np.nan_to_num(table).T
+
+
+def descend(
+    target: Target, scores: Array, step: float, keep: Array | slice = slice(None)
+) -> tuple[Array, Array]:
+    """Least squares on the rows `keep`, with the nuisances held. The scores and the Jacobian."""
+    last: dict[bytes, Array] = {}
+
+    def value(here: Array) -> Array:
+        last[here.tobytes()] = residuals(target, scores, here[None])[0]
+        return last[here.tobytes()][keep]
+
+    def jacobian(here: Array) -> Array:
+        return slopes(target, np.r_[here, scores[len(here) :]], step, last.get(here.tobytes()))[
+            keep
+        ]
+
+    start = scores[: target.moving]
+    result = optimize.least_squares(value, start, jacobian, ftol=1e-5, xtol=1e-9, max_nfev=80)
+    return np.r_[result.x, scores[len(start) :]], result.jac
+
+
+def climb(target: Target, scores: Array, step: float = STEP) -> Mode:
+    if target.custom:
+        return _climb_any(target, scores)
+    moving, curves = target.moving, np.empty(0)
+    for _ in range(5):
+        scores, jacobian = descend(target, scores, step)
+        predicted = target.predict(target.priors.from_scores(scores[None]))
+
+        def depth(rest: Array, scores: Array = scores, predicted: Array = predicted) -> Array:
+            full = np.hstack([np.tile(scores[:moving], (len(rest), 1)), rest])
+            x = target.priors.from_scores(full)
+            return (full**2).sum(axis=1) / 2 - target.log_likelihood(
+                x, predicted.repeat(len(x), axis=0)
+            )
+
+        rest = scores[moving:]
+        before = lowest = depth(rest[None])[0]
+        if len(rest):
+            result = optimize.minimize(
+                lambda r: depth(r[None])[0], rest, method="L-BFGS-B", bounds=[(-5, 5)] * len(rest)
+            )
+            rest, lowest, shifts = result.x, result.fun, 1e-3 * np.eye(len(rest))
+            scores, curves = (
+                np.r_[scores[:moving], rest],
+                (depth(rest + shifts) + depth(rest - shifts) - 2 * lowest) / 1e-6,
+            )
+        if before - lowest < 0.3:
+            break
+    precision = jacobian.T @ jacobian
+    precision += np.diag(1e-14 * np.diag(precision) + 1e-3)
+    return Mode(scores, linalg.block_diag(precision, np.diag(np.fmax(curves, 1))), -float(lowest))
+
+
+def _climb_any(target: Target, scores: Array) -> Mode:
+    """For a likelihood that is not a sum of squares."""
+
+    def depth(rows: Array) -> Array:
+        found = (rows**2).sum(axis=1) / 2 - target.log_likelihood(target.priors.from_scores(rows))
+        return np.minimum(found, 1e30)
+
+    options = {
+        "adaptive": len(scores) > 2,
+        "fatol": 1e-3,
+        "xatol": 1e-3,
+        "maxfev": 400 * len(scores),
+    }
+    for size in (0.5, 0.05):
+        simplex = scores + size * np.eye(len(scores) + 1, len(scores))
+        result = optimize.minimize(
+            lambda s: depth(s[None])[0],
+            scores,
+            method="Nelder-Mead",
+            options=options | {"initial_simplex": simplex},
+        )
+        scores = result.x
+    # Step along each axis until the height falls by about a half, then take second differences.
+    steps = np.full(len(scores), 0.01)
+    for _ in range(6):
+        rise = (
+            np.minimum(depth(scores + np.diag(steps)), depth(scores - np.diag(steps))) - result.fun
+        )
+        steps = np.minimum(steps * np.sqrt(0.5 / rise.clip(0.02, 50)), 1)
+    axes = np.diag(steps)
+    corners = [
+        depth((scores + a * axes[:, None] + b * axes).reshape(-1, len(scores))) * a * b
+        for a in (0.5, -0.5)
+        for b in (0.5, -0.5)
+    ]
+    sizes, turn = np.linalg.eigh(4 * np.sum(corners, axis=0).reshape(len(scores), -1).clip(-10, 10))
+    precision = (turn * np.maximum(np.abs(sizes), 1e-4)) @ turn.T / np.outer(steps, steps)
+    return Mode(scores, precision + 0.5 * np.eye(len(scores)), -float(result.fun))

@@ -1,0 +1,115 @@
+"""What a calibration returns."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import xarray as xr
+
+from ..core.files import PathLike, write_tree
+from ..core.summary import Summary
+from ..inputs.samples import Samples
+from ..inputs.saving import inputs_from_dataset, inputs_to_dataset
+from .diagnostics import diagnose
+
+_RECORD = ("evaluations", "failures", "converged", "temperature", "warnings", "seed", "model")
+
+
+@dataclass(eq=False, repr=False)
+class Posterior:
+    """The parameters, given the data.
+
+    Attributes
+    ----------
+    draws : Dataset
+        Over "chain" and "draw", with the error model's own parameters. A chain is an ensemble.
+    samples : Samples
+        The model's parameters alone, ready for `propagate`.
+    evaluations, failures : int
+        Points at which the model was called, and those at which it failed.
+    converged : bool
+    diagnostics : Dataset
+        "r_hat", "ess_bulk" and "ess_tail" by parameter.
+    checks : Dataset
+        For each observed point: its "series" and "position", the "observed" value, the posterior
+        "mean", and the 95% predictive band from "lower" to "upper".
+    validation : Dataset or None
+        Each experiment as the others predict it: the share of points in the 95% band
+        ("coverage") and in that of the parameters alone, its "half_width", and the rms "error";
+        and the rms error of the "fit" to all.
+    temperature : float
+        What the log likelihood was divided by.
+    warnings : list of str
+    """
+
+    draws: xr.Dataset
+    samples: Samples
+    diagnostics: xr.Dataset
+    checks: xr.Dataset
+    validation: xr.Dataset | None
+    evaluations: int
+    failures: int
+    converged: bool
+    temperature: float
+    warnings: list[str]
+    seed: int
+    model: dict[str, Any] = field(default_factory=dict)
+    _kind: ClassVar[str] = "posterior"
+
+    def summary(self) -> xr.Dataset:
+        """Mean, standard deviation, 90% interval and diagnostics, by parameter."""
+        table = self.draws.to_dataarray("parameter").stack(all=("chain", "draw"))
+        lower, upper = (
+            ("parameter", end) for end in np.quantile(table.values, [0.05, 0.95], axis=1)
+        )
+        return xr.Dataset(
+            {"mean": table.mean("all"), "std": table.std("all"), "q05": lower, "q95": upper}
+        ).merge(self.diagnostics, join="left")
+
+    def _diagnosed(self, draws: xr.Dataset) -> xr.Dataset:
+        """Diagnostics for other functions of the same draws."""
+        table, walkers = draws.to_dataarray().values, int(self.diagnostics.attrs["walkers"])
+        history = table.reshape(*table.shape[:2], walkers, -1).transpose(3, 1, 2, 0)
+        return diagnose(history, list(map(str, draws)))
+
+    def save(self, path: PathLike) -> None:
+        """As netCDF with a "posterior" group, which `bp.load` and ArviZ both read."""
+        groups = {"posterior": self.draws, "samples": inputs_to_dataset(self.samples)}
+        groups |= {"diagnostics": self.diagnostics, "checks": self.checks}
+        groups |= {} if self.validation is None else {"validation": self.validation}
+        # netCDF names cannot hold a slash, and parameter names can.
+        groups["posterior"] = self.draws.rename({n: str(n).replace("/", "∕") for n in self.draws})
+        write_tree(
+            path, self._kind, groups, record=json.dumps({k: getattr(self, k) for k in _RECORD})
+        )
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        groups = {name: child.to_dataset() for name, child in tree.children.items()}
+        draws, samples = groups["posterior"], inputs_from_dataset(groups["samples"])
+        assert isinstance(samples, Samples)
+        draws = draws.rename({name: str(name).replace("∕", "/") for name in draws})
+        tables = groups["diagnostics"], groups["checks"], groups.get("validation")
+        return cls(draws, samples, *tables, **json.loads(tree.attrs["record"]))
+
+    def _summary(self) -> Summary:
+        table = self.summary().to_pandas()
+        forms = {"r_hat": ".3f", "ess_bulk": ".0f", "ess_tail": ".0f"}
+        rows = [
+            [str(name), *(format(row[k], forms.get(k, ".4g")) for k in table)]
+            for name, row in table.iterrows()
+        ]
+        verdict = "converged" if self.converged else "not converged"
+        title = (
+            f"Posterior of {len(self.samples)} draws from {self.evaluations} model calls; {verdict}"
+        )
+        if self.validation is not None:
+            title += f"; 95% bands hold {float(self.validation['coverage'].mean()):.0%} of held-out points"
+        return Summary(title, [["parameter", *map(str, table)], *rows], self.warnings)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()

@@ -1,0 +1,68 @@
+"""Independent priors, with closed forms where SciPy's overhead would outweigh a quick model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ..coordinates.warps import Warp
+from ..core.arrays import Array
+from ..inputs.marginals import Marginal
+
+
+class Priors:
+    def __init__(self, marginals: Sequence[Marginal]) -> None:
+        self.marginals = list(marginals)
+        self.low, self.high = np.array([marginal.bounds for marginal in marginals]).T
+        # The quick ones are a normal or uniform distribution of x or of log x.
+        self.flat, self.log, quick = np.zeros((3, len(marginals)), dtype=bool)
+        self.shift, self.scale = np.zeros(len(marginals)), np.ones(len(marginals))
+        for j, m in enumerate(marginals):
+            self.flat[j], self.log[j] = m.family.endswith("uniform"), m.family.startswith("log")
+            quick[j] = m.family in ("norm", "uniform") or (
+                m.family in ("lognorm", "loguniform") and not m.arguments.get("loc")
+            )
+            if quick[j]:
+                ends = m.ppf(np.array([0.0, 1.0]) if self.flat[j] else special.ndtr([0.0, 1.0]))
+                ends = np.log(ends) if self.log[j] else ends
+                self.shift[j], self.scale[j] = ends[0], ends[1] - ends[0]
+        self.quick, self.slow, self.log = quick, np.flatnonzero(~quick), self.log & quick
+
+    def _standard(self, x: Array) -> Array:
+        return (np.where(self.log, np.log(np.abs(x) + 1e-300), x) - self.shift) / self.scale
+
+    def from_scores(self, scores: Array) -> Array:
+        bounded = np.isfinite(self.low) & np.isfinite(self.high)
+        scores = scores.clip(np.where(bounded, -7.5, -30), np.where(bounded, 7.5, 30))
+        x = self.shift + self.scale * np.where(self.flat, special.ndtr(scores), scores)
+        x[:, self.log] = np.exp(x[:, self.log])
+        for j in self.slow:
+            x[:, j] = self.marginals[j].from_score(scores[:, j])
+        return x
+
+    def to_scores(self, x: Array) -> Array:
+        scores = self._standard(x)
+        for j in self.slow:
+            scores[:, j] = self.marginals[j].cdf(x[:, j])
+        unit = self.flat | ~self.quick
+        scores[:, unit] = special.ndtri(scores[:, unit].clip(1e-300, 1 - 1e-16))
+        return scores
+
+    def log_density(self, x: Array) -> Array:
+        """Up to a constant."""
+        inside = ((x > self.low) & (x < self.high)).all(axis=1)
+        normal = self._standard(x)[:, self.quick & ~self.flat].clip(-1e100, 1e100)
+        total = -0.5 * (normal**2).sum(axis=1) - np.log(np.abs(x[:, self.log]) + 1e-300).sum(axis=1)
+        for j in self.slow:
+            total[inside] += self.marginals[j].logpdf(x[inside, j])
+        return np.where(inside, total, -np.inf)
+
+    def warps(self, j: int) -> list[Warp]:
+        """Maps that cover the whole support. The first suits a parameter not yet explored."""
+        low, high = self.low[j], self.high[j]
+        decades = low >= 0 and (self.log[j] or high > 1000 * low)
+        options = [Warp("log", 0.0, 1.0)] * bool(low >= 0) + [Warp()]
+        options = options if decades else options[::-1]
+        options += [Warp("log", low, 1.0)] * bool(np.isfinite(low) and low != 0)
+        options += [Warp("log", high, -1.0)] * bool(np.isfinite(high))
+        return options + [Warp("logit", low, high)] * bool(np.isfinite(high - low))

@@ -1,0 +1,207 @@
+"""Independent emcee ensembles that learn a proposal in warm-up, then sample until they agree.
+
+Moves mix differential evolution (ter Braak 2006) with independent draws from the proposal. Every
+stretch of steps has a seed of its own, so a resumed run repeats an unbroken one.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..coordinates.warps import apply, invert
+from ..core.arrays import Array
+from ..core.progress import advance
+from .checkpoint import Checkpoint
+from .diagnostics import R_HAT, diagnose, lag_time, worst
+from .metropolis import metropolis_moves
+from .modes import Mode
+from .proposal import Proposal, from_draws, from_modes, owners
+from .target import Target
+
+ENSEMBLES = 4
+STRETCH = 20
+MOST_KEPT = 1000  # Steps. Beyond this the history is thinned.
+
+
+class Sampler:
+    def __init__(
+        self,
+        target: Target,
+        modes: Sequence[Mode],
+        kind: str,
+        seed: int,
+        checkpoint: Checkpoint,
+        state: dict[str, Any],
+    ) -> None:
+        self.target, self.modes, self.kind, self.seed = target, modes, kind, seed
+        self.checkpoint, self.state = checkpoint, state
+        if "x" not in state:
+            self._scatter()
+        self.proposal = self._proposal()
+
+    def _scatter(self) -> None:
+        rng, start = np.random.default_rng([self.seed, 0]), from_modes(self.target, self.modes)
+        dimension = len(self.target.names)
+        count = ENSEMBLES * max(24, 2 * dimension + 8)
+        t = start.draw(count, rng, heavy=False)
+        centres = start.means[start.parts(t).argmax(axis=0)]
+        peak = self.target.log_density(invert(start.warps, start.means)).min()
+        density, low = np.empty(count), np.ones(count, dtype=bool)
+        for _ in range(12):  # Draw in the walkers that land off a curved ridge, or out of bounds.
+            density[low] = self.target.log_density(invert(start.warps, t[low]))
+            x, low = invert(start.warps, t), ~(density > peak - 3 * dimension - 10)
+            if not low.any():
+                break
+            t[low] = centres[low] + (t[low] - centres[low]) * rng.uniform(-0.6, 0.6, (low.sum(), 1))
+        shape, none = (
+            (ENSEMBLES, count // ENSEMBLES),
+            np.empty((0, ENSEMBLES, count // ENSEMBLES, dimension)),
+        )
+        self.state.update(
+            x=x.reshape(*shape, -1), density=density.reshape(shape), history=none, lesson=none
+        )
+        self.state.update(
+            stretch=0, round=0, stride=1, share=0.5, goal=STRETCH, warm=False, moved=0
+        )
+
+    def _proposal(self) -> Proposal:
+        lesson = self.state["lesson"]
+        if not len(lesson):
+            return from_modes(self.target, self.modes)
+        x, rng = lesson.reshape(-1, lesson.shape[-1]), np.random.default_rng([self.seed, 1])
+        return from_draws(self.target, self.modes, x, len(x) / lag_time(lesson), rng)
+
+    def _steps(self) -> None:
+        import emcee
+
+        state, proposal = self.state, self.proposal
+        share, stride, parts = float(state["share"]), int(state["stride"]), []
+        moves = [
+            (emcee.moves.MHMove(proposal.move), share),
+            (emcee.moves.DEMove(), 0.7 * (1 - share)),
+        ]
+        moves += [
+            (
+                emcee.moves.DEMove(gamma0=0.7 / np.sqrt(2 * proposal.means.shape[1])),
+                0.3 * (1 - share),
+            )
+        ]
+        for k, (x, density) in enumerate(zip(state["x"], state["density"])):
+            slope = sum(warp.log_slope(column) for warp, column in zip(proposal.warps, x.T))
+            ensemble = emcee.EnsembleSampler(
+                *x.shape,
+                partial(proposal.log_density, self.target),
+                moves=moves if self.kind == "ensemble" else metropolis_moves(proposal),
+                vectorize=True,
+            )
+            random = np.random.RandomState([self.seed, int(state["stretch"]), k]).get_state()
+            start = emcee.State(apply(proposal.warps, x), density - slope, random_state=random)
+            with np.errstate(invalid="ignore", over="ignore"):
+                end = ensemble.run_mcmc(
+                    start, STRETCH, thin_by=stride, skip_initial_state_check=True
+                )
+            parts.append(
+                invert(proposal.warps, ensemble.get_chain(flat=True)).reshape(STRETCH, *x.shape)
+            )
+            x[:] = parts[-1][-1]
+            density[:] = end.log_prob + sum(
+                warp.log_slope(column) for warp, column in zip(proposal.warps, x.T)
+            )
+        state["history"] = np.concatenate([state["history"], np.stack(parts, axis=1)])
+        state["stretch"] = state["stretch"] + 1
+
+    def _learn(self) -> None:
+        """End a round of warm-up: rescue stuck walkers, refit the proposal, judge if it is enough."""
+        state, history = self.state, self.state["history"]
+        x, density = state["x"].reshape(-1, history.shape[-1]), state["density"].ravel()
+        labels, still = (
+            owners(self.target, self.modes, x),
+            ~np.ptp(history, axis=0).any(axis=-1).ravel(),
+        )
+        height = density - self.target.priors.log_density(x)
+        typical = np.array([np.median(height[labels == k]) for k in labels])
+        lost = ~(height > np.minimum(typical, np.median(height)) - 3 * x.shape[1] - 10) | (
+            typical < np.median(height) - 60
+        )
+        stuck = lost | (still & (still.mean() < 0.25))
+        rng = np.random.default_rng([self.seed, 2, int(state["round"])])
+        donors = rng.choice(np.flatnonzero(~stuck), stuck.sum())
+        flat = history.reshape(len(history), len(x), -1)
+        x[stuck], density[stuck], flat[:, stuck] = x[donors], density[donors], flat[:, donors]
+        state.update(x=x.reshape(state["x"].shape), density=density.reshape(state["density"].shape))
+        late = flat[len(flat) // 4 :]
+        early, later = np.array_split(self.target.priors.to_scores(late.reshape(-1, x.shape[1])), 2)
+        spread = np.maximum(later.std(axis=0), 1e-300)
+        drift = max(
+            np.abs((later.mean(axis=0) - early.mean(axis=0)) / spread).max(),
+            np.abs(early.std(axis=0) / spread - 1).max(),
+        )
+        lag = lag_time(late)
+        state.update(
+            lesson=late,
+            round=state["round"] + 1,
+            history=history[:0],
+            moved=state["moved"] + stuck.sum(),
+        )
+        self.proposal = self._proposal()
+        # The share of independent moves follows how well the proposal fits.
+        t = apply(self.proposal.warps, x)
+        slope = sum(warp.log_slope(column) for warp, column in zip(self.proposal.warps, x.T))
+        misfit = np.nan_to_num(
+            density - slope - np.logaddexp.reduce(self.proposal.parts(t), axis=0)
+        ).std()
+        state["share"] = 0.9 if misfit < 0.9 else 0.6 if misfit < 2 else 0.3
+        state["warm"] = bool(
+            state["round"] >= 2
+            and drift < 0.15
+            and len(late) > 5 * lag
+            and not lost.any()
+            or state["round"] >= 7
+        )
+        grown = len(history) * int(state["stride"]) * (2 if state["round"] > 1 or lag > 4 else 1)
+        state["stride"] = (
+            max(1, int(lag * state["stride"] / 8)) if state["warm"] else max(1, grown // 160)
+        )
+        state["goal"] = STRETCH if state["warm"] else grown // state["stride"]
+
+    def run(self, wanted: int, most_calls: int) -> tuple[Array, xr.Dataset]:
+        """The history, shape (steps, ensembles, walkers, columns), and its diagnostics."""
+        state, experiments = self.state, self.target.experiments
+        walkers = state["density"].size
+        while True:
+            spent = int(state.get("work", 0)) >= most_calls and len(state["history"]) > 0
+            if len(state["history"]) < state["goal"] and not spent:
+                self._steps()
+                state["work"] = state.get("work", 0) + STRETCH * int(state["stride"]) * walkers
+            elif not state["warm"] and not spent:
+                self._learn()
+            else:
+                history = state["history"]
+                lag = lag_time(history)
+                goal = max(1.3 * wanted / walkers, 15) * lag
+                if len(history) >= 0.9 * goal or spent:
+                    diagnostics = diagnose(history, self.target.names)
+                    r_hat, size = worst(diagnostics)
+                    if spent or (r_hat < R_HAT and size >= wanted):
+                        self.checkpoint.save(state, force=True)
+                        advance("Sampling", 1, 1)
+                        return history, diagnostics
+                    goal = len(history) * max(1.15 * wanted / size, 1.3)
+                state["goal"] = min(max(goal, len(history) + 1), 3 * len(history))
+                if len(history) > MOST_KEPT and lag > 4:
+                    state.update(
+                        history=history[1::2], stride=2 * state["stride"], goal=state["goal"] / 2
+                    )
+            state.update(
+                calls=experiments.calls,
+                failures=experiments.failures,
+                first_failure=experiments.first_failure,
+            )
+            self.checkpoint.save(state)
+            done = len(state["history"]) / max(state["goal"], 1.3 * wanted / walkers * 4)
+            advance(
+                "Sampling", 0.3 + 0.65 * min(done, 1) if state["warm"] else 0.04 * state["round"], 1
+            )

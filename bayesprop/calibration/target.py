@@ -1,0 +1,153 @@
+"""The posterior density, over the model's parameters and the error model's own.
+
+Columns are the parameters, then each experiment's copy of those that vary, then the nuisances:
+noise levels, correlation lengths and spreads between experiments.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..core.arrays import Array
+from ..core.errors import InputError, check_choice
+from ..inputs.marginals import Marginal, as_marginal
+from .error_model import ErrorModel
+from .experiments import Experiments
+from .priors import Priors
+
+
+class Target:
+    def __init__(
+        self,
+        experiments: Experiments,
+        marginals: Mapping[str, Marginal],
+        errors: ErrorModel,
+        custom: Callable[..., float] | None = None,
+    ) -> None:
+        self.experiments, self.errors, self.custom = experiments, errors, custom
+        self.predictor: Callable[[list[Array]], Array] = experiments.predict
+        self.count, count = len(marginals), len(experiments.models)
+        self.names, every = list(marginals), list(marginals.values())
+
+        def add(name: str, marginal: Any) -> int:
+            name += "_" * (name in marginals)
+            if name not in self.names:
+                self.names.append(name)
+                every.append(as_marginal(name, marginal))
+            return self.names.index(name)
+
+        if errors.varying and count < 3:
+            raise InputError("Variation between experiments needs at least three of them.")
+        self.copies = {}
+        for name in errors.varying:
+            check_choice("parameter", name, marginals)
+            self.copies[self.names.index(name)] = [
+                add(f"{name}[{k}]", marginals[name]) for k in range(count)
+            ]
+        self.moving = len(self.names)
+        self.spreads = {
+            j: add(f"spread[{self.names[j]}]", stats.loguniform(1e-5, 2)) for j in self.copies
+        }
+        self.sigmas, self.lengths = dict[int, int](), dict[int, int]()
+        several = len({series.name for series in experiments.series}) > 1
+        for k, series in enumerate([] if custom else experiments.series):
+            tags = [series.name] * several + [str(series.experiment)] * (
+                count > 1 and not (errors.pooled or errors.tempered)
+            )
+            tag = f"[{','.join(tags)}]" if tags else ""
+            if series.sigma is None:
+                values = experiments.observed[series.span]
+                scale = np.ptp(values) or np.abs(values).max() or 1.0
+                self.sigmas[k] = add(f"sigma{tag}", stats.loguniform(1e-9 * scale, 100 * scale))
+            if (
+                errors.correlated is True
+                and (steps := series.steps[np.isfinite(series.steps)]).any()
+            ):
+                self.lengths[k] = add(
+                    f"length{tag}", stats.loguniform(steps.mean() / 5, steps.sum())
+                )
+        self.priors = Priors(every)
+        self.weights = np.ones(len(experiments.observed))
+        if errors.tempered:
+            sizes = np.bincount(experiments.owner)
+            self.weights = sizes.min() / sizes[experiments.owner]
+        self.temperature = 1.0
+        self.frozen: Array | None = None  # The nuisances, once tempering has fixed them.
+
+    def predict(self, x: Array) -> Array:
+        points = [x[:, : self.count].copy() for _ in self.experiments.models]
+        for j, columns in self.copies.items():
+            for own, column in zip(points, columns):
+                own[:, j] = x[:, column]
+        return self.predictor(points)
+
+    def sigma(self, x: Array) -> Array:
+        result = np.empty((len(x), len(self.weights)))
+        source = x if self.frozen is None else self.frozen[None]
+        for k, series in enumerate(self.experiments.series):
+            result[:, series.span] = (
+                source[:, [self.sigmas[k]]] if k in self.sigmas else series.sigma
+            )
+        return result
+
+    def whiten(self, x: Array, predicted: Array) -> tuple[Array, Array]:
+        """Residuals whose half square, with the second result, is minus the log likelihood."""
+        scale = self.sigma(x)
+        white = (predicted - self.experiments.observed) / scale
+        for k, series in enumerate(self.experiments.series if self.errors.correlated else []):
+            length = x[:, [self.lengths[k]]] if k in self.lengths else float(self.errors.correlated)
+            memory, own = np.exp(-np.maximum(series.steps / length, 1e-9)), white[:, series.span]
+            fresh = np.sqrt(1 - memory**2)
+            white[:, series.span] = (own - memory * np.roll(own, 1, axis=1)) / fresh
+            scale[:, series.span] *= fresh
+        if dof := self.errors.dof:
+            white = np.sign(white) * np.sqrt((dof + 1) * np.log1p(white**2 / dof))
+        weights = self.weights / self.temperature
+        white, cost = (
+            white * np.sqrt(weights),
+            np.log(scale) @ weights if self.sigmas or self.lengths else np.zeros(len(x)),
+        )
+        if self.copies:
+            scores = self.priors.to_scores(x)
+            for j, columns in self.copies.items():
+                spread = x[:, [self.spreads[j]]]
+                white = np.hstack([white, (scores[:, columns] - scores[:, [j]]) / spread])
+                # The centre's distribution replaces each copy's own prior.
+                cost = cost + (np.log(spread) - scores[:, columns] ** 2 / 2).sum(axis=1)
+        return white, cost
+
+    def log_likelihood(self, x: Array, predicted: Array | None = None) -> Array:
+        predicted = self.predict(x) if predicted is None else predicted
+        with np.errstate(all="ignore"):
+            if self.custom:
+                total = np.array([self._custom(point, row) for point, row in zip(x, predicted)])
+            else:
+                white, cost = self.whiten(x, predicted)
+                total = -0.5 * np.einsum("ij,ij->i", white, white) - cost
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    def _custom(self, point: Array, row: Array) -> float:
+        assert self.custom
+        parameters = dict(zip(self.names, point.tolist()))
+        return (
+            np.nan
+            if np.isnan(row[0])
+            else float(self.custom(row, self.experiments.observed, parameters))
+        )
+
+    def log_density(self, x: Array) -> Array:
+        total = self.priors.log_density(x)
+        if (inside := np.isfinite(total)).any():
+            total[inside] += self.log_likelihood(x[inside])
+        return total
+
+    def for_new_experiment(self, x: Array, rng: np.random.Generator) -> Array:
+        result = x[:, : self.count].copy()
+        if self.spreads:
+            scores = self.priors.to_scores(x)
+            for j, column in self.spreads.items():
+                scores[:, j] += x[:, column] * rng.standard_normal(len(x))
+            result[:, list(self.spreads)] = self.priors.from_scores(scores)[:, list(self.spreads)]
+        return result
