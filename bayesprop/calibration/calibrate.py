@@ -11,11 +11,10 @@ import xarray as xr
 from ..coordinates.warps import invert
 from ..core.arrays import Array
 from ..core.errors import InputError, check_choice, check_count, warn_all
-from ..core.files import PathLike
+from ..core.files import PathLike, digest
 from ..core.threads import serial_blas
 from ..inputs.distribution import Distribution
 from ..inputs.samples import Samples
-from ..running.fingerprint import digest
 from . import findings
 from .checkpoint import Checkpoint
 from .diagnostics import R_HAT, as_draws, diagnose, worst

@@ -10,6 +10,8 @@ from .modes import Mode
 from .proposal import owners
 from .target import Target
 
+COVERAGE = 0.8  # Of a held-out experiment, by the 95% band.
+
 
 def predictive_checks(target: Target, x: Array, rng: np.random.Generator) -> xr.Dataset:
     experiments, points = target.experiments, x[rng.choice(len(x), 200)]
@@ -48,7 +50,7 @@ def predictive_checks(target: Target, x: Array, rng: np.random.Generator) -> xr.
 def about_fit(
     target: Target, checks: xr.Dataset, x: Array, validation: xr.Dataset | None
 ) -> list[str]:
-    if validation is not None and (held := float(validation["coverage"].mean())) < 0.8:
+    if validation is not None and (held := float(validation["coverage"].mean())) < COVERAGE:
         remedy = (
             "Add experiments, or mend the model"
             if target.errors.tempered

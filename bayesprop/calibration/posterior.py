@@ -78,20 +78,16 @@ class Posterior:
         groups = {"posterior": self.draws, "samples": inputs_to_dataset(self.samples)}
         groups |= {"diagnostics": self.diagnostics, "checks": self.checks}
         groups |= {} if self.validation is None else {"validation": self.validation}
-        # netCDF names cannot hold a slash, and parameter names can.
-        groups["posterior"] = self.draws.rename({n: str(n).replace("/", "∕") for n in self.draws})
         write_tree(
             path, self._kind, groups, record=json.dumps({k: getattr(self, k) for k in _RECORD})
         )
 
     @classmethod
-    def _from_tree(cls, tree: xr.DataTree) -> Self:
-        groups = {name: child.to_dataset() for name, child in tree.children.items()}
+    def _from_groups(cls, groups: dict[str, xr.Dataset]) -> Self:
         draws, samples = groups["posterior"], inputs_from_dataset(groups["samples"])
         assert isinstance(samples, Samples)
-        draws = draws.rename({name: str(name).replace("∕", "/") for name in draws})
         tables = groups["diagnostics"], groups["checks"], groups.get("validation")
-        return cls(draws, samples, *tables, **json.loads(tree.attrs["record"]))
+        return cls(draws, samples, *tables, **json.loads(groups["/"].attrs["record"]))
 
     def _summary(self) -> Summary:
         table = self.summary().to_pandas()

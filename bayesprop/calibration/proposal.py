@@ -39,22 +39,19 @@ class Proposal:
         """The log density of each component, with its weight: (components, points)."""
         white = (t - self.means[:, None]) @ self.inverses
         heights = np.log(self.weights) - np.log(np.einsum("kii->ki", self.roots)).sum(axis=1)
-        return heights[:, None] - (DOF + t.shape[1]) / 2 * np.log1p((white**2).sum(axis=2) / DOF)
+        return heights[:, None] - (DOF + t.shape[1]) / 2 * np.log1p(
+            np.einsum("knd,knd->kn", white, white) / DOF
+        )
 
-    def move(self, t: Array, rng: np.random.RandomState) -> tuple[Array, Array]:
-        """An independence step, in the form that emcee's MHMove takes."""
-        new = self.draw(len(t), rng)
-        density = np.logaddexp.reduce(self.parts(np.vstack([t, new])), axis=0)
-        return new, density[: len(t)] - density[len(t) :]
+    def log_slope(self, x: Array) -> Array:
+        slopes = (w.log_slope(column) for w, column in zip(self.warps, x.T) if w.kind != "identity")
+        return sum(slopes, np.zeros(len(x)))
 
     def log_density(self, target: Target, t: Array) -> Array:
         """The target's, in these coordinates."""
         x = invert(self.warps, t)
         total = target.log_density(x)
-        for warp, column in zip(self.warps, x.T):
-            if warp.kind != "identity":
-                total -= warp.log_slope(column)
-        return total
+        return np.where(np.isfinite(total), total - self.log_slope(x), -np.inf)
 
 
 def _mixture(warps: Sequence[Warp], parts: Sequence[tuple[float, Array, Array]]) -> Proposal:
@@ -93,7 +90,7 @@ def from_draws(
     target: Target, modes: Sequence[Mode], x: Array, worth: float, rng: np.random.Generator
 ) -> Proposal:
     """`worth` is about how many independent draws `x` holds, which limits the components."""
-    x = x[rng.permutation(len(x))[:6000]]
+    x = x[rng.permutation(len(x))[:10_000]]
     labels, dimension = owners(target, modes, x), x.shape[1]
     groups = [x[labels == k] for k in np.argsort(-np.bincount(labels))]
     groups = [g for g in groups if len(np.unique(g[:, 0])) > 2 * dimension + 4] or [x]
@@ -102,7 +99,7 @@ def from_draws(
     parts = []
     for group in groups:
         t, share = apply(warps, group), len(group) / len(x)
-        count = int(np.clip(worth * share / (12 * dimension), 1, 6))
+        count = int(np.clip(worth * share / (3 * dimension), 1, 10))
         mean, covariance = moments(t, np.full(len(t), 1 / len(t)))
         whole = _mixture(warps, [(1.0, mean, covariance)])
         # Start from slices across the most skewed direction, where a ridge bends.
@@ -111,7 +108,7 @@ def from_draws(
             np.argsort(white @ ((white**2).sum(axis=1).clip(max=5 * dimension) @ white))
         )
         belonging = (order * count // len(t) == np.arange(count)[:, None]).astype(float)
-        for _ in range(12 if count > 1 else 1):
+        for _ in range(20 if count > 1 else 1):
             own = []
             for row in belonging + 1e-12:
                 centre, spread = moments(t, row / row.sum())

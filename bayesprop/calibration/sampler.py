@@ -1,7 +1,6 @@
 """Independent emcee ensembles that learn a proposal in warm-up, then sample until they agree.
 
-Moves mix differential evolution (ter Braak 2006) with independent draws from the proposal. Every
-stretch of steps has a seed of its own, so a resumed run repeats an unbroken one.
+Every stretch of steps has a seed of its own, so a resumed run repeats an unbroken one.
 """
 
 from collections.abc import Sequence
@@ -14,9 +13,9 @@ import xarray as xr
 from ..coordinates.warps import apply, invert
 from ..core.arrays import Array
 from ..core.progress import advance
+from . import moves
 from .checkpoint import Checkpoint
 from .diagnostics import R_HAT, diagnose, lag_time, worst
-from .metropolis import metropolis_moves
 from .modes import Mode
 from .proposal import Proposal, from_draws, from_modes, owners
 from .target import Target
@@ -63,9 +62,7 @@ class Sampler:
         self.state.update(
             x=x.reshape(*shape, -1), density=density.reshape(shape), history=none, lesson=none
         )
-        self.state.update(
-            stretch=0, round=0, stride=1, share=0.5, goal=STRETCH, warm=False, moved=0
-        )
+        self.state.update(stretch=0, round=0, stride=1, share=0.5, goal=STRETCH, warm=False)
 
     def _proposal(self) -> Proposal:
         lesson = self.state["lesson"]
@@ -78,39 +75,31 @@ class Sampler:
         import emcee
 
         state, proposal = self.state, self.proposal
-        share, stride, parts = float(state["share"]), int(state["stride"]), []
-        moves = [
-            (emcee.moves.MHMove(proposal.move), share),
-            (emcee.moves.DEMove(), 0.7 * (1 - share)),
-        ]
-        moves += [
-            (
-                emcee.moves.DEMove(gamma0=0.7 / np.sqrt(2 * proposal.means.shape[1])),
-                0.3 * (1 - share),
+        shape, warps = state["x"].shape, proposal.warps
+        x, move = state["x"].reshape(-1, shape[-1]), partial(moves.metropolis, proposal)
+        if self.kind == "ensemble":
+            archive = (
+                apply(warps, state["lesson"].reshape(-1, shape[-1])) if state["warm"] else None
             )
-        ]
-        for k, (x, density) in enumerate(zip(state["x"], state["density"])):
-            slope = sum(warp.log_slope(column) for warp, column in zip(proposal.warps, x.T))
-            ensemble = emcee.EnsembleSampler(
-                *x.shape,
-                partial(proposal.log_density, self.target),
-                moves=moves if self.kind == "ensemble" else metropolis_moves(proposal),
-                vectorize=True,
+            move = partial(moves.mixed, proposal, archive, float(state["share"]))
+        walkers = emcee.EnsembleSampler(
+            *x.shape,
+            partial(proposal.log_density, self.target),
+            moves=emcee.moves.MHMove(move),
+            vectorize=True,
+        )
+        random = np.random.RandomState([self.seed, int(state["stretch"])]).get_state()
+        start = emcee.State(
+            apply(warps, x), state["density"].ravel() - proposal.log_slope(x), random_state=random
+        )
+        with np.errstate(invalid="ignore", over="ignore"):
+            end = walkers.run_mcmc(
+                start, STRETCH, thin_by=int(state["stride"]), skip_initial_state_check=True
             )
-            random = np.random.RandomState([self.seed, int(state["stretch"]), k]).get_state()
-            start = emcee.State(apply(proposal.warps, x), density - slope, random_state=random)
-            with np.errstate(invalid="ignore", over="ignore"):
-                end = ensemble.run_mcmc(
-                    start, STRETCH, thin_by=stride, skip_initial_state_check=True
-                )
-            parts.append(
-                invert(proposal.warps, ensemble.get_chain(flat=True)).reshape(STRETCH, *x.shape)
-            )
-            x[:] = parts[-1][-1]
-            density[:] = end.log_prob + sum(
-                warp.log_slope(column) for warp, column in zip(proposal.warps, x.T)
-            )
-        state["history"] = np.concatenate([state["history"], np.stack(parts, axis=1)])
+        new = invert(warps, walkers.get_chain(flat=True))
+        state["density"] = (end.log_prob + proposal.log_slope(new[-len(x) :])).reshape(shape[:2])
+        state["history"] = np.concatenate([state["history"], new.reshape(STRETCH, *shape)])
+        state["x"] = state["history"][-1].copy()
         state["stretch"] = state["stretch"] + 1
 
     def _learn(self) -> None:
@@ -144,12 +133,11 @@ class Sampler:
             lesson=late,
             round=state["round"] + 1,
             history=history[:0],
-            moved=state["moved"] + stuck.sum(),
         )
         self.proposal = self._proposal()
         # The share of independent moves follows how well the proposal fits.
         t = apply(self.proposal.warps, x)
-        slope = sum(warp.log_slope(column) for warp, column in zip(self.proposal.warps, x.T))
+        slope = self.proposal.log_slope(x)
         misfit = np.nan_to_num(
             density - slope - np.logaddexp.reduce(self.proposal.parts(t), axis=0)
         ).std()
@@ -159,7 +147,7 @@ class Sampler:
             and drift < 0.15
             and len(late) > 5 * lag
             and not lost.any()
-            or state["round"] >= 7
+            or state["round"] >= 6
         )
         grown = len(history) * int(state["stride"]) * (2 if state["round"] > 1 or lag > 4 else 1)
         state["stride"] = (

@@ -29,7 +29,8 @@ def calibrate_kinetics(
     data: str = "mass",
     seed: int = 0,
     errors: bp.ErrorModel | None = None,
-    effective_draws: int = 1000,
+    effective_draws: int = 500,
+    max_evaluations: int = 1_000_000,
     **options: Any,
 ) -> KineticsPosterior:
     """Infer A, E, n and the yield of each reaction from curves at one or more heating rates.
@@ -45,7 +46,7 @@ def calibrate_kinetics(
         See `Pyrolysis`.
     data : {"mass", "rate"}
         Fit the mass, or its loss rate.
-    errors, effective_draws, options
+    errors, effective_draws, max_evaluations, options
         Go to `bp.calibrate`, as do `sigma`, `sampler` and `store`.
     """
     curves, names = _checked(curves), parameter_names(scheme, reactions)
@@ -61,6 +62,7 @@ def calibrate_kinetics(
             errors=errors or bp.ErrorModel(tempered=True),
             seed=seed,
             effective_draws=effective_draws,
+            max_evaluations=max_evaluations,
             **options,
         )
     table = space.to_table(dict(zip(found.samples.names, found.samples.values.T)))

@@ -32,10 +32,13 @@ class Coordinates:
         self.reference = 3 / stats.gmean(durations)
         low, high = np.mean(ends, axis=0)
         width = max(high - low, 40.0)
+        self.steepness = width / (3 * R) / 4
         self.priors: dict[str, Any] = {}
         for k in range(1, reactions + 1):
             if k == 1 or scheme == "competitive":
-                centre = (low + high) / 2 - width / 4 * (reactions > 1) * (1 if k <= 2 else -1)
+                centre = (low + high) / 2 - width / 4 * (scheme != "parallel") * (
+                    1 if k <= 2 else -1
+                )
                 self.priors[f"T{k}"] = stats.lognorm(0.6 * width / centre, scale=centre)
             else:
                 self.priors[f"T{k} - T{k - 1}"] = stats.lognorm(1.0, scale=width / reactions)
@@ -52,6 +55,7 @@ class Coordinates:
         """A, E, n and the yield of each reaction, shape (draws, 4 reactions)."""
         table = np.column_stack([values[name] for name in self.priors])
         place, energy, share = table[:, 0::4], table[:, 1::4], table[:, 3::4]
+        centre = place[:, :1].copy()
         if self.scheme == "competitive":
             energy[:, 1] = energy[:, 0] * (1 + energy[:, 1])
         else:
@@ -62,5 +66,11 @@ class Coordinates:
                 share[:, k - 1] = left * special.expit(share[:, k] - np.log(self.reactions - k))
                 left -= share[:, k - 1]
             share[:, -1] = left
+            # The first temperature is the centre of the whole loss, which the data fix best. Each
+            # reaction is half done `lag` after its place.
+            halfway = special.exprel(np.log(2) * (table[:, 2::4].clip(max=50) - 1))
+            lag = R * centre**2 / energy * np.log(halfway * self.steepness * energy / centre**2)
+            mean = (share * (place + lag)).sum(axis=1) / share.sum(axis=1)
+            place[:] = np.maximum(place + centre - mean[:, None], 1)
         place[:] = self.reference * np.exp(np.minimum(energy / (R * place), 600))
         return table

@@ -24,8 +24,10 @@ def remaining(start: float, exposure: float, order: float) -> float:
 
 @kernel
 def parallel(table: Array, time: Array, temperature: Array, wanted: Array) -> tuple[Array, Array]:
-    """Mass and its loss rate at the points `wanted`, by Simpson's rule on the rate constant."""
+    """Mass and its loss rate at the points `wanted`, with the rate constant integrated by step."""
     mass, rate = np.ones((len(table), len(wanted))), np.zeros((len(table), len(wanted)))
+    cold = 1 / temperature
+    bend = (temperature[1:] - temperature[:-1]) / (temperature[1:] + temperature[:-1]) / 3
     for row in range(len(table)):
         for first in range(0, table.shape[1], 4):
             factor, energy = table[row, first], table[row, first + 1] / R
@@ -33,9 +35,11 @@ def parallel(table: Array, time: Array, temperature: Array, wanted: Array) -> tu
             exposure, now, i = 0.0, factor * np.exp(-energy / temperature[0]), 0
             for k in range(len(wanted)):
                 while i < wanted[k]:
-                    middle = factor * np.exp(-2 * energy / (temperature[i] + temperature[i + 1]))
-                    before, now = now, factor * np.exp(-energy / temperature[i + 1])
-                    exposure += (before + 4 * middle + now) / 6 * (time[i + 1] - time[i])
+                    before, now = now, factor * np.exp(-energy * cold[i + 1])
+                    # The mean of an exponential, and a term for the curvature of 1 / T.
+                    rise = energy * (cold[i] - cold[i + 1])
+                    mean = (now - before) / rise if abs(rise) > 1e-5 else (now + before) / 2
+                    exposure += mean * (1 + rise * bend[i]) * (time[i + 1] - time[i])
                     i += 1
                 left = remaining(1.0, exposure, order)
                 mass[row, k] -= share * (1 - left)
