@@ -8,17 +8,26 @@ from .core.files import PathLike, read_tree
 
 
 def load(path: PathLike) -> Any:
-    """A saved surrogate or posterior. No code is ever run from the file."""
-    tree = read_tree(path)
-    kind = tree.attrs["bayesprop_kind"]
+    """A saved surrogate, sizing or posterior. No code is ever run from the file."""
+    groups = read_tree(path)
+    kind = groups["/"].attrs["bayesprop_kind"]
     if kind == "surrogate":
         from .results.saving import load_surrogate
 
-        return load_surrogate(tree)
+        return load_surrogate(groups)
+    if kind == "sizing":
+        from .propagation.sizing import Sizing
+        from .results.saving import load_surrogate
+
+        return Sizing(groups["sizing"], load_surrogate(groups))
+    if kind == "results":
+        return groups["/"]
     if kind == "posterior":
         from .calibration.posterior import Posterior
 
-        return Posterior._from_tree(tree)
+        return Posterior._from_groups(groups)
     for entry in metadata.entry_points(group="bayesprop.posteriors", name=kind):
-        return entry.load()._from_tree(tree)
-    raise InputError(f"{path} holds {kind}, which load does not read. Use xarray.open_datatree.")
+        return entry.load()._from_groups(groups)
+    raise InputError(
+        f"{path} holds {kind}, which no installed package reads. Install the one that wrote it."
+    )

@@ -15,6 +15,18 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 FORMAT_VERSION = 1
+SLASH = "\N{DIVISION SLASH}"  # netCDF names cannot hold the plain one, and users' names can.
+
+
+@contextlib.contextmanager
+def writing(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {target}: {error.strerror or error}. Free some space or choose a "
+            "writable folder; any earlier file is unchanged."
+        ) from error
 
 
 @contextlib.contextmanager
@@ -23,16 +35,12 @@ def atomic(path: PathLike) -> Iterator[Path]:
     target = Path(path)
     scratch = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield scratch
-        with scratch.open("rb+") as handle:
-            os.fsync(handle.fileno())
-        scratch.replace(target)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {target}: {error.strerror or error}. Free some space or choose a "
-            "writable folder; any earlier file is unchanged."
-        ) from error
+        with writing(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield scratch
+            with scratch.open("rb+") as handle:
+                os.fsync(handle.fileno())
+            scratch.replace(target)
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
@@ -54,15 +62,30 @@ def file_hash(path: PathLike) -> str:
         return hashlib.file_digest(handle, "sha256").hexdigest()
 
 
+def digest(text: str | bytes) -> str:
+    return hashlib.sha256(
+        text.encode(errors="replace") if isinstance(text, str) else text
+    ).hexdigest()[:32]
+
+
 def write_tree(path: PathLike, kind: str, groups: "dict[str, xr.Dataset]", **attrs: Any) -> None:
     import xarray as xr
 
-    root = xr.Dataset(attrs={"bayesprop_kind": kind, "format_version": FORMAT_VERSION, **attrs})
+    root = groups.get("/", xr.Dataset())
+    root = root.assign_attrs(bayesprop_kind=kind, format_version=FORMAT_VERSION, **attrs)
+    renamed = {key: _swapped(group, "/", SLASH) for key, group in (groups | {"/": root}).items()}
     with atomic(path) as scratch:
-        xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(scratch, engine="h5netcdf")
+        xr.DataTree.from_dict(renamed).to_netcdf(scratch, engine="h5netcdf")
 
 
-def read_tree(path: PathLike) -> "xr.DataTree":
+def _swapped(group: "xr.Dataset", old: str, new: str) -> "xr.Dataset":
+    return group.rename(
+        {n: str(n).replace(old, new) for n in {*group.variables, *group.dims} if old in str(n)}
+    )
+
+
+def read_tree(path: PathLike) -> "dict[str, xr.Dataset]":
+    """The groups by name. The root is "/"."""
     import xarray as xr
 
     file = existing(path)
@@ -78,4 +101,7 @@ def read_tree(path: PathLike) -> "xr.DataTree":
             f"{file} has format version {tree.attrs['format_version']}, and this release reads "
             f"up to {FORMAT_VERSION}. Upgrade bayesprop."
         )
-    return tree
+    return {
+        key: _swapped(node.to_dataset(), SLASH, "/")
+        for key, node in {"/": tree, **tree.children}.items()
+    }

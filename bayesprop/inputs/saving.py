@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from ..core.files import digest
 from .distribution import Distribution
 from .marginals import SCORES, tabulated
 from .measure import Inputs
@@ -41,3 +42,8 @@ def inputs_from_dataset(data: xr.Dataset) -> Inputs:
         known = isinstance(getattr(stats, family, None), stats.rv_continuous)
         marginals[name] = getattr(stats, family)(**arguments) if known else tabulated(table)
     return Distribution(marginals, data["copula"].values, units=units)
+
+
+def inputs_key(inputs: Inputs) -> str:
+    tables = inputs_to_dataset(inputs).data_vars.values()
+    return digest(repr(inputs.names) + "".join(digest(t.values.tobytes()) for t in tables))

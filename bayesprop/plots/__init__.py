@@ -1,0 +1,19 @@
+"""The report's figures. Each takes `ax=`, and returns the axes that it drew on."""
+
+from .calibration import fit, pairs, residuals, trace
+from .drivers import ancova, shapley
+from .predictions import bands, error, exceedance, field_map, sizing
+
+__all__ = [
+    "ancova",
+    "bands",
+    "error",
+    "exceedance",
+    "field_map",
+    "fit",
+    "pairs",
+    "residuals",
+    "shapley",
+    "sizing",
+    "trace",
+]

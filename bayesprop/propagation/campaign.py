@@ -6,15 +6,9 @@ from ..core.arrays import Array
 from ..design.greedy import greedy_points
 from ..design.points import design_points
 from ..inputs.measure import Inputs
-from ..inputs.saving import inputs_to_dataset
-from ..running.fingerprint import digest
+from ..inputs.saving import inputs_key
 from ..running.model import Run
 from ..running.runner import Runner
-
-
-def inputs_key(inputs: Inputs) -> str:
-    tables = inputs_to_dataset(inputs).data_vars.values()
-    return digest(repr(inputs.names) + "".join(digest(t.values.tobytes()) for t in tables))
 
 
 class Campaign:

@@ -26,16 +26,23 @@ def about_inputs(inputs: Inputs) -> list[str]:
     ]
 
 
+def uncovered(fitter: Fitter, x: Array) -> tuple[float, float]:
+    """The largest share of the inputs beyond the runs on one side, and what chance allows."""
+    (probe, weights), seen = fitter.probe, fitter.frame.chart(x)
+    z = fitter.frame.chart(probe)
+    beyond = np.maximum(weights @ (z < seen.min(axis=0)), weights @ (z > seen.max(axis=0))).max()
+    return float(beyond), min(max(0.1, 12 / len(x)), 1)
+
+
 def about_runs(fitter: Fitter, x: Array) -> list[str]:
-    dimension, (probe, weights) = len(fitter.frame.limits), fitter.probe
+    dimension, probe = len(fitter.frame.limits), fitter.probe[0]
     if len(x) < max(1.5 * dimension + 3, 8) and len(x) < len(probe):
         return [
             f"{len(x)} runs are too few for {dimension} parameters, and even the error estimate "
             f"is doubtful. Use at least {max(3 * dimension, 12)} runs, or fix some parameters."
         ]
-    z, seen = fitter.frame.chart(probe), fitter.frame.chart(x)
-    beyond = np.maximum(weights @ (z < seen.min(axis=0)), weights @ (z > seen.max(axis=0))).max()
-    if beyond > max(0.1, 12 / len(x)):
+    beyond, allowed = uncovered(fitter, x)
+    if beyond > allowed:
         return [
             f"The runs do not cover the inputs: {beyond:.0%} of the draws lie beyond them all on "
             "one side. The surrogate extrapolates there; add runs from design_points."

@@ -11,7 +11,9 @@ from ..core.progress import advance
 from ..inputs.measure import Inputs, check_inputs
 from ..inputs.samples import as_points, distinct_rows
 from ..results.surrogate import Surrogate
+from ..running.model import Run
 from ..running.outputs import Field, Output, as_output
+from ..running.stacking import stack
 from . import checks
 from .options import Fitter
 
@@ -75,6 +77,13 @@ def fit(
     surrogate = build(fitter, points[rows[first]], outputs, failures, weights)
     warn_all(surrogate.warnings)
     return surrogate
+
+
+def assemble(fitter: Fitter, x: Array, runs: list[Run], weights: Array | None = None) -> Surrogate:
+    good = np.array([run.output is not None for run in runs])
+    outputs = stack([run.output for run in runs if run.output], fitter.inputs.names, x[good])
+    failures = [failure(fitter.inputs, p, run.log) for p, run in zip(x, runs) if not run.output]
+    return build(fitter, x[good], outputs, failures, None if weights is None else weights[good])
 
 
 def failure(inputs: Inputs, point: Array, log: str) -> dict[str, Any]:

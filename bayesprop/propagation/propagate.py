@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ..core.arrays import Array
 from ..core.errors import InputError, check_between, check_choice, check_count, warn, warn_all
 from ..core.files import PathLike
@@ -12,11 +10,10 @@ from ..design.points import DESIGNS, NESTED, RULES, design_points
 from ..design.rule import Rule
 from ..inputs.measure import Inputs, check_inputs
 from ..results.surrogate import Surrogate
-from ..running.model import Run, as_model
+from ..running.model import as_model
 from ..running.runner import running
-from ..running.stacking import stack
 from .campaign import Campaign
-from .fit import FEWEST_RUNS, build, failure
+from .fit import FEWEST_RUNS, assemble
 from .options import Fitter
 
 
@@ -103,9 +100,9 @@ def propagate(
         campaign = Campaign(runner, inputs, design if isinstance(design, str) else "rule", seed)
         if fixed is not None:
             campaign.follow(fixed, len(fixed))
-            surrogate = _assemble(fitter, fixed, runner.collect(fixed), weights)
+            surrogate = assemble(fitter, fixed, runner.collect(fixed), weights)
         elif tolerance is None:
-            surrogate = _assemble(fitter, *campaign.grow(cap or 0))
+            surrogate = assemble(fitter, *campaign.grow(cap or 0))
         else:
             first = 2 * terms if method == "least_squares" else 3 * len(inputs.names) + 12
             surrogate = _until(tolerance, fitter, campaign, first, cap or 1000)
@@ -150,18 +147,11 @@ def _fixed_design(
     return (points, None, None) if rule is None else (points, rule.weights, rule.degree)
 
 
-def _assemble(fitter: Fitter, x: Array, runs: list[Run], weights: Array | None = None) -> Surrogate:
-    good = np.array([run.output is not None for run in runs])
-    outputs = stack([run.output for run in runs if run.output], fitter.inputs.names, x[good])
-    failures = [failure(fitter.inputs, p, run.log) for p, run in zip(x, runs) if not run.output]
-    return build(fitter, x[good], outputs, failures, None if weights is None else weights[good])
-
-
 def _until(tolerance: float, fitter: Fitter, campaign: Campaign, count: int, cap: int) -> Surrogate:
     stored = len(campaign.plan)  # Runs that are paid for all count, whatever the tolerance.
     count = max(count, stored if stored <= cap else cap)
     while True:
-        surrogate = _assemble(fitter, *campaign.grow(count := min(count, cap)))
+        surrogate = assemble(fitter, *campaign.grow(count := min(count, cap)))
         worst = max(fitted.error for fitted in surrogate._fits.values())
         surrogate.converged = worst <= tolerance
         if surrogate.converged or count == cap or surrogate.runs < count:

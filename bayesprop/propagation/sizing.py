@@ -16,6 +16,7 @@ from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs, check_inputs, even_draws, join, worth
 from ..inputs.samples import Samples
 from ..results.sampling import values_at
+from ..results.saving import save_surrogate
 from ..results.surrogate import Surrogate
 from ..running.model import as_model
 from ..running.runner import running
@@ -46,6 +47,10 @@ class Sizing:
     value = property(lambda self: float(self.details["value"]))
     nominal = property(lambda self: float(self.details["nominal"]))
     independent = property(lambda self: float(self.details["independent"]))
+
+    def save(self, path: PathLike) -> None:
+        """As netCDF, with the surrogate. `bp.load` reads it."""
+        save_surrogate(self.surrogate, path, "sizing", sizing=self.details)
 
     def _summary(self) -> Summary:
         about = self.details.attrs
@@ -120,7 +125,7 @@ def size(
             found = runner.collect(np.column_stack([near, np.full(len(near), first)]))
         true = np.array([np.nanmax(r.output[name].values) if r.output else np.nan for r in found])
         bias = float(np.nanmean(true - peak(first, near)))
-        grid, centre = np.linspace(*between, 41), np.median(draws, axis=0, keepdims=True)
+        grid, centre = np.linspace(*between, 101), np.median(draws, axis=0, keepdims=True)
         return surrogate, details.assign(
             value=_root(
                 lambda value: np.quantile(peak(value), probability) + bias - limit, between

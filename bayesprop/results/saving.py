@@ -21,15 +21,17 @@ from .surrogate import Surrogate
 _RECORD = ("failures", "warnings", "converged", "seed")
 
 
-def save_surrogate(surrogate: Surrogate, path: PathLike) -> None:
-    groups = {
+def save_surrogate(
+    surrogate: Surrogate, path: PathLike, kind: str = "surrogate", **more: xr.Dataset
+) -> None:
+    groups = more | {
         "inputs": inputs_to_dataset(surrogate.inputs),
         "runs": _group(points=surrogate.points),
     }
     for k, (name, fitted) in enumerate(surrogate._fits.items()):
         groups[f"output_{k}"] = _output_group(name, surrogate._outputs[name], fitted)
     record = json.dumps({key: getattr(surrogate, key) for key in _RECORD})
-    write_tree(path, "surrogate", groups, record=record)
+    write_tree(path, kind, groups, record=record)
 
 
 def _group(**arrays: Any) -> xr.Dataset:
@@ -70,12 +72,10 @@ def _output_group(name: str, field: Field, fitted: Fitted) -> xr.Dataset:
     return group.assign(record=("record_0", np.frombuffer(json.dumps(record).encode(), np.uint8)))
 
 
-def load_surrogate(tree: xr.DataTree) -> Surrogate:
+def load_surrogate(groups: dict[str, xr.Dataset]) -> Surrogate:
     outputs, fits = {}, {}
-    for k in range(len(tree.children) - 2):
-        data: dict[Any, Any] = {
-            key: v.values for key, v in tree.children[f"output_{k}"].data_vars.items()
-        }
+    for k in range(sum(name.startswith("output_") for name in groups)):
+        data: dict[Any, Any] = {key: v.values for key, v in groups[f"output_{k}"].data_vars.items()}
         record = json.loads(data["record"].tobytes())
         chart = Chart(
             tuple(Warp(*warp) for warp in record["warps"]), data["centre"], data["matrix"]
@@ -95,7 +95,11 @@ def load_surrogate(tree: xr.DataTree) -> Surrogate:
             record["method"], expansion, *errors, process, record["level"], gaps
         )
         outputs[record["name"]] = Field(data["runs"], record["layout"])
-    inputs = inputs_from_dataset(tree.children["inputs"].to_dataset())
+    inputs = inputs_from_dataset(groups["inputs"])
     return Surrogate(
-        inputs, tree["runs/points"].values, outputs, fits, **json.loads(tree.attrs["record"])
+        inputs,
+        groups["runs"]["points"].values,
+        outputs,
+        fits,
+        **json.loads(groups["/"].attrs["record"]),
     )

@@ -5,7 +5,6 @@ they name; installed code counts by its file and version. Files that a model ope
 """
 
 import functools
-import hashlib
 import os
 import sys
 import sysconfig
@@ -15,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.files import file_hash
+from ..core.files import digest, file_hash
 
 _INSTALLED = tuple({sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")})
 _SIMPLE = (type(None), bool, int, float, complex, str, bytes, range, slice, np.generic, os.PathLike)
@@ -24,12 +23,6 @@ _SIMPLE = (type(None), bool, int, float, complex, str, bytes, range, slice, np.g
 def fingerprint(thing: Any) -> dict[str, str]:
     """A hash for each part, by its path. Parts stay apart so that a counter can be left out."""
     return {path: digest(text) for path, text in _parts("model", thing, {})}
-
-
-def digest(text: str | bytes) -> str:
-    return hashlib.sha256(
-        text.encode(errors="replace") if isinstance(text, str) else text
-    ).hexdigest()[:32]
 
 
 def _parts(path: str, thing: Any, seen: dict[int, Any]) -> Iterator[tuple[str, str | bytes]]:

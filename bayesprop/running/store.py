@@ -143,11 +143,11 @@ def _explained(folder: Path) -> Iterator[None]:
         ) from error
 
 
-def status(folder: PathLike) -> dict[str, Any]:
+def status(folder: PathLike, planned: int = 0) -> dict[str, Any]:
     """Counts for the model that last used the store, and each failure's parameters and log."""
     folder = Path(folder)
     if not (folder / FILE).exists():
-        raise InputError(f"{folder} holds no run store yet. Run the study first.")
+        return {"done": 0, "failures": [], "left": planned, "earlier": 0}
     with _explained(folder), contextlib.closing(_connect(folder)) as db:
         number, names = db.execute("SELECT id, names FROM models ORDER BY used DESC").fetchone()
         query = "SELECT point, layout IS NULL, log FROM runs WHERE model = ?"
@@ -156,11 +156,11 @@ def status(folder: PathLike) -> dict[str, Any]:
         points, budget = db.execute(query, (number,)).fetchone() or (b"", 0)
         total = db.execute("SELECT count(*) FROM runs").fetchone()[0]
     names = json.loads(names)
-    planned = {row.tobytes() for row in np.frombuffer(points).reshape(-1, len(names))[:budget]}
+    wanted = {row.tobytes() for row in np.frombuffer(points).reshape(-1, len(names))[:budget]}
     failures = [(dict(zip(names, np.frombuffer(point))), log) for point, bad, log in runs if bad]
     return {
         "done": len(runs) - len(failures),
         "failures": failures,
-        "left": budget - len(planned & {point for point, _, _ in runs}),
+        "left": budget - len(wanted & {point for point, _, _ in runs}),
         "earlier": total - len(runs),
     }

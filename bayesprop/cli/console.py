@@ -1,0 +1,68 @@
+"""Progress bars, warnings and errors in a terminal."""
+
+import contextlib
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from ..core.errors import BayespropError, BayespropWarning
+from ..core.progress import listener
+
+
+def say(text: str, error: bool = False) -> None:
+    """A file's own text must not steer the terminal."""
+    stream = sys.stderr if error else sys.stdout
+    plain = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+    print(
+        plain.encode(stream.encoding or "utf-8", "replace").decode(stream.encoding or "utf-8"),
+        file=stream,
+        flush=True,
+    )
+
+
+@contextlib.contextmanager
+def reporting() -> Iterator[None]:
+    from rich import console, progress
+
+    terminal, tasks, seen = console.Console(stderr=True), dict[str, Any](), set[str]()
+    columns = (
+        "{task.description}",
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    bars = progress.Progress(
+        *columns, console=terminal, disable=not terminal.is_terminal, redirect_stdout=False
+    )
+    usual = warnings.showwarning
+
+    def listen(task: str, done: float, total: float) -> None:
+        if task not in tasks:
+            tasks[task] = bars.add_task(task)
+            bars.start() if terminal.is_terminal else say(task, error=True)
+        bars.update(tasks[task], completed=done, total=total)
+
+    def show(message: Any, category: type[Warning], *place: Any) -> None:
+        if category is not BayespropWarning:
+            usual(message, category, *place)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            say(f"Warning: {message}", error=True)
+
+    token = listener.set(listen)
+    try:
+        with warnings.catch_warnings(), contextlib.ExitStack() as cleanup:
+            cleanup.callback(lambda: terminal.is_terminal and tasks and bars.stop())
+            warnings.simplefilter("always", BayespropWarning)
+            warnings.showwarning = show
+            yield
+    except BayespropError as error:
+        say(f"Error: {error}", error=True)
+        raise SystemExit(1) from None
+    except KeyboardInterrupt:
+        say("Stopped. Finished runs are kept; run the same command to go on.", error=True)
+        raise SystemExit(130) from None
+    finally:
+        listener.reset(token)

@@ -1,0 +1,113 @@
+"""Figures of a posterior."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..calibration.posterior import Posterior
+from ..core.arrays import Array
+from ..core.errors import check_choice
+from ..inputs.measure import Inputs, check_inputs
+from .style import COLOURS, GREY, axes, colour, label, legend
+
+
+def fit(posterior: Posterior, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The observations, with the posterior mean and the 95% predictive band."""
+    return _checks(posterior.checks, output, axes(ax), centred=False)
+
+
+def residuals(posterior: Posterior, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Observed less predicted, inside the 95% predictive band."""
+    return _checks(posterior.checks, output, axes(ax), centred=True)
+
+
+def _checks(checks: xr.Dataset, output: str | None, ax: Axes, centred: bool) -> Axes:
+    outputs = checks["output"].values.tolist()
+    output = output or outputs[0]
+    check_choice("output", output, dict.fromkeys(outputs))
+    chosen, handles = [k for k, name in enumerate(outputs) if name == output], []
+    for n, k in enumerate(chosen):
+        own = checks.isel(point=checks["series"].values == k)
+        x, base = own["position"].values, own["mean"].values * centred
+        # A field's rows follow each other, so the line breaks where the position falls back.
+        for rows in np.split(np.arange(len(x)), np.flatnonzero(np.diff(x) < -np.ptp(x) / 2) + 1):
+            low, mean, high = ((own[key].values - base)[rows] for key in ("lower", "mean", "upper"))
+            ax.fill_between(x[rows], low, high, color=colour(n), alpha=0.18, lw=0)
+            ax.plot(x[rows], mean, color=GREY if centred else colour(n), lw=0.8)
+        handles += ax.plot(
+            x, own["observed"].values - base, "os^vD"[n % 5], color=colour(n), ms=2.2
+        )
+    about = {key: checks[key].values[chosen[0]] for key in ("axis", "axis_units", "output_units")}
+    ax.set_xlabel(label(about["axis"], about["axis_units"]))
+    ax.set_ylabel(label(f"residual of {output}" if centred else output, about["output_units"]))
+    legend(ax, handles[:12], checks["title"].values[chosen][:12].tolist())
+    return ax
+
+
+def _scaled(values: Array, name: str, units: str) -> tuple[Array, str]:
+    """On a scale that shows the bulk: logarithmic if skewed, and without long numbers."""
+    low, middle, high = np.quantile(values, [0.005, 0.5, 0.995])
+    if values.min() > 0 and high > 5 * low and high - middle > 2 * (middle - low):
+        return np.log10(values), label(f"log10 {name}", units)
+    power = 3 * int(np.log10(max(abs(low), abs(high), 1e-300)) // 3)
+    if power in (0, -3) or not values.any():
+        return values, label(name, units)
+    return values / 10.0**power, label(name, f"1e{power} {units}".strip())
+
+
+def trace(posterior: Posterior, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """One walker of each independent ensemble. They should overlap, with no drift."""
+    ax, name = axes(ax), parameter or posterior.samples.names[0]
+    check_choice("parameter", name, map(str, posterior.draws))
+    draws = posterior.draws[name]
+    values, title = _scaled(draws.values, name, posterior.samples.units.get(name, ""))
+    for k, chain in enumerate(values):
+        steps = chain.reshape(int(posterior.diagnostics.attrs["walkers"]), -1)[0]
+        ax.plot(steps[:400], color=colour(k), lw=0.6, alpha=0.8)
+    ax.set(xlabel="step", ylabel=title)
+    return ax
+
+
+def pairs(
+    inputs: Posterior | Inputs, parameters: list[str] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Each parameter against each other, by default for the first twelve."""
+    source = inputs.samples if isinstance(inputs, Posterior) else inputs
+    check_inputs(source)
+    names = parameters or list(source.names[:12])
+    for name in names:
+        check_choice("parameter", name, source.names)
+    ax, draws, count = axes(ax, (9, 9)), source.draw(3000, seed=0), len(names)
+    columns = [_scaled(draws[:, source.names.index(n)], n, source.units.get(n, "")) for n in names]
+    spans = [np.quantile(values, [0.002, 0.998]) for values, _ in columns]
+    spans = [s + np.array([-1, 1]) * (0.05 * np.ptp(s) or 0.1 * abs(s[0]) or 1) for s in spans]
+    ax.set_axis_off()
+    side, size = 1 / count, 7 if count > 5 else 9
+    for i, j in zip(*np.tril_indices(count)):
+        cell = ax.inset_axes((j * side, 1 - (i + 1) * side, 0.94 * side, 0.94 * side))
+        if i == j:
+            cell.hist(
+                columns[i][0], np.linspace(*spans[i], 30), color=COLOURS[0], histtype="stepfilled"
+            )
+        else:
+            cell.plot(
+                columns[j][0][:1500],
+                columns[i][0][:1500],
+                ".",
+                color=COLOURS[0],
+                ms=1.2,
+                alpha=0.35,
+                mew=0,
+            )
+            cell.set_ylim(*spans[i])
+        cell.set_xlim(*spans[j])
+        for axis, k, outer in ((cell.xaxis, j, i == count - 1), (cell.yaxis, i, j == 0 < i)):
+            if outer:
+                axis.set_major_locator(MaxNLocator(3, prune="both"))
+                axis.set_label_text(columns[k][1].replace(" (", "\n("), fontsize=size + 1)
+                axis.set_tick_params(labelsize=size, labelrotation=45 * (axis is cell.xaxis))
+            else:
+                axis.set_ticks([])
+        cell.spines[:].set_color(GREY)
+    return ax

@@ -1,0 +1,63 @@
+"""Figures of what drives the variance. `at`, such as `{"depth": 0.004}`, picks a place."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..results.surrogate import Surrogate
+from .style import COLOURS, GREY, axes, colour, label_of, legend, text
+from .views import Place, cut, describe, focus, positions, statistic
+
+SHOWN = len(COLOURS)
+
+
+def shapley(
+    surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
+) -> Axes:
+    """Shapley effects, stacked over time. Blank where the output has no variance."""
+    ax, (free, place) = axes(ax), cut(surrogate, output, at, 1)
+    whole = statistic(surrogate, "shapley", output)
+    shares = whole.isel(place).transpose("parameter", ...)
+    table = shares.values.reshape(len(shares), -1)
+    kept = np.sort(np.argsort(-np.nansum(table, axis=1), kind="stable")[:SHOWN])
+    names, rows, colours = (
+        shares["parameter"].values[kept].tolist(),
+        table[kept],
+        COLOURS[: len(kept)],
+    )
+    if len(table) > SHOWN:
+        rest = np.delete(table, kept, axis=0).sum(axis=0)
+        names, rows, colours = [*names, "the rest"], np.vstack([rows, rest]), (*colours, GREY)
+    if free:
+        handles = ax.stackplot(
+            positions(shares, free[0]), rows, colors=colours, edgecolor="white", lw=0.3
+        )
+        legend(ax, handles[::-1], names[::-1])
+        ax.set(xlabel=label_of(shares[free[0]]), ylabel="share of the variance (-)", ylim=(0, 1))
+        ax.margins(x=0)
+    else:
+        ax.barh(range(len(names)), np.nan_to_num(rows[:, 0]), color=colours)
+        ax.set_yticks(range(len(names)), map(text, names))
+        ax.set(xlabel="share of the variance (-)", ylim=(len(names) - 0.5, -0.5))
+    ax.set_title(text(describe(whole, place)), fontsize="medium")
+    return ax
+
+
+def ancova(
+    surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
+) -> Axes:
+    """The largest ANCOVA terms at one place, each with its structural and correlative part."""
+    ax, place = axes(ax), focus(surrogate, output, at)
+    whole = statistic(surrogate, "ancova", output)
+    table = whole.isel(place).fillna(0).transpose("index", "term")
+    table = table.isel(term=np.argsort(-np.abs(table.values).max(axis=0), kind="stable")[:SHOWN])
+    rows = np.arange(table.sizes["term"])
+    handles = [
+        ax.barh(rows + 0.27 * (k - 1), part, 0.27, color=colour(k))
+        for k, part in enumerate(table.values)
+    ]
+    ax.axvline(0, color=GREY, lw=0.8)
+    ax.set_yticks(rows, map(text, table["term"].values))
+    ax.set(xlabel="share of the variance (-)", ylim=(len(rows) - 0.5, -0.5))
+    ax.set_title(text(describe(whole, place)), fontsize="medium")
+    legend(ax, handles, table["index"].values.tolist())
+    return ax

@@ -1,0 +1,164 @@
+"""Figures of what a surrogate predicts. `at`, such as `{"depth": 0.004}`, picks a place."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import special
+
+from ..core.errors import InputError, check_choice
+from ..inputs.measure import worth
+from ..propagation.sizing import Sizing
+from ..results import sampling
+from ..results.surrogate import Surrogate
+from .style import COLOURS, GREY, axes, colour, label, label_of, legend, text
+from .views import Place, amount, cut, describe, focus, positions, statistic
+
+
+def bands(
+    surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
+) -> Axes:
+    """The median and 98% band over time, at up to six places. For one number, its density."""
+    ax, (free, place) = axes(ax), cut(surrogate, output, at, 2)
+    whole = statistic(surrogate, "quantile", output)
+    levels = whole.isel(place)
+    ax.set_title(text(describe(whole, place)), fontsize="medium")
+    if not free:
+        curve = surrogate.density(output).isel(place)
+        ax.plot(curve["value"], curve["density"], color=COLOURS[0])
+        ax.axvspan(*levels.values[[0, 2]], color=COLOURS[0], alpha=0.15, lw=0)
+        units = whole.attrs.get("units", "1")
+        ax.set(
+            xlabel=label_of(whole),
+            ylabel=label("density", units if units == "1" else f"per {units}"),
+        )
+        return ax
+    x, lines, picks = positions(levels, free[0]), [levels], np.zeros(0, int)
+    if len(free) == 2:
+        spread = statistic(surrogate, "std", output).isel(place).fillna(0).max(free[0]).values
+        lively = np.flatnonzero(spread >= 0.05 * spread.max())
+        picks = np.unique(lively[np.linspace(0, len(lively) - 1, 6).round().astype(int)])
+        lines = [levels.isel({free[1]: k}) for k in picks]
+    handles = []
+    for k, line in enumerate(lines):
+        ax.fill_between(x, line[0], line[2], color=colour(k), alpha=0.3, lw=0)
+        handles += ax.plot(x, line[1], color=colour(k), lw=1)
+    if len(picks):
+        legend(
+            ax,
+            handles,
+            [amount(v) for v in levels[free[1]].values[picks].tolist()],
+            label_of(levels[free[1]]),
+        )
+    ax.set(xlabel=label_of(levels[free[0]]), ylabel=label_of(whole))
+    return ax
+
+
+def field_map(
+    surrogate: Surrogate,
+    output: str | None = None,
+    *,
+    show: str = "std",
+    at: Place = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The "mean", "std", "error" or "presence" over two dimensions, such as time and depth."""
+    prefixes = {"mean": "mean ", "std": "std of ", "error": "error in ", "presence": "chance of a "}
+    check_choice("statistic to show", show, prefixes)
+    free, place = cut(surrogate, output, at, 2)
+    if len(free) < 2:
+        raise InputError("A map needs an output with two dimensions. Use bands.")
+    ax, whole = axes(ax), statistic(surrogate, show, output)
+    field = (
+        whole.isel(place)
+        .transpose(*free[::-1])
+        .sortby([d for d in free if whole[d].dtype.kind in "fiu"])
+    )
+    x, y = (positions(field, dim) for dim in free)
+    mesh = ax.pcolormesh(
+        x,
+        y,
+        field.values,
+        cmap="cividis" if show == "mean" else "viridis",
+        shading="nearest",
+        rasterized=True,
+    )
+    ax.figure.colorbar(mesh, ax=ax, label=label_of(whole, prefixes[show]))
+    ax.set(xlabel=label_of(field[free[0]]), ylabel=label_of(field[free[1]]), xlim=(x[0], x[-1]))
+    ax.set_ylim(*y[[-1, 0] if free[1] == "depth" else [0, -1]])
+    ax.set_title(text(describe(whole, place)), fontsize="medium")
+    return ax
+
+
+def error(
+    surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
+) -> Axes:
+    """The surrogate's estimated error beside the standard deviation, which it should lie far below."""
+    ax, (free, place) = axes(ax), cut(surrogate, output, at, 1)
+    fields = [statistic(surrogate, kind, output) for kind in ("std", "error")]
+    names, handles = ["standard deviation", "surrogate's error"], []
+    top = float(fields[0].isel(place).fillna(0).max())
+    for k, field in enumerate(fields):
+        values = field.isel(place).where(lambda v: v > 1e-9 * top).values
+        handles += ax.plot(
+            positions(field, free[0]) if free else [k],
+            values,
+            "-" if free else "o",
+            color=colour(k),
+        )
+    ax.set(yscale="log" if top else "linear", ylabel=label_of(fields[0]))
+    ax.set(xlabel=label_of(fields[0][free[0]])) if free else ax.set(xticks=[], xlim=(-1, 2))
+    ax.set_title(text(describe(fields[0], place)), fontsize="medium")
+    legend(ax, handles, names)
+    return ax
+
+
+def exceedance(
+    surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
+) -> Axes:
+    """The probability of exceeding each value, with twice its sampling error."""
+    ax, place = axes(ax), focus(surrogate, output, at)
+    field, fitted = statistic(surrogate, "mean", output), surrogate._fits[surrogate._one(output)]
+    column = np.arange(field.size).reshape(field.shape)[tuple(place[d] for d in field.dims)]
+    draws = min(worth(surrogate.inputs), 2**17)
+    tail = special.expit(np.linspace(*special.logit([min(5 / draws, 0.2), 0.995]), 80))
+    values = surrogate._sampled(
+        fitted, lambda v: sampling.quantiles(v, 1 - tail), np.array([column])
+    )[:, 0]
+    doubt = 2 * np.sqrt(tail * (1 - tail) / draws)
+    ax.fill_between(
+        values, (tail - doubt).clip(tail / 5), tail + doubt, color=COLOURS[0], alpha=0.25, lw=0
+    )
+    ax.plot(values, tail, color=COLOURS[0])
+    ax.set(
+        yscale="log",
+        ylim=(tail[0], 1.2),
+        xlabel=label_of(field),
+        ylabel="probability of exceeding (-)",
+    )
+    ax.set_title(text(describe(field, place)), fontsize="medium")
+    ax.locator_params("x", nbins=5)
+    ax.grid(alpha=0.3)
+    return ax
+
+
+def sizing(result: Sizing, *, ax: Axes | None = None) -> Axes:
+    """The probability of meeting the limit, by the value of the design variable."""
+    ax, details = axes(ax), result.details
+    ax.plot(details["design"], details["success"], color="black")
+    ax.axhline(details.attrs["probability"], color=GREY, lw=0.8)
+    marks = {
+        "sized": result.value,
+        "nominal": result.nominal,
+        "ignoring correlation": result.independent,
+    }
+    marks = {name: value for name, value in marks.items() if np.isfinite(value)}
+    handles = [
+        ax.axvline(v, color=colour(k), ls=("-", "--", ":")[k]) for k, v in enumerate(marks.values())
+    ]
+    legend(
+        ax, handles, [f"{name}: {amount(v, details.attrs['units'])}" for name, v in marks.items()]
+    )
+    ax.set(
+        xlabel=label(details.attrs["variable"], details.attrs["units"]),
+        ylabel="probability of meeting the limit (-)",
+    )
+    return ax

@@ -1,0 +1,91 @@
+"""A surrogate's statistics, computed once, and the cuts through a field that are worth showing."""
+
+import warnings
+import weakref
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core.arrays import Array
+from ..core.errors import check_choice, warn_all
+from ..results.surrogate import Surrogate
+from ..sensitivity.ancova import ancova
+from ..sensitivity.shapley import shapley
+from ..sensitivity.shares import check_surrogate
+
+Place = Mapping[Any, Any] | None
+STATISTICS: dict[str, Callable[[Surrogate], xr.Dataset]] = {
+    "mean": Surrogate.mean,
+    "std": Surrogate.std,
+    "quantile": lambda s: s.quantile([0.01, 0.5, 0.99]),
+    "error": lambda s: s.local_error,
+    "presence": Surrogate.presence,
+    "shapley": shapley,
+    "ancova": lambda s: ancova(s, order=1 + (len(s.inputs.names) <= 12)),
+}
+_known: weakref.WeakKeyDictionary[Surrogate, dict[str, Any]] = weakref.WeakKeyDictionary()
+
+
+def statistic(surrogate: Surrogate, kind: str, output: str | None) -> xr.DataArray:
+    check_surrogate(surrogate)
+    name, known = surrogate._one(output), _known.setdefault(surrogate, {})
+    if kind not in known:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            known[kind] = STATISTICS[kind](surrogate), caught
+    warn_all(str(entry.message) for entry in known[kind][1])
+    return known[kind][0][name]
+
+
+def field_dims(field: xr.DataArray) -> list[Hashable]:
+    """The dimensions with more than one entry, time first."""
+    return sorted(
+        (d for d in field.dims if field.sizes[d] > 1),
+        key=lambda d: str(d).lower() not in ("time", "t"),
+    )
+
+
+def focus(surrogate: Surrogate, output: str | None, at: Place = None) -> dict[Hashable, int]:
+    """An index along each dimension: nearest to `at`, and otherwise where the spread is widest."""
+    spread, chosen = statistic(surrogate, "std", output), {}
+    for dim, value in (at or {}).items():
+        check_choice("dimension", dim, map(str, spread.dims))
+        if spread[dim].dtype.kind in "fiu":
+            chosen[dim] = int(np.abs(spread[dim].values - value).argmin())
+        else:
+            check_choice(str(dim), value, spread[dim].values.tolist())
+            chosen[dim] = spread[dim].values.tolist().index(value)
+    rest = spread.isel(chosen).fillna(-1)
+    if surrogate._fits[surrogate._one(output)].gaps:
+        rest = rest.where(statistic(surrogate, "presence", output).isel(chosen) == 1, -1)
+    return chosen | dict(
+        zip(rest.dims, map(int, np.unravel_index(rest.values.argmax(), rest.shape)))
+    )
+
+
+def cut(
+    surrogate: Surrogate, output: str | None, at: Place, keep: int
+) -> tuple[list[Hashable], dict[Hashable, int]]:
+    """Up to `keep` dimensions to draw along, and an index in each of the others."""
+    free = [d for d in field_dims(statistic(surrogate, "std", output)) if d not in (at or {})][
+        :keep
+    ]
+    return free, {d: k for d, k in focus(surrogate, output, at).items() if d not in free}
+
+
+def positions(field: xr.DataArray, dim: Hashable) -> Array:
+    values = field[dim].values
+    return values if values.dtype.kind in "fiuM" else np.arange(len(values))
+
+
+def amount(value: Any, units: str = "", digits: int = 4) -> str:
+    shown = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+    return shown if units in ("", "1") else f"{shown} {units}"
+
+
+def describe(field: xr.DataArray, place: Mapping[Hashable, int]) -> str:
+    """Such as "time 60 s, depth 0.012 m"."""
+    parts = ((d, field[d][place[d]]) for d in field.dims if d in place)
+    return ", ".join(f"{d} {amount(c.item(), c.attrs.get('units', ''))}" for d, c in parts)

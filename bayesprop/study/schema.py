@@ -1,0 +1,177 @@
+"""What a study file may say. Keys are the Python functions' arguments, and share their defaults."""
+
+import tomllib
+import typing
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from ..core.errors import InputError, suggest
+from ..core.files import PathLike, existing
+from ..tables.sources import decode, split_lines
+
+_listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+Files = Annotated[list[str], _listed]
+Options = dict[str, Any]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    def given(self, *but: str) -> Options:
+        """The keys that the file states."""
+        return self.model_dump(exclude_unset=True, exclude=set(but))
+
+    def one_of(self, **kinds: tuple[str, ...]) -> None:
+        """Exactly one of these keys is stated, and none that belong to another."""
+        stated = [key for key in kinds if key in self.model_fields_set]
+        if len(stated) != 1:
+            raise ValueError(f"give exactly one of {' and '.join(kinds)}")
+        for kind, keys in kinds.items():
+            if kind not in stated and (stray := self.model_fields_set & set(keys)):
+                raise ValueError(f"{min(stray)} goes with {kind}, not with {stated[0]}")
+
+
+class Parameter(Section):
+    """The other keys go to `bp.marginal`."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, float]
+    distribution: str
+    units: str = ""
+
+
+class Model(Section):
+    name: str | None = None
+    options: Options = {}
+    vectorized: bool | None = None
+    command: list[str] | None = None
+    template: str | None = None
+    outputs: Files | None = None
+    reader: str | None = None
+    time_limit: float | None = None
+    gaps: bool | None = None
+    grid: dict[str, list[float]] | None = None
+    version: str | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        self.one_of(
+            name=("options", "vectorized"), command=("template", "outputs", "reader", "time_limit")
+        )
+        if self.command is not None:
+            self.one_of(outputs=(), reader=())
+        return self
+
+
+class Calibration(Section):
+    files: Files
+    reader: str | None = None
+    reader_options: Options = {}
+    routine: str | None = None
+    priors: dict[str, Parameter] | None = None
+    model: Annotated[list[Model], _listed] = []
+    errors: Options | None = None
+    options: Options = {}
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        self.one_of(routine=(), priors=("model",))
+        return self
+
+
+class Inputs(Section):
+    chain: Files | None = None
+    chain_options: Options = {}
+    parameters: dict[str, Parameter] = {}
+    correlation: list[list[float]] | None = None
+    correlation_kind: str | None = None
+
+
+class Propagation(Section):
+    runs: int | None = None
+    tolerance: float | None = None
+    max_runs: int | None = None
+    design: str | None = None
+    method: str | None = None
+    degree: int | None = None
+    q_norm: float | None = None
+    rank: int | None = None
+    anisotropy: dict[str, float] | None = None
+    max_terms: int | None = None
+
+
+class Sizing(Section):
+    variable: str
+    between: list[float]
+    limit: float
+    probability: float
+    output: str | None = None
+    runs: int | None = None
+    confirm: int | None = None
+    compare: bool | None = None
+    units: str | None = None
+
+
+class Study(Section):
+    title: str = "Uncertainty report"
+    seed: int = 0
+    workers: int | None = None
+    scheduler: str | None = None
+    results: str = "results"
+    store: str | None = None
+    calibration: Calibration | None = None
+    inputs: Inputs = Inputs()
+    model: Model | None = None
+    propagation: Propagation | None = None
+    sizing: Sizing | None = None
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if not (self.calibration or self.propagation or self.sizing):
+            raise ValueError("add a [calibration], [propagation] or [sizing] section")
+        if not (self.calibration or self.inputs.chain or self.inputs.parameters):
+            raise ValueError("add a [calibration], or a chain or parameters under [inputs]")
+        if self.inputs.correlation is not None and not self.inputs.parameters:
+            raise ValueError("inputs.correlation ties inputs.parameters, and there are none")
+        return self
+
+    @property
+    def store_folder(self) -> Path:
+        return Path(self.store) if self.store else Path(self.results) / "store"
+
+
+def study_file(path: PathLike) -> Path:
+    return existing(Path(path) / "study.toml" if Path(path).is_dir() else path).absolute()
+
+
+def read_study(path: Path) -> tuple[Study, str]:
+    """The study and its text."""
+    text = "\n".join(split_lines(decode(path.read_bytes(), path)[0]))
+    try:
+        return Study.model_validate(tomllib.loads(text)), text
+    except tomllib.TOMLDecodeError as error:
+        hint = " Write paths with / or in single quotes." if "\\" in text else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from error
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the spelling is the cause.
+        first = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")
+        raise InputError(f"{path}: {_explained(first)}") from error
+
+
+def _explained(error: Any) -> str:
+    place = [part for part in error["loc"] if isinstance(part, str)]
+    key = ".".join(place)
+    if error["type"] == "missing":
+        return f"the key {key} is missing. Add it."
+    if error["type"] != "extra_forbidden":
+        message = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        return f"in {key}, {message}." if key else f"{message}."
+    if place[-1] in Study.model_fields:
+        return f"unknown key {key}. Move {place[-1]} to the top, above the first [section]."
+    section: Any = Study
+    for part in place[:-1]:
+        section = section.model_fields[part].annotation
+        section = next(iter(typing.get_args(section)), section)
+    return f"unknown key {key}. {suggest(place[-1], section.model_fields)}"
