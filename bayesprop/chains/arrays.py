@@ -76,7 +76,7 @@ def from_mapping(content: Mapping[Any, Any], source: str, kind: str) -> RawChain
 
 
 def from_xarray(data: Any, source: str) -> RawChain:
-    data = data["posterior"] if "posterior" in data else data
+    data = data["posterior"] if "posterior" in data else data  # noqa: SIM401
     variables = {
         str(name): (array if "chain" in array.dims else array.expand_dims("chain"))
         .transpose("draw", "chain", ...)

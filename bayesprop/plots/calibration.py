@@ -96,8 +96,8 @@ def pairs(
                 columns[i][0][:1500],
                 ".",
                 color=COLOURS[0],
-                ms=1.2,
-                alpha=0.35,
+                ms=2,
+                alpha=0.4,
                 mew=0,
             )
             cell.set_ylim(*spans[i])

@@ -18,7 +18,9 @@ def shapley(
     whole = statistic(surrogate, "shapley", output)
     shares = whole.isel(place).transpose("parameter", ...)
     table = shares.values.reshape(len(shares), -1)
-    kept = np.sort(np.argsort(-np.nansum(table, axis=1), kind="stable")[:SHOWN])
+    kept = np.argsort(-np.nansum(table, axis=1), kind="stable")[:SHOWN]
+    if free and len(table) <= SHOWN:  # Then a parameter has one colour in every figure.
+        kept.sort()
     names, rows, colours = (
         shares["parameter"].values[kept].tolist(),
         table[kept],
@@ -35,7 +37,7 @@ def shapley(
         ax.set(xlabel=label_of(shares[free[0]]), ylabel="share of the variance (-)", ylim=(0, 1))
         ax.margins(x=0)
     else:
-        ax.barh(range(len(names)), np.nan_to_num(rows[:, 0]), color=colours)
+        ax.barh(range(len(names)), np.nan_to_num(rows[:, 0]), color=COLOURS[0])
         ax.set_yticks(range(len(names)), map(text, names))
         ax.set(xlabel="share of the variance (-)", ylim=(len(names) - 0.5, -0.5))
     ax.set_title(text(describe(whole, place)), fontsize="medium")

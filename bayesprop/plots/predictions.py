@@ -14,9 +14,17 @@ from .views import Place, amount, cut, describe, focus, positions, statistic
 
 
 def bands(
-    surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
+    surrogate: Surrogate,
+    output: str | None = None,
+    *,
+    centred: bool = False,
+    at: Place = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """The median and 98% band over time, at up to six places. For one number, its density."""
+    """The median and 98% band over time, at up to six places. For one number, its density.
+
+    `centred` subtracts the median, to show a band that is too thin to see.
+    """
     ax, (free, place) = axes(ax), cut(surrogate, output, at, 2)
     whole = statistic(surrogate, "quantile", output)
     levels = whole.isel(place)
@@ -39,8 +47,9 @@ def bands(
         lines = [levels.isel({free[1]: k}) for k in picks]
     handles = []
     for k, line in enumerate(lines):
-        ax.fill_between(x, line[0], line[2], color=colour(k), alpha=0.3, lw=0)
-        handles += ax.plot(x, line[1], color=colour(k), lw=1)
+        low, middle, high = line.values - centred * line.values[1]
+        ax.fill_between(x, low, high, color=colour(k), alpha=0.08 if centred else 0.3, lw=0)
+        handles += ax.plot(x, np.c_[low, high] if centred else middle, color=colour(k), lw=1)[:1]
     if len(picks):
         legend(
             ax,
@@ -48,7 +57,7 @@ def bands(
             [amount(v) for v in levels[free[1]].values[picks].tolist()],
             label_of(levels[free[1]]),
         )
-    ax.set(xlabel=label_of(levels[free[0]]), ylabel=label_of(whole))
+    ax.set(xlabel=label_of(levels[free[0]]), ylabel=label_of(whole, "deviation of " * centred))
     return ax
 
 
@@ -151,12 +160,14 @@ def sizing(result: Sizing, *, ax: Axes | None = None) -> Axes:
         "ignoring correlation": result.independent,
     }
     marks = {name: value for name, value in marks.items() if np.isfinite(value)}
+    rising = details["design"].values[(details["success"] > 1e-3) & (details["success"] < 0.9999)]
+    ends, step = np.r_[rising, list(marks.values())], np.ptp(details["design"].values) / 30
+    ax.set_xlim(ends.min() - step, ends.max() + step)
+    ax.locator_params("x", nbins=4)
     handles = [
         ax.axvline(v, color=colour(k), ls=("-", "--", ":")[k]) for k, v in enumerate(marks.values())
     ]
-    legend(
-        ax, handles, [f"{name}: {amount(v, details.attrs['units'])}" for name, v in marks.items()]
-    )
+    legend(ax, handles, list(marks))
     ax.set(
         xlabel=label(details.attrs["variable"], details.attrs["units"]),
         ylabel="probability of meeting the limit (-)",

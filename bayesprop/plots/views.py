@@ -48,7 +48,7 @@ def field_dims(field: xr.DataArray) -> list[Hashable]:
 
 
 def focus(surrogate: Surrogate, output: str | None, at: Place = None) -> dict[Hashable, int]:
-    """An index along each dimension: nearest to `at`, and otherwise where the spread is widest."""
+    """An index along each dimension: nearest to `at`, and otherwise where the spread is wide."""
     spread, chosen = statistic(surrogate, "std", output), {}
     for dim, value in (at or {}).items():
         check_choice("dimension", dim, map(str, spread.dims))
@@ -60,9 +60,13 @@ def focus(surrogate: Surrogate, output: str | None, at: Place = None) -> dict[Ha
     rest = spread.isel(chosen).fillna(-1)
     if surrogate._fits[surrogate._one(output)].gaps:
         rest = rest.where(statistic(surrogate, "presence", output).isel(chosen) == 1, -1)
-    return chosen | dict(
-        zip(rest.dims, map(int, np.unravel_index(rest.values.argmax(), rest.shape)))
-    )
+    # Places before times, and each by its whole history, so that a brief peak does not decide.
+    for dim in field_dims(rest)[::-1]:
+        chosen[dim] = int(
+            (rest * abs(rest)).sum([d for d in rest.dims if d != dim]).values.argmax()
+        )
+        rest = rest.isel({dim: chosen[dim]})
+    return dict.fromkeys(rest.dims, 0) | chosen
 
 
 def cut(

@@ -77,6 +77,7 @@ def report(
         title=title,
         style=(here / "page.css").read_text("utf-8"),
         answers=answers,
+        fields=surrogate and any(fit.variance.size > 1 for fit in surrogate._fits.values()),
         verdicts=[max(both, key=lambda verdict: verdict.word == "doubtful") for both in checks],
         warnings=list(dict.fromkeys([*(text for r in sources for text in r.warnings), *doubts])),
         sections=parts,

@@ -136,8 +136,10 @@ def of_output(surrogate: Surrogate, name: str) -> Section:
     )
     if not spread.max() > 0:
         return section
+    if dims:
+        section.draw("The same band, about the median.", plots.bands, surrogate, name, centred=True)
     section.draw(
-        "The chance of exceeding a value, where the spread is widest. The shade is the sampling error.",
+        "The chance of exceeding a value. The shade is the sampling error.",
         plots.exceedance,
         surrogate,
         name,

@@ -95,8 +95,8 @@ def about_output(surrogate: Surrogate, name: str) -> str:
     digits = int(np.clip(np.log10(max(abs(low), abs(high)) / (high - low)) + 3, 3, 12))
     digits = max(digits, len(f"{abs(high):.0f}")) if abs(high) < 1e6 else digits
     values = [amount(v, levels.attrs.get("units", ""), digits) for v in (middle, low, high)]
-    lead = f"is least certain at {describe(levels, place)}, where it is" if place else "is"
-    words = f"{name} {lead} {values[0]}, with 98% between {values[1]} and {values[2]}."
+    lead = f"At {describe(levels, place)}, " if place else ""
+    words = f"{lead}{name} is {values[0]}, with 98% between {values[1]} and {values[2]}."
     shares = statistic(surrogate, "shapley", name).isel(place).to_series().dropna().nlargest(3)
     drivers = ", ".join(f"{key} ({share:.0%})" for key, share in shares.items() if share > 0.05)
     return words + (f" Its main drivers: {drivers}." if drivers else "")

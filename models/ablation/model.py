@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesprop.core.arrays import Array
-from bayesprop.core.errors import InputError, ModelError, check_between, check_choice
+from bayesprop.core.errors import InputError, ModelError, check_between, check_choice, warn
 
 from . import grids, solver
 from .heating import Convection, HeatFlux, Heating, SurfaceTemperature
@@ -216,13 +216,20 @@ class Ablation1D:
             "virgin_depth": lambda: grids.front_depth(grid[:front], shares, recession, 0.98),
             "surface_temperature": lambda: temperature[:, 0],
             "recession": lambda: recession,
-            "bondline_temperature": lambda: temperature[:, front - 1],
+            "bondline_temperature": lambda: bondline,
             "peak_bondline_temperature": lambda: history[solver.PEAK, -1],
             "mass_imbalance": lambda: history[solver.SOLID_MASS] + lost - first[solver.SOLID_MASS],
             "energy_imbalance": lambda: (
                 history[solver.ENERGY] - history[solver.HEAT_IN] - first[solver.ENERGY]
             ),
         }
+        bondline = temperature[:, front - 1]
+        if "peak_bondline_temperature" in self.outputs and bondline[-1] >= max(
+            history[solver.PEAK, -1], self.start + 1
+        ):
+            warn(
+                "The bondline is still heating at the end, so its peak lies later. Raise duration."
+            )
         arrays = {}
         for name in self.outputs:
             values, gaps = (
