@@ -1,16 +1,20 @@
 """What the readers make of a file."""
 
+import warnings
 from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 
 from ..chains.reader import combine, read_raw
+from ..core.errors import warn_all
 from ..tables.reader import load_table
 
 
 def inspect_file(path: Path) -> dict[str, str]:
-    chain = read_raw(path)[0]
+    with warnings.catch_warnings(record=True) as caught:  # They matter only if it is no curve.
+        warnings.simplefilter("always")
+        chain = read_raw(path)[0]
     if chain.lines is not None and chain.format.startswith("table"):
         for entry in metadata.entry_points(group="bayesprop.inspectors"):
             if found := entry.load()(path):
@@ -23,6 +27,7 @@ def inspect_file(path: Path) -> dict[str, str]:
                 "rows": f"{len(table.values)}, with {np.isnan(table.values).sum()} empty cells",
                 "dropped": "; ".join(table.dropped) or "nothing",
             }
+    warn_all(str(entry.message) for entry in caught)
     samples = combine([chain])
     return {
         "format": chain.format,

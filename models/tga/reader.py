@@ -105,8 +105,8 @@ def read_tga(
     table.dropped += [f"{len(inverse) - len(time)} repeated times, by averaging"] * (
         len(inverse) > len(time)
     )
-    data = {
-        r: np.bincount(inverse, v) / counts
+    data = {  # The first and last rows stay as they are written.
+        r: np.r_[v[0], (np.bincount(inverse, v) / counts)[1:-1], v[-1]]
         for r, v in (raw | {"temperature": temperature}).items()
         if r != "time"
     }

@@ -1,0 +1,116 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import special, stats
+
+import bayesprop as bp
+
+os.environ["MPLBACKEND"] = "Agg"
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("The reference data are not in ../shared/data.")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def two_reactions(shared):
+    return bp.read_chain(shared / "posteriors/two_reactions.csv")
+
+
+@pytest.fixture(scope="session")
+def gas():
+    """Gas per kelvin at 6.1 K/min in closed form, for numbers or arrays of parameters."""
+
+    def production(p, kelvin=tuple(np.linspace(300, 1400, 101))):
+        total, kelvin = 0, np.asarray(kelvin)
+        for k in range(1, len(p) // 4 + 1):
+            factor, energy, order, share = (np.asarray(p[f"{c}{k}"])[..., None] for c in "AEnF")
+            factor, energy = factor / (6.1 / 60), energy / 8.314
+            integral = kelvin * special.expn(2, energy / kelvin)
+            base = np.maximum(1 + (order - 1) * factor * (integral - integral[..., :1]), 0)
+            total = total + share * factor * base ** (order / (1 - order)) * np.exp(
+                -energy / kelvin
+            )
+        return total
+
+    return production
+
+
+@pytest.fixture(scope="session")
+def true_error():
+    def measure(surrogate, function, count=2000):
+        x = surrogate.inputs.draw(count, seed=99)
+        y = np.asarray(function(dict(zip(surrogate.inputs.names, x.T))))
+        misses = next(iter(surrogate.predict(x).values())).values - y
+        return (misses**2).mean() / y.var(axis=0).mean()
+
+    return measure
+
+
+@pytest.fixture(scope="session")
+def pair():
+    return bp.Distribution({"a": stats.uniform(1, 1), "b": stats.norm(0, 0.3)})
+
+
+@pytest.fixture(scope="session")
+def field(pair):
+    """a depth + b time, with no variance at the origin."""
+    time = xr.DataArray(np.arange(6.0), dims="time", attrs={"units": "s"})
+    depth = xr.DataArray([0, 0.5, 1], dims="depth", attrs={"units": "m"})
+
+    def model(p):
+        heat = (p["b"] * time + p["a"] * depth).assign_coords(time=time, depth=depth)
+        return {"heat": heat.assign_attrs(units="K"), "total": p["a"] * p["b"], "fixed": 3.0}
+
+    return bp.propagate(model, pair, runs=20)
+
+
+@pytest.fixture(scope="session")
+def line():
+    """A posterior of a straight line."""
+    t = np.linspace(0, 1, 30)
+    observed = 1 + 2 * t + np.random.default_rng(0).normal(0, 0.1, 30)
+    model = bp.Model(lambda p: p["a"][:, None] + p["b"][:, None] * t, vectorized=True)
+    return bp.calibrate(model, observed, dict.fromkeys("ab", stats.norm(0, 5)))
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Runs the command line in this process, and returns its exit code and all it printed."""
+    from typer.testing import CliRunner
+
+    from bayesprop.cli.commands import app
+
+    def run(*arguments):
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        return result.exit_code, result.output
+
+    return run
+
+
+@pytest.fixture
+def script(tmp_path):
+    """Starts Python on some code, and ends what is left afterwards."""
+    started = []
+
+    def start(code, *arguments):
+        (file := tmp_path / f"script{len(started)}.py").write_text(code)
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        started.append(
+            subprocess.Popen([sys.executable, file, *map(str, arguments)], cwd=tmp_path, **pipes)
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()

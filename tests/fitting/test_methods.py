@@ -1,0 +1,91 @@
+import threading
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+import bayesprop as bp
+from bayesprop.models import problem
+
+METHODS = (
+    "auto regularised kriging pc_kriging pc_kriging_sequential lars lasso stepwise least_squares"
+)
+
+
+def smooth(p):
+    return p["a"] ** 2 + p["a"] * p["b"]
+
+
+@pytest.mark.parametrize("method", METHODS.split())
+def test_every_method_gives_statistics_and_survives_saving(method, pair, tmp_path):
+    bp.propagate(smooth, pair, runs=30, method=method).save(tmp_path / "s.nc")
+    surrogate, parts = (
+        bp.load(tmp_path / "s.nc"),
+        np.array([31 / 5 - 49 / 9, 2.25 * 0.09, 0.09 / 12]),
+    )
+    assert float(surrogate.mean()["y"]) == pytest.approx(7 / 3, rel=1e-3)
+    assert float(surrogate.std()["y"]) ** 2 == pytest.approx(parts.sum(), rel=3e-3)
+    first = bp.sobol(surrogate)["y"].sel(index="first")
+    assert first.values == pytest.approx(parts[:2] / parts.sum(), abs=2e-3)
+    assert (surrogate.predict_variance([[1.5, 0]])["y"] < 1e-4).all()
+
+
+@pytest.mark.parametrize(
+    "design, method",
+    [
+        ("positive", "projection"),
+        ("gauss", "projection"),
+        ("smolyak", "projection"),
+        ("fekete", "least_squares"),
+        ("roots", "least_squares"),
+    ],
+)
+def test_rules_as_designs_recover_a_polynomial(design, method, pair, true_error):
+    surrogate = bp.propagate(smooth, pair, design=design, method=method, degree=3)
+    assert true_error(surrogate, smooth) < 1e-6
+
+
+def test_prediction_variance_is_least_at_the_runs():
+    model, inputs = problem("ishigami")
+    surrogate = bp.propagate(model, inputs, runs=100, method="pc_kriging")
+    x = inputs.draw(500, seed=1)
+    misses = surrogate.predict(x)["y"] - model(dict(zip(inputs.names, x.T)))
+    variance = surrogate.predict_variance(x)["y"]
+    assert (abs(misses) < 3 * variance**0.5).mean() > 0.85
+    assert surrogate.predict_variance(surrogate.points)["y"].mean() < 0.1 * variance.mean()
+
+
+def test_outputs_in_other_units_do_not_swamp_each_other(pair):
+    x = pair.draw(40, seed=0)
+    y = {"big": 1e9 * np.exp(x[:, 0]), "small": 1e-9 * np.sin(x[:, 1])}
+    found = bp.fit(pair, x, y).predict([[1.4, 0.2]])
+    assert (found["big"].item(), 1e9 * found["small"].item()) == pytest.approx(
+        (1e9 * np.exp(1.4), np.sin(0.2)), rel=1e-5
+    )
+
+
+def test_results_do_not_depend_on_threads(pair):
+    x = pair.draw(60, seed=0)
+    y, found = np.exp(x @ np.random.default_rng(0).random((2, 300))), []
+
+    def work():
+        found.append(bp.fit(pair, x, y, method="lars", degree=5).mean()["y"].values)
+
+    for count in (1, 2):
+        with threadpool_limits(count):
+            work()
+    threads = [threading.Thread(target=work) for _ in range(3)]
+    [thread.start() for thread in threads], [thread.join() for thread in threads]
+    assert len(found) == 5 and np.ptp(found, axis=0).max() < 1e-10
+
+
+def test_kernels_run_in_forked_workers(script):
+    process = script("""
+import multiprocessing, bayesprop as bp
+def mean(_):
+    return float(bp.propagate(*bp.models.problem("polynomial"), runs=99, method="lars", degree=6).mean()["y"])
+mean(0)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(round(sum(pool.map(mean, [0, 1])), 6))
+""")
+    assert process.communicate(timeout=200)[0].split()[-1] == "2.0"

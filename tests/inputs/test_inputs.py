@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesprop as bp
+
+
+@pytest.mark.parametrize(
+    "family", ["normal", "lognormal", "gumbel", "weibull", "gamma", "uniform", "laplace"]
+)
+def test_moments_are_as_stated(family):
+    found = bp.marginal(family, mean=5, std=1.2)
+    assert (found.mean(), found.std()) == pytest.approx((5, 1.2))
+
+
+def test_truncation_keeps_the_density_shape():
+    inputs = bp.Distribution({"x": bp.marginal("lognormal", mean=1, std=1, lower=0.5, upper=2)})
+    parent, x = bp.marginal("lognormal", mean=1, std=1), inputs.draw(4000, seed=0)[:, 0]
+    low, high = parent.cdf([0.5, 2])
+    assert stats.kstest((parent.cdf(x) - low) / (high - low), "uniform").pvalue > 0.01
+
+
+@pytest.mark.parametrize(
+    "kind, measure", [("pearson", stats.pearsonr), ("spearman", stats.spearmanr)]
+)
+def test_a_copula_gives_the_stated_correlation(kind, measure):
+    marginals = {"a": stats.lognorm(0.6), "b": stats.Uniform(a=0, b=1)}
+    x = bp.Distribution(marginals, [[1, 0.6], [0.6, 1]], correlation_kind=kind).draw(
+        200_000, seed=0
+    )
+    assert measure(*x.T).statistic == pytest.approx(0.6, abs=0.006)
+
+
+def test_draws_follow_weights_and_seeds():
+    chain = bp.Samples([[0], [1], [2]], ["x"], [1, 0, 3])
+    assert chain.draw(20_000, seed=1).mean() == pytest.approx(1.5, abs=0.03)
+    assert (chain.draw(9, seed=1) == chain.draw(9, seed=1)).all()
+
+
+def test_join_keeps_the_chain_and_adds_independent_columns():
+    values = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], 3000)
+    both = bp.join(bp.Samples(values, ["a", "b"]), bp.Distribution({"k": stats.norm(3, 2)}))
+    assert np.cov(both.values.T) == pytest.approx(
+        np.array([[1, 0.9, 0], [0.9, 1, 0], [0, 0, 4]]), abs=0.06
+    )
+
+
+def test_a_random_field_has_its_covariance():
+    at = np.linspace(0, 1, 30)
+    field = bp.RandomField("g", at, stats.norm(), length=0.4, modes=30)
+    modes = field(dict(zip(field.inputs.names, np.eye(30))))
+    assert modes.T @ modes == pytest.approx(np.exp(-abs(at - at[:, None]) / 0.4), abs=1e-8)
+
+
+NORMALS = dict.fromkeys("abc", stats.norm())
+
+
+@pytest.mark.parametrize("make, words", [
+    (lambda: bp.Samples([[1, 2], [3, np.nan]], ["a", "b"]), "NaN in row 1.*'b'"),
+    (lambda: bp.Samples([[1, 2]], ["a", "a"]), "repeat"),
+    (lambda: bp.Samples([[1], [2]], ["a"], [1, -1]), "row 1"),
+    (lambda: bp.Distribution({"k": stats.poisson(3)}), "'k' has a discrete"),
+    (lambda: bp.Distribution({"k": stats.norm(0, -1)}), "'k' has invalid"),
+    (lambda: bp.Distribution(NORMALS, [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]), "positive definite"),
+    (lambda: bp.marginal("lognormel", mean=1, std=1), "Did you mean 'lognormal'"),
+])  # fmt: skip
+def test_bad_inputs_are_refused_by_name(make, words):
+    with pytest.raises(bp.BayespropError, match=words):
+        make()
