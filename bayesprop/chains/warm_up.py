@@ -10,7 +10,7 @@ def warm_up_steps(values: Array) -> int:
     steps = len(values)
     if steps < 40:
         return 0
-    late = values[steps // 2 :: max(values.size // 400_000, 1)].reshape(-1, values.shape[2])
+    late = values[steps // 2 :: max(values.size // 200_000, 1)].reshape(-1, values.shape[2])
     low, centre, high = np.quantile(late, [0.002, 0.5, 0.998], axis=0)
     room = np.where(high > low, high - low, np.inf)
     count = 0

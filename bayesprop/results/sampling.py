@@ -57,8 +57,17 @@ def over_draws(
 
 
 def quantiles(values: Array, levels: Array) -> Array:
-    values.sort(axis=1)  # NumPy's vectorised sort outruns its selection.
     place = levels * (values.shape[1] - 1)
+    ranks = np.unique(np.r_[np.floor(place), np.ceil(place)]).astype(int)
+    if len(levels) > 3:
+        values.sort(axis=1)
+    else:  # NumPy selects one rank far faster than several. The next rank is a minimum.
+        for done, rank in zip(np.r_[0, ranks + 1], ranks):
+            if rank > done:
+                values[:, done:].partition(rank - done, axis=1)
+            else:
+                rows, least = np.arange(len(values)), rank + values[:, rank:].argmin(axis=1)
+                values[rows, rank], values[rows, least] = values[rows, least], values[rows, rank]
     below, above = values[:, np.floor(place).astype(int)], values[:, np.ceil(place).astype(int)]
     return (below + (above - below) * (place % 1)).T
 

@@ -2,13 +2,17 @@
 
 import dataclasses
 import io
+import itertools
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.errors import InputError, check_choice, warn
 from ..core.files import PathLike, existing
+from ..core.threads import thread_map
 from .blocks import find_tables
 from .cells import DELIMITERS, sniff, split
 from .sources import check_size, decode, sheet_cells, split_lines
@@ -18,7 +22,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LARGE = 2**21
-SAMPLE = 2**17
+SAMPLE = 2**16
+PIECE = 2**23
 
 
 def read_table(
@@ -105,47 +110,49 @@ def _parse(
 
 def _quickly(file: Path, head: bytes, delimiter: str | None, decimal: str | None) -> Table | None:
     """Learn the dialect from both ends, and let pandas read the middle. None if it is not plain."""
-    import pandas as pd
-
     if b"\0" in head or b"\n" not in head:
         return None
-    with file.open("rb") as handle:
-        handle.seek(-SAMPLE, io.SEEK_END)
-        tail = handle.read().partition(b"\n")[2]
     head = head[: head.rindex(b"\n") + 1]
+    with file.open("rb") as handle:
+        marks, stop = [len(head)], file.stat().st_size - SAMPLE
+        for place in (*range(len(head) + PIECE, stop - PIECE // 2, PIECE), stop):
+            handle.seek(place)
+            marks.append(place + len(handle.readline()))
+        tail = handle.read()
     try:
         (ends, *others), delimiter = _parse(file, head + tail, delimiter, decimal)
-        last = head.count(b"\n")
-        middle = file.stat().st_size - len(tail)
-        with file.open("rb") as handle:
-            handle.seek(len(head))
-            frame = pd.read_csv(
-                io.BytesIO(handle.read(middle - len(head))),
-                sep=r"\s+" if delimiter == " " else delimiter,
-                decimal="," if "decimal commas" in ends.dialect else ".",
-                header=None,
-                skip_blank_lines=False,
-                encoding="latin-1",
-                low_memory=True,
-            )
-    except (InputError, ValueError):
+        split_at = int(np.searchsorted(ends.lines, last := head.count(b"\n"), "right"))
+        if others or not split_at:
+            return None
+        pieces = thread_map(partial(_piece, ends, delimiter), itertools.pairwise(marks))
+    except ValueError:
         return None
-    numbers = frame.select_dtypes("number")
-    words = sum(note.startswith("the text column") for note in ends.dropped)
-    if delimiter != " " and numbers.shape[1] > len(ends.names):
-        numbers = numbers.dropna(axis=1, how="all")
-    if (
-        others
-        or numbers.shape[1] != len(ends.names)
-        or frame.select_dtypes(exclude="number").shape[1] != words
-    ):
-        return None
-    split_at, inner = int(np.searchsorted(ends.lines, last, "right")), numbers.to_numpy(dtype=float)
-    if not split_at or np.isnan(inner).any():
-        return None
-    values = np.vstack([ends.values[:split_at], inner, ends.values[split_at:]])
-    lines = np.r_[
-        ends.lines[:split_at], last + 1 + np.arange(len(inner)), ends.lines[split_at:] + len(inner)
-    ]
-    starts = [start + len(inner) * (start >= split_at) for start in ends.starts]
+    count = sum(map(len, pieces))
+    values = np.vstack([ends.values[:split_at], *pieces, ends.values[split_at:]])
+    lines = np.r_[ends.lines[:split_at], last + 1 + np.arange(count), ends.lines[split_at:] + count]
+    starts = [start + count * (start >= split_at) for start in ends.starts]
     return dataclasses.replace(ends, values=values, lines=lines, starts=starts)
+
+
+def _piece(like: Table, delimiter: str, span: tuple[int, int]) -> Array:
+    import pandas as pd
+
+    with like.path.open("rb") as handle:
+        handle.seek(span[0])
+        frame = pd.read_csv(
+            io.BytesIO(handle.read(span[1] - span[0])),
+            sep=r"\s+" if delimiter == " " else delimiter,
+            decimal="," if "decimal commas" in like.dialect else ".",
+            header=None,
+            skip_blank_lines=False,
+            low_memory=False,
+        )
+    numbers = frame.select_dtypes("number")
+    words = frame.shape[1] - numbers.shape[1]
+    if delimiter != " " and numbers.shape[1] > len(like.names):
+        numbers = numbers.dropna(axis=1, how="all")
+    values = np.ascontiguousarray(numbers.to_numpy(dtype=float))
+    expected = len(like.names), sum(note.startswith("the text column") for note in like.dropped)
+    if (values.shape[1], words) != expected or np.isnan(values).any():
+        raise ValueError("These rows need the careful reader.")
+    return values

@@ -2,10 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
+from bayesprop.models import problem
 from scipy import special, stats
 
 import bayesprop as bp
-from bayesprop.models import problem
 
 
 def moment_error(chain, rule, degree):

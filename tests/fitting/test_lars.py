@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from bayesprop.models import problem
 from sklearn.linear_model import lars_path_gram
 
 import bayesprop as bp
 from bayesprop.fitting.lars import lars, path
 from bayesprop.fitting.lasso import active_sets
 from bayesprop.fitting.refit import prepare
-from bayesprop.models import problem
 
 
 def regression(seed, runs=80, terms=30):
@@ -29,6 +29,14 @@ def test_the_lasso_path_is_scikit_learns(seed):
     steps = lars_path_gram(x.T @ y, x.T @ x, n_samples=len(x), max_iter=45, method="lasso")[2].T
     theirs = {frozenset(np.flatnonzero(np.abs(a + b) > 1e-12)) for a, b in zip(steps, steps[1:])}
     assert {frozenset(s) for s in list(active_sets(x.T @ x, x.T @ y, 20))[:20]} <= theirs
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_path_keeps_its_correlations_equal(seed):
+    x, y = regression(seed)
+    order, lower, moved = path(x.T @ x, x.T @ y, 25)
+    left = np.abs(x.T @ (y - x[:, order] @ np.linalg.solve(lower.T, moved)))
+    assert left[order] == pytest.approx(left.max(), rel=1e-6)
 
 
 def test_ties_duplicates_and_more_terms_than_runs():

@@ -2,10 +2,10 @@ import threading
 
 import numpy as np
 import pytest
+from bayesprop.models import problem
 from threadpoolctl import threadpool_limits
 
 import bayesprop as bp
-from bayesprop.models import problem
 
 METHODS = (
     "auto regularised kriging pc_kriging pc_kriging_sequential lars lasso stepwise least_squares"

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from bayesprop.models import Ablation1D, Convection
 from scipy import special, stats
 
 import bayesprop as bp
-from bayesprop.models import Ablation1D, Convection
 
 BALANCES = ["mass_imbalance", "energy_imbalance"]
 PLAIN = {"heat_capacity": 1000.0, "conductivity": 0.5, "emissivity": 1.0}

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from bayesprop.models import Pyrolysis, calibrate_kinetics, compare_kinetics, read_tga
 from scipy import integrate
 
 import bayesprop as bp
-from bayesprop.models import Pyrolysis, calibrate_kinetics, compare_kinetics, read_tga
 
 HISTORY = [0, 1500, 3000, 4500, 5000], [400, 600, 600, 850, 500]
 TRUTH = {"A1": 1e7, "E1": 1.1e5, "n1": 1.5, "F1": 0.6}

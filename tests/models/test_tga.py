@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from bayesprop.models import read_tga
 
 import bayesprop as bp
-from bayesprop.models import read_tga
 
 C = 273.15
 # Time (s), temperature (K) and mass, as they stand in each file's first and last whole rows.

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from bayesprop.models import problem
 from scipy import stats
 
 import bayesprop as bp
-from bayesprop.models import problem
 
 
 def test_one_reaction_in_sixty_runs_whatever_the_units_and_order(shared, gas, true_error):

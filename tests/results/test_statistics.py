@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import xarray as xr
+from bayesprop.models import problem
 from scipy import stats
 
 import bayesprop as bp
-from bayesprop.models import problem
 from bayesprop.results import sampling
 
 NORMAL = bp.Distribution({"x": stats.norm()})
@@ -57,6 +57,12 @@ def test_covariance_and_main_effects(field):
     assert covariance.item() == pytest.approx(2 * 1.5 * 0.09, rel=1e-3)
     curve = field.main_effect("b")["total"]
     assert curve.values == pytest.approx(1.5 * curve["level"].values, abs=5e-3)
+
+
+@pytest.mark.parametrize("levels", [[0], [0.01, 0.99], [1, 0.5, 0.501], [0.1, 0.2, 0.3, 0.4]])
+def test_quantiles_are_numpys(levels):
+    values = np.random.default_rng(0).normal(size=(5, 300)).round(1)
+    assert sampling.quantiles(values.copy(), np.array(levels)) == pytest.approx(np.quantile(values, levels, axis=1))
 
 
 def test_thinned_quantiles_have_their_stated_error(monkeypatch):

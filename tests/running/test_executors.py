@@ -7,9 +7,9 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
+from bayesprop.models import problem
 
 import bayesprop as bp
-from bayesprop.models import problem
 
 
 def uneven():

@@ -2,10 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
+from bayesprop.models import problem
 from scipy import stats
 
 import bayesprop as bp
-from bayesprop.models import problem
 
 
 def test_the_correlated_example_from_samples_alone():

@@ -35,7 +35,8 @@ def written(rng, values):
 def test_random_tables_in_random_dialects(seed, tmp_path, monkeypatch):
     rng = np.random.default_rng(seed)
     if large := seed % 3 == 0:  # The path that large files take.
-        monkeypatch.setattr(reader, "LARGE", 4000), monkeypatch.setattr(reader, "SAMPLE", 1500)
+        for name, size in (("LARGE", 4000), ("SAMPLE", 1500), ("PIECE", 2000)):
+            monkeypatch.setattr(reader, name, size)
     for _ in range(25):
         shape = rng.integers(3, 40) + 300 * large, rng.integers(2, 7)
         values = rng.normal(size=shape) * 10.0 ** rng.integers(-2, 6, shape[1])

@@ -1,0 +1,144 @@
+"""Accuracy per model run with default options, and how far the error estimate can be trusted."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from bayesprop.models import Ablation1D, calibrate_kinetics, problem, read_tga
+from common import ROOT, SHARED, fresh_truth, gas, publish, timed, true_errors
+from scipy import stats
+
+import bayesprop as bp
+from bayesprop.core.arrays import Array
+
+Case = tuple[str, Any, Any, int, str, str]
+
+
+def published() -> Iterator[Case]:
+    if SHARED.is_dir():
+        for name, runs, *figures in (
+            ("one_reaction", 60, "8e-7", "1e-7"),
+            ("two_reactions", 200, "3e-5", "1e-5"),
+        ):
+            chain = bp.read_chain(SHARED / f"posteriors/{name}.csv")
+            yield name.replace("_", " "), bp.Model(gas, vectorized=True), chain, runs, *figures
+    curves = [read_tga(path) for path in sorted(ROOT.glob("data/synthetic_resin/*.csv"))]
+    yield (
+        "ablator",
+        Ablation1D(),
+        calibrate_kinetics(curves, effective_draws=2000).samples,
+        300,
+        "",
+        "1e-3",
+    )
+    yield "Ishigami", *problem("ishigami"), 100, "1.2e-5", "1e-7"
+    yield "Sobol' g", *problem("sobol_g"), 100, "0.0256", "0.02"
+    yield "Sobol' g", *problem("sobol_g"), 300, "0.0097", "0.005"
+    yield "Morris", *problem("morris"), 450, "0.07", "0.04"
+    yield "truss", *problem("truss"), 70, "5e-3", "1e-3"
+    yield "truss", *problem("truss"), 200, "4e-4", "5e-5"
+
+
+def borehole(x: Array) -> Array:
+    """Harper and Gupta (1983)."""
+    well, reach, upper, head, lower, foot, length, wall = x
+    ratio = np.log(reach / well)
+    return (
+        2
+        * np.pi
+        * upper
+        * (head - foot)
+        / ratio
+        / (1 + 2 * length * upper / (ratio * well**2 * wall) + upper / lower)
+    )
+
+
+def oscillator(x: Array) -> Array:
+    time = np.linspace(0, 10, 100)
+    return x[2, :, None] * np.exp(-np.outer(x[0], time)) * np.cos(np.outer(x[1], time))
+
+
+def epidemic(x: Array) -> Array:
+    healthy, ill, history = 1 - x[2], x[2], []
+    for _ in range(120):
+        caught = x[0] * healthy * ill
+        healthy, ill = healthy - caught, ill + caught - x[1] * ill
+        history.append(ill)
+    return np.transpose(history)
+
+
+def of_other_kinds() -> Iterator[Case]:
+    def named(*marginals: Any, correlation: Any = None) -> bp.Distribution:
+        return bp.Distribution({f"x{k}": m for k, m in enumerate(marginals)}, correlation)
+
+    u, v, w = np.random.default_rng(0).normal(size=(3, 20_000))
+    spans = (63070, 52530), (990, 120), (63.1, 52.9), (700, 120), (1120, 560), (9855, 2190)
+    rates = (
+        stats.lognorm(0.15, scale=0.3),
+        stats.lognorm(0.15, scale=0.1),
+        stats.lognorm(0.5, scale=1e-3),
+    )
+    cases = {
+        "borehole": (borehole, named(stats.norm(0.1, 0.016), stats.lognorm(1, scale=2230), *(stats.uniform(*s) for s in spans)), 80),
+        "damped oscillator": (oscillator, named(stats.uniform(0.1, 0.3), stats.norm(2, 0.15), stats.gamma(20)), 80),
+        "epidemic, with a copula": (epidemic, named(*rates, correlation=[[1, 0.6, -0.4], [0.6, 1, 0], [-0.4, 0, 1]]), 100),
+        "banana-shaped chain": (lambda x: np.sin(x[0]) * np.exp(-x[1] / 4) + x[2] * x[0] / 3, bp.Samples(np.c_[u, u**2 + 0.3 * v, w], list("abc")), 80),
+        "two modes": (lambda x: np.tanh(x[0]) * x[1] + np.cos(x[2]), bp.Samples(np.c_[0.4 * u + 2 * np.sign(v), 1 + 0.3 * w, abs(v)], list("abc")), 80),
+        "corner peak, 12 inputs": (lambda x: (1 + 0.2 / np.arange(1, 13) @ x) ** -7, named(*[stats.uniform()] * 12), 150),
+        "a maximum of two": (lambda x: np.maximum(x[0] + x[1], x[2] - x[1] + x[3] / 2), named(*[stats.norm()] * 4), 150),
+    }  # fmt: skip
+    for name, (function, inputs, runs) in cases.items():
+        model = bp.Model(lambda p, f=function: f(np.array(list(p.values()))), vectorized=True)
+        yield name, model, inputs, runs, "", ""
+
+
+def main() -> None:
+    rows, ratios, silent = [], [], 0
+    for name, model, inputs, runs, peer, target in (*published(), *of_other_kinds()):
+        x, truth = fresh_truth(model, inputs, 1500 if name == "ablator" else 20_000)
+        fits = [
+            timed(lambda: bp.propagate(model, inputs, runs=runs, seed=seed)) for seed in range(5)
+        ]  # noqa: B023
+        errors = [true_errors(surrogate, x, truth) for _, surrogate in fits]
+        for output in truth:
+            true, told = np.array(
+                [(e[output], float(s.error[output])) for e, (_, s) in zip(errors, fits)]
+            ).T
+            ratios += list((told / true)[true > 1e-10])
+            silent += sum(
+                a > max(10 * b, 1e-10) and not s.warnings for a, b, (_, s) in zip(true, told, fits)
+            )
+            label, goal = (
+                name if output == "y" else f"{name}: {output}",
+                "" if output == "char_depth" else target,
+            )
+            rows.append(
+                (
+                    label,
+                    runs,
+                    peer,
+                    goal,
+                    f"{np.median(true):.1e}",
+                    f"{np.median(told):.1e}",
+                    f"{max(t for t, _ in fits):.0f}",
+                )
+            )
+            print(*rows[-1], np.round(told / true, 2), flush=True)
+    publish(
+        "accuracy",
+        [
+            ("Problem", "Runs", "Best peer or paper", "Target", "Ours", "Our estimate", "Seconds"),
+            *rows,
+        ],
+    )
+    within = np.mean(np.abs(np.log(ratios)) < np.log(3))
+    header = (
+        "Fits with an error above 1e-10",
+        "Estimate within a factor of 3",
+        "Ten times too low, with no warning",
+    )
+    publish("estimate", [header, (len(ratios), f"{within:.0%}", silent)])
+
+
+if __name__ == "__main__":
+    main()

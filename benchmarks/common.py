@@ -1,0 +1,82 @@
+"""What the benchmarks share: timing, reference data, and the tables in the manual."""
+
+import re
+import sys
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+import bayesprop as bp
+from bayesprop.core.arrays import Array
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared" / "data"
+KELVIN = np.linspace(300, 1400, 101)
+warnings.simplefilter("ignore", bp.BayespropWarning)
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The least of several times, and the result."""
+    times = []
+    for _ in range(repeats):
+        result, start = None, time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def peak_memory() -> float:
+    """Of this process, in GB."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
+
+
+def gas(p: Mapping[str, Any], kelvin: Array = KELVIN) -> Array:
+    """Gas per kelvin from parallel reactions at 6.1 K/min, in closed form and plain NumPy."""
+    total = np.zeros(1)
+    for k in range(1, len(p) // 4 + 1):
+        factor, energy, order, share = (np.asarray(p[f"{c}{k}"])[..., None] for c in "AEnF")
+        factor, energy = factor / (6.1 / 60), energy / 8.314
+        integral = kelvin * special.expn(2, energy / kelvin)
+        base = np.maximum(1 + (order - 1) * factor * (integral - integral[..., :1]), 0)
+        total = total + share * factor * base ** (order / (1 - order)) * np.exp(-energy / kelvin)
+    return total
+
+
+def fresh_truth(model: Any, inputs: Any, count: int = 20_000) -> tuple[Array, dict[str, Array]]:
+    """Fresh points, and each output there."""
+    x = inputs.draw(count, seed=12345)
+    if getattr(model, "vectorized", False):
+        return x, {"y": model(dict(zip(inputs.names, x.T)))}
+    runs = [model(dict(zip(inputs.names, point))) for point in x]
+    return x, {name: np.array([run[name] for run in runs]) for name in runs[0]}
+
+
+def true_errors(surrogate: bp.Surrogate, x: Array, truth: dict[str, Array]) -> dict[str, float]:
+    found = surrogate.predict(x)
+    return {
+        n: float(((found[n].values - y) ** 2).mean() / y.var(axis=0).mean())
+        for n, y in truth.items()
+    }
+
+
+def publish(
+    name: str, rows: Sequence[Sequence[Any]], page: str = "benchmarks", write: bool = False
+) -> None:
+    """Print a table. With --write, it also replaces the one marked `name` in the manual."""
+    lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    print(
+        table := "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines),
+        "\n",
+        flush=True,
+    )
+    if write or "--write" in sys.argv:
+        file = ROOT / "docs" / f"{page}.md"
+        marked = re.compile(f"(<!-- {name} -->).*?(<!-- end -->)", re.S)
+        file.write_text(
+            marked.sub(lambda m: f"{m[1]}\n\n{table}\n\n{m[2]}", file.read_text("utf-8")), "utf-8"
+        )

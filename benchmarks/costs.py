@@ -1,0 +1,114 @@
+"""What workers gain, what the store costs, and the fixed costs that a user waits for."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from bayesprop.models import Ablation1D, calibrate_kinetics, problem, read_tga
+from common import SHARED, publish, timed
+from scipy import stats
+
+import bayesprop as bp
+
+INPUTS = bp.Distribution(dict.fromkeys("ab", stats.norm()))
+QUICK: dict[str, Any] = {"design": "sobol", "method": "least_squares", "degree": 1}
+KERNELS = """
+import time, bayesprop as bp
+from bayesprop.models import *
+def work():
+    Ablation1D()({})
+    Pyrolysis([0, 9], [400, 800])(dict(A1=1, E1=1, n1=1, F1=1))
+    Pyrolysis([0, 9], [400, 800], scheme="consecutive")(dict(A1=1, E1=1, n1=1, G1=1))
+    model, inputs = problem("foundation")
+    bp.propagate(model, inputs, runs=30), bp.positive_rule(inputs, degree=2)
+work()
+"""
+
+
+def python(*arguments: Any, **variables: str) -> float:
+    command = [sys.executable, *map(str, arguments)]
+    return timed(
+        lambda: subprocess.run(command, env=os.environ | variables, capture_output=True, check=True)
+    )[0]
+
+
+def throughput(workers: int, runs: int) -> float:
+    def model(p: dict[str, float]) -> float:
+        time.sleep(0.5)
+        return p["a"]
+
+    return runs / timed(lambda: bp.propagate(model, INPUTS, runs=runs, workers=workers, **QUICK))[0]
+
+
+def main(folder: Path) -> None:
+    rows, one = [("Work", "Measured", "Target")], throughput(1, 16)
+    rows.append(
+        (
+            "Throughput of 16 workers over one: 320 runs of 0.5 s, start-up included",
+            f"{throughput(16, 320) / one:.1f} times",
+            "12",
+        )
+    )
+    for runs in (1000, 10_000):
+        first, again = (
+            timed(
+                lambda n=runs: bp.propagate(
+                    lambda p: p["a"] * np.arange(100),
+                    INPUTS,
+                    runs=n,
+                    store=folder / str(n),
+                    **QUICK,
+                )
+            )[0]
+            for _ in range(2)
+        )  # type: ignore[misc]
+        rows.append(
+            (
+                f"Overhead a run, with {runs:,} stored: new, reused",
+                f"{1e3 * first / runs:.2f} ms, {1e3 * again / runs:.2f} ms",
+                "5 ms",
+            )
+        )
+    ablator = Ablation1D()
+    rows.append(
+        ("One run of the ablator", f"{1e3 * timed(lambda: ablator({}), 50)[0]:.0f} ms", "20 ms")
+    )
+    cold, warm = (python("-c", KERNELS, NUMBA_CACHE_DIR=str(folder / "cache")) for _ in range(2))
+    rows.append(("Compiling every kernel", f"{cold - warm:.0f} s", "20 s"))
+    for state, target in (("with compilation", "180 s"), ("once compiled", "60 s")):
+        shutil.rmtree(folder / "demo", ignore_errors=True)
+        python("-m", "bayesprop", "example", "ablation", folder / "demo")
+        seconds = python(
+            "-m", "bayesprop", "run", folder / "demo", NUMBA_CACHE_DIR=str(folder / "fresh")
+        )
+        rows.append((f"The demo, {state}", f"{seconds:.0f} s", target))
+    rows.append(
+        (
+            "The beam with 100 inputs, 200 runs",
+            f"{timed(lambda: bp.propagate(*problem('beam'), runs=200).std())[0]:.0f} s",
+            "60 s",
+        )
+    )
+    if SHARED.is_dir():
+        curves = [
+            read_tga(path, window=(420, 800)) for path in sorted(SHARED.glob("tga/wood/*.csv"))
+        ]
+        rows.append(
+            (
+                "Three reactions on four wood curves",
+                f"{timed(lambda: calibrate_kinetics(curves, reactions=3))[0]:.0f} s",
+                "120 s",
+            )
+        )
+    publish("costs", rows)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
