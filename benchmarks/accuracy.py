@@ -1,6 +1,7 @@
 """Accuracy per model run with default options, and how far the error estimate can be trusted."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,14 +80,46 @@ def of_other_kinds() -> Iterator[Case]:
         stats.lognorm(0.5, scale=1e-3),
     )
     cases = {
-        "borehole": (borehole, named(stats.norm(0.1, 0.016), stats.lognorm(1, scale=2230), *(stats.uniform(*s) for s in spans)), 80),
-        "damped oscillator": (oscillator, named(stats.uniform(0.1, 0.3), stats.norm(2, 0.15), stats.gamma(20)), 80),
-        "epidemic, with a copula": (epidemic, named(*rates, correlation=[[1, 0.6, -0.4], [0.6, 1, 0], [-0.4, 0, 1]]), 100),
-        "banana-shaped chain": (lambda x: np.sin(x[0]) * np.exp(-x[1] / 4) + x[2] * x[0] / 3, bp.Samples(np.c_[u, u**2 + 0.3 * v, w], list("abc")), 80),
-        "two modes": (lambda x: np.tanh(x[0]) * x[1] + np.cos(x[2]), bp.Samples(np.c_[0.4 * u + 2 * np.sign(v), 1 + 0.3 * w, abs(v)], list("abc")), 80),
-        "corner peak, 12 inputs": (lambda x: (1 + 0.2 / np.arange(1, 13) @ x) ** -7, named(*[stats.uniform()] * 12), 150),
-        "a maximum of two": (lambda x: np.maximum(x[0] + x[1], x[2] - x[1] + x[3] / 2), named(*[stats.norm()] * 4), 150),
-    }  # fmt: skip
+        "borehole": (
+            borehole,
+            named(
+                stats.norm(0.1, 0.016),
+                stats.lognorm(1, scale=2230),
+                *(stats.uniform(*s) for s in spans),
+            ),
+            80,
+        ),
+        "damped oscillator": (
+            oscillator,
+            named(stats.uniform(0.1, 0.3), stats.norm(2, 0.15), stats.gamma(20)),
+            80,
+        ),
+        "epidemic, with a copula": (
+            epidemic,
+            named(*rates, correlation=[[1, 0.6, -0.4], [0.6, 1, 0], [-0.4, 0, 1]]),
+            100,
+        ),
+        "banana-shaped chain": (
+            lambda x: np.sin(x[0]) * np.exp(-x[1] / 4) + x[2] * x[0] / 3,
+            bp.Samples(np.c_[u, u**2 + 0.3 * v, w], list("abc")),
+            80,
+        ),
+        "two modes": (
+            lambda x: np.tanh(x[0]) * x[1] + np.cos(x[2]),
+            bp.Samples(np.c_[0.4 * u + 2 * np.sign(v), 1 + 0.3 * w, abs(v)], list("abc")),
+            80,
+        ),
+        "corner peak, 12 inputs": (
+            lambda x: (1 + 0.2 / np.arange(1, 13) @ x) ** -7,
+            named(*[stats.uniform()] * 12),
+            150,
+        ),
+        "a maximum of two": (
+            lambda x: np.maximum(x[0] + x[1], x[2] - x[1] + x[3] / 2),
+            named(*[stats.norm()] * 4),
+            150,
+        ),
+    }
     for name, (function, inputs, runs) in cases.items():
         model = bp.Model(lambda p, f=function: f(np.array(list(p.values()))), vectorized=True)
         yield name, model, inputs, runs, "", ""
@@ -97,8 +130,8 @@ def main() -> None:
     for name, model, inputs, runs, peer, target in (*published(), *of_other_kinds()):
         x, truth = fresh_truth(model, inputs, 1500 if name == "ablator" else 20_000)
         fits = [
-            timed(lambda: bp.propagate(model, inputs, runs=runs, seed=seed)) for seed in range(5)
-        ]  # noqa: B023
+            timed(partial(bp.propagate, model, inputs, runs=runs, seed=seed)) for seed in range(5)
+        ]
         errors = [true_errors(surrogate, x, truth) for _, surrogate in fits]
         for output in truth:
             true, told = np.array(

@@ -30,7 +30,7 @@ def two_reactions(shared):
 def gas():
     """Gas per kelvin at 6.1 K/min in closed form, for numbers or arrays of parameters."""
 
-    def production(p, kelvin=tuple(np.linspace(300, 1400, 101))):
+    def production(p, kelvin=range(300, 1401, 11)):
         total, kelvin = 0, np.asarray(kelvin)
         for k in range(1, len(p) // 4 + 1):
             factor, energy, order, share = (np.asarray(p[f"{c}{k}"])[..., None] for c in "AEnF")

@@ -141,7 +141,8 @@ class Experiments:
                     np.allclose(one, two, atol=0) if one.dtype.kind == "f" else (one == two).all()
                 ):
                     raise ModelError(
-                        f"The model and the observations differ in {dim!r}. Interpolate the model to theirs."
+                        f"The model and the observations differ in {dim!r}. Interpolate the "
+                        "model to theirs."
                     )
             into[:, series.span] = values.reshape(len(into), -1)[:, series.seen]
 

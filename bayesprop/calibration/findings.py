@@ -91,7 +91,8 @@ def about_shape(target: Target, modes: Sequence[Mode], x: Array) -> list[str]:
             )
             notes.append(
                 f"The posterior has several modes, holding about {listed}; they differ most in "
-                f"{target.names[apart.argmax()]}. If they only swap labels, keep one with the priors."
+                f"{target.names[apart.argmax()]}. If they only swap labels, keep one "
+                "with the priors."
             )
     bounded = []
     for j, name in enumerate(target.names[: target.count]):

@@ -20,7 +20,7 @@ def mixed(
     """
     count, dimension = t.shape
     every, pool = np.arange(count), t if archive is None else archive
-    kind = np.searchsorted([share, (1 + share) / 2], rng.random(count))
+    kind = rng.choice(3, count, p=[share, (1 - share) / 2, (1 - share) / 2])
     scale = 2.38 / np.sqrt(dimension) * rng.choice([0.3, 0.7, 1.0], (count, 1))
     here = proposal.parts(t)
     nearest = (here + rng.gumbel(size=here.shape)).argmax(axis=0)

@@ -101,7 +101,10 @@ class Posterior:
             f"Posterior of {len(self.samples)} draws from {self.evaluations} model calls; {verdict}"
         )
         if self.validation is not None:
-            title += f"; 95% bands hold {float(self.validation['coverage'].mean()):.0%} of held-out points"
+            title += (
+                f"; 95% bands hold {float(self.validation['coverage'].mean()):.0%} of "
+                "held-out points"
+            )
         return Summary(title, [["parameter", *map(str, table)], *rows], self.warnings)
 
     def __repr__(self) -> str:

@@ -103,7 +103,7 @@ class Sampler:
         state["stretch"] = state["stretch"] + 1
 
     def _learn(self) -> None:
-        """End a round of warm-up: rescue stuck walkers, refit the proposal, judge if it is enough."""
+        """End a round of warm-up: rescue stuck walkers, refit the proposal, judge the drift."""
         state, history = self.state, self.state["history"]
         x, density = state["x"].reshape(-1, history.shape[-1]), state["density"].ravel()
         labels, still = (

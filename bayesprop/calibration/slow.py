@@ -57,10 +57,11 @@ def true_runs(
     target: Target, executor: Any, workers: int | None, store: PathLike | None
 ) -> Iterator[TrueRuns]:
     with contextlib.ExitStack() as stack:
-        yield TrueRuns(target, [
-            stack.enter_context(running(model, target.names[: target.count], executor, workers, store and Path(store) / f"experiment_{k}"))
-            for k, model in enumerate(target.experiments.models)
-        ])  # fmt: skip
+        runners, names = [], target.names[: target.count]
+        for k, model in enumerate(target.experiments.models):
+            folder = store and Path(store) / f"experiment_{k}"
+            runners.append(stack.enter_context(running(model, names, executor, workers, folder)))
+        yield TrueRuns(target, runners)
 
 
 def emulate(
@@ -118,7 +119,8 @@ def emulate(
             return []
         return [
             f"At {len(points)} posterior draws, the true log likelihood differs from the "
-            f"surrogate's by {np.nan_to_num(gaps, neginf=-1e3).std():.2g} (it should be under 0.3), "
+            f"surrogate's by {np.nan_to_num(gaps, neginf=-1e3).std():.2g} (it should be "
+            "under 0.3), "
             "so the posterior is doubtful. Raise max_runs, or narrow the priors."
         ]
 

@@ -21,7 +21,8 @@ from .warm_up import warm_up_steps
 _WEIGHT = re.compile(r"weights?|multiplicity", re.I)
 _BOOKKEEPING = re.compile(
     r"|.*__|unnamed: ?\d+|index|mcmc_id|eval_id|interface|\.?(chain|draw|iter|iteration)|walker|"
-    r"(chi2|minuslogprior)(__.*)?|minuslogpost|lp|-?(log|ln)[_ ]?(prob|post|posterior|like|lik|likelihood|prior)"
+    r"(chi2|minuslogprior)(__.*)?|minuslogpost|lp|-?(log|ln)[_ "
+    r"]?(prob|post|posterior|like|lik|likelihood|prior)"
     r"|log_lik[.\[].*",
     re.I,
 )
@@ -106,7 +107,8 @@ def combine(
         first = int(burn_in * len(chain.values) if burn_in < 1 else burn_in)
         if first >= len(chain.values):
             raise InputError(
-                f"{chain.source} has {len(chain.values)} steps, and none is left after a burn-in of {first}."
+                f"{chain.source} has {len(chain.values)} steps, and none is left after a "
+                f"burn-in of {first}."
             )
         places = [chain.names.index(name) for name in chosen]
         values = chain.values[first::thin]
@@ -119,13 +121,17 @@ def combine(
             row = first + step * thin
             line = "" if chain.lines is None else f"line {chain.lines[row]}, "
             raise InputError(
-                f"{chain.source}, {line}row {row + 1}: {[*chosen, 'weight'][column]!r} is NaN, empty "
+                f"{chain.source}, {line}row {row + 1}: {[*chosen, 'weight'][column]!r} "
+                "is NaN, empty "
                 "or out of range. Remove or mend that row."
             )
         if steps := warm_up_steps(values):
+            advice = min(first + 3 * steps * thin, (first + len(chain.values)) // 2)
             warn(
-                f"{chain.source} seems to hold its warm-up: about {steps * thin} first steps lie far "
-                f"from the rest. Drop them with burn_in={min(first + 3 * steps * thin, (first + len(chain.values)) // 2)} or more."
+                f"{chain.source} seems to hold its warm-up: about {steps * thin} first "
+                "steps lie far "
+                "from the rest. Drop them with "
+                f"burn_in={advice} or more."
             )
         order = (1, 0, 2) if chain.format == "ArviZ" else (0, 1, 2)  # As each tool flattens them.
         tables.append(values.transpose(order).reshape(-1, len(chosen)))
@@ -145,10 +151,13 @@ def _parameters(
             )
         chain.names = list(names)
     counting = [
-        name for k, name in enumerate(chain.names[:1])
+        name
+        for k, name in enumerate(chain.names[:1])
         if (not chain.named and names is None or name.lower() in ("step", "sample", "id", "i"))
-        and len(chain.values) > 9 and len(chain.names) > 1 and (np.diff(chain.values[:, 0, k]) == 1).all()
-    ]  # fmt: skip
+        and len(chain.values) > 9
+        and len(chain.names) > 1
+        and (np.diff(chain.values[:, 0, k]) == 1).all()
+    ]
     weight = next(
         (n for n in chain.names if _WEIGHT.fullmatch(n) and n not in (columns or ())), None
     )
@@ -159,8 +168,10 @@ def _parameters(
         kept = []
         for column in [columns] if isinstance(columns, str) else columns:
             found = [n for n in chain.names if n == column] or [
-                n for n in chain.names if re.fullmatch(re.escape(column) + r"([.\[][\d.,]+\]?)?", n, re.I)
-            ]  # fmt: skip
+                n
+                for n in chain.names
+                if re.fullmatch(re.escape(column) + r"([.\[][\d.,]+\]?)?", n, re.I)
+            ]
             check_choice(f"column of {chain.source}", found[0] if found else column, chain.names)
             kept += found
     if not kept:

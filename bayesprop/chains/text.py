@@ -28,7 +28,8 @@ def read_text(path: Path, **options: str | None) -> RawChain:
         ]
         if len(names) != len(table.names):
             raise InputError(
-                f"{labels} names {len(names) - 2} parameters, but {path} has {len(table.names) - 2} "
+                f"{labels} names {len(names) - 2} parameters, but {path} has "
+                f"{len(table.names) - 2} "
                 "beside the weight and likelihood. Use the two files of one run."
             )
         kind, named = "GetDist", True

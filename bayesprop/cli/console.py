@@ -44,9 +44,9 @@ def reporting() -> Iterator[None]:
             bars.start() if terminal.is_terminal else say(task, error=True)
         bars.update(tasks[task], completed=done, total=total)
 
-    def show(message: Any, category: type[Warning], *place: Any) -> None:
+    def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
         if category is not BayespropWarning:
-            usual(message, category, *place)
+            usual(message, category, *place, **more)
         elif str(message) not in seen:
             seen.add(str(message))
             say(f"Warning: {message}", error=True)
@@ -54,7 +54,8 @@ def reporting() -> Iterator[None]:
     token = listener.set(listen)
     try:
         with warnings.catch_warnings(), contextlib.ExitStack() as cleanup:
-            cleanup.callback(lambda: terminal.is_terminal and tasks and bars.stop())
+            if terminal.is_terminal:
+                cleanup.callback(bars.stop)
             warnings.simplefilter("always", BayespropWarning)
             warnings.showwarning = show
             yield

@@ -47,7 +47,7 @@ def automatic(
     trials = thread_map(lambda frame: contest.enter(*learners[0], frame), frames)
     first = min(trials, key=lambda entry: entry.error * (1 if entry is trials[0] else 1.3))
     frame = first.fitted.process.frame
-    rest = thread_map(lambda pair: contest.enter(*pair, frame), learners[1:])
+    rest = thread_map(lambda pair: contest.enter(pair[0], pair[1], frame), learners[1:])
     best = contest.winner([first, *sorted(rest, key=lambda entry: entry.error)])
     return _assemble(best, parts, probe)
 

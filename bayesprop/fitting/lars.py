@@ -20,7 +20,7 @@ def path(gram: Array, start: Array, steps: int) -> tuple[Array, Array, Array]:
     correlation, direction, left = start.copy(), np.zeros(size), np.diag(gram).copy()
     rows, lower = np.empty((steps, size)), np.zeros((steps, steps))
     order, forward = np.empty(steps, np.int64), np.empty(steps)
-    gamma, entering, count = np.empty(size), np.argmax(np.abs(start)), 0
+    gamma, entering, count = np.empty(size), int(np.argmax(np.abs(start))), 0
     moved, level = np.zeros(steps), np.abs(start).max()
     floor = 1e-13 * level
     while count < steps and level > floor and left[entering] > 1e-11:

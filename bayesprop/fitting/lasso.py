@@ -1,4 +1,4 @@
-"""The lasso variant of LARS: a term leaves when its coefficient crosses zero (Efron et al. 2004)."""
+"""LARS as the lasso: a term leaves when its coefficient crosses zero (Efron et al. 2004)."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ def lasso(columns: Columns, y: Array, start: Array, steps: int) -> Choice:
 def active_sets(gram: Array, start: Array, steps: int) -> Iterator[Array]:
     """The active set just before each term leaves, and at the end."""
     correlation, level = start.copy(), np.abs(start).max()
-    active, beta = np.abs(start).argmax(keepdims=True)[: int(level > 0)], np.zeros(len(start))
+    active, beta = np.argsort(-np.abs(start))[: int(level > 0)], np.zeros(len(start))
     barred, floor = np.diag(gram) < 0.5, 1e-10 * level
     for _ in range(4 * steps):
         if level <= floor or len(active) >= steps:
@@ -25,7 +25,7 @@ def active_sets(gram: Array, start: Array, steps: int) -> Iterator[Array]:
         move = np.linalg.solve(block, np.sign(correlation[active]))
         direction = move @ gram[active]
         with np.errstate(divide="ignore", invalid="ignore"):
-            both = (level + [[-1], [1]] * correlation) / (1 + [[-1], [1]] * direction)
+            both = (level + np.outer([-1, 1], correlation)) / (1 + np.outer([-1, 1], direction))
             crossing = -beta[active] / move
         joining = np.where((both > floor) & ~barred, both, np.inf).min(axis=0)
         joining[active], crossing = np.inf, np.where(crossing > 0, crossing, np.inf)

@@ -5,6 +5,8 @@ The evidence sets them (MacKay 1992; Tipping 2001), so degree, q-norm and anisot
 without steps, and the basis moves to where the variance is.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg, sparse, special
 
@@ -37,7 +39,7 @@ class Traits:
         degree, order = (np.bincount(terms, w, len(indices)) for w in (powers, None))
         ways = np.bincount(terms, special.gammaln(powers + 1), len(indices))
         shared = [1, degree, order, special.gammaln(degree + 1) - ways, np.log(degree.clip(1))]
-        entries = [(every, k, value) for k, value in enumerate(shared)]
+        entries: list[tuple[Any, ...]] = [(every, k, value) for k, value in enumerate(shared)]
         entries += [(terms, 5 + axes, 1), (terms, 5 + d + axes, powers - 1)]
         entries += [(terms, 5 + 2 * d + axes, powers % 2 - 0.5)]
         entries += [(terms, 5 + 3 * d + axes * _TOP + powers.astype(int), 1)]

@@ -41,7 +41,7 @@ def bands(
         return ax
     x, lines, picks = positions(levels, free[0]), [levels], np.zeros(0, int)
     if len(free) == 2:
-        spread = statistic(surrogate, "std", output).isel(place).fillna(0).max(free[0]).values
+        spread = statistic(surrogate, "std", output).isel(place).fillna(0).max(free[:1]).values
         lively = np.flatnonzero(spread >= 0.05 * spread.max())
         picks = np.unique(lively[np.linspace(0, len(lively) - 1, 6).round().astype(int)])
         lines = [levels.isel({free[1]: k}) for k in picks]
@@ -100,7 +100,7 @@ def field_map(
 def error(
     surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
 ) -> Axes:
-    """The surrogate's estimated error beside the standard deviation, which it should lie far below."""
+    """The surrogate's estimated error beside the standard deviation."""
     ax, (free, place) = axes(ax), cut(surrogate, output, at, 1)
     fields = [statistic(surrogate, kind, output) for kind in ("std", "error")]
     names, handles = ["standard deviation", "surrogate's error"], []
@@ -128,7 +128,7 @@ def exceedance(
     field, fitted = statistic(surrogate, "mean", output), surrogate._fits[surrogate._one(output)]
     column = np.arange(field.size).reshape(field.shape)[tuple(place[d] for d in field.dims)]
     draws = min(worth(surrogate.inputs), 2**17)
-    tail = special.expit(np.linspace(*special.logit([min(5 / draws, 0.2), 0.995]), 80))
+    tail = special.expit(np.linspace(special.logit(min(5 / draws, 0.2)), 5, 80))
     values = surrogate._sampled(
         fitted, lambda v: sampling.quantiles(v, 1 - tail), np.array([column])
     )[:, 0]

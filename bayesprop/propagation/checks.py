@@ -78,7 +78,10 @@ def about_failures(fitter: Fitter, good: Array, bad: Array, log: str) -> str:
     """Whether failures cluster: along a parameter, along a plane, or among their neighbours."""
     x, failed = np.vstack([good, bad]), np.arange(len(good) + len(bad)) >= len(good)
     names, z = fitter.inputs.names, fitter.frame.chart(x)
-    head = f"{len(bad)} of {len(x)} runs failed, the first with: {log.splitlines()[0] if log else 'NaN'}"
+    head = (
+        f"{len(bad)} of {len(x)} runs failed, the first with: "
+        f"{log.splitlines()[0] if log else 'NaN'}"
+    )
     head = head.rstrip(".") + ". "
     chances = np.nan_to_num(stats.mannwhitneyu(bad, good).pvalue, nan=1.0)
     if chances.min() * len(names) < 0.005:

@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import InputError, ModelError, warn_all
 from ..core.progress import advance
+from ..fitting.fitted import Fitted
 from ..inputs.measure import Inputs, check_inputs
 from ..inputs.samples import as_points, distinct_rows
 from ..results.surrogate import Surrogate
@@ -109,7 +110,8 @@ def build(
             f"method='auto'. The first failure: {failures[0]['log']}"
         )
     weights = None if weights is None else weights / weights.sum()
-    fits, notes = {}, checks.about_inputs(fitter.inputs) + checks.about_runs(fitter, x)
+    fits: dict[str, Fitted] = {}
+    notes = checks.about_inputs(fitter.inputs) + checks.about_runs(fitter, x)
     if failures:
         bad = np.array([list(entry["parameters"].values()) for entry in failures])
         notes.append(checks.about_failures(fitter, x, bad, failures[0]["log"]))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -124,8 +125,7 @@ class Fitter:
         if self.by_hand:
             terms = max(self.candidates(len(x)), key=len)
             frames = [self.frame]
-            learners = [
-                (n, partial(fit, candidates=terms, most=self.max_terms)) for n, fit in learners
-            ]  # type: ignore[call-arg]
+            stated: dict[str, Any] = {"candidates": terms, "most": self.max_terms}
+            learners = [(name, partial(fit, **stated)) for name, fit in learners]
         parts = compress(y, max(1e-14, 1e-6 * (self.tolerance or 0)))
         return automatic(learners, frames, x, parts, self.probe)

@@ -91,7 +91,7 @@ def propagate(
         raise InputError(
             f"Least squares on {terms} terms needs more than {size} runs. Lower degree."
         )
-    if unused := getattr(model, "_unused", lambda _: [])(inputs.names):
+    if unused := model._unused(inputs.names):
         warn(
             f"No placeholder takes {', '.join(unused)}. Write {{{{{unused[0]}}}}} in the template."
         )

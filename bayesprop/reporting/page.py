@@ -43,7 +43,8 @@ def report(
     }
     if not found or len(found) != len(results):
         raise InputError(
-            "Pass at most one posterior, surrogate and sizing, as in report(surrogate, path='report.html')."
+            "Pass at most one posterior, surrogate and sizing, as in report(surrogate, "
+            "path='report.html')."
         )
     posterior, surrogate, sizing = found.get(Posterior), found.get(Surrogate), found.get(Sizing)
     fitted, page = [s for s in (surrogate, sizing and sizing.surrogate) if s], Path(path)

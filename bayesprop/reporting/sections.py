@@ -38,8 +38,11 @@ def of_sizing(sizing: Sizing) -> Section:
     details, section = sizing.details, Section("Sizing")
     miss = details["true"] - details["predicted"]
     section.notes.append(
-        f"One surrogate from {sizing.surrogate.runs} runs covers the whole range. {miss.size} true runs near the limit differ from it by {float(miss.mean()):.2g} on average, which is corrected for, "
-        f"and {float(abs(miss).max()):.2g} at most. The output's standard deviation there is {float(details['spread']):.2g}."
+        f"One surrogate from {sizing.surrogate.runs} runs covers the whole range. {miss.size} "
+        f"true runs near the limit differ from it by {float(miss.mean()):.2g} on average, which "
+        "is corrected for, "
+        f"and {float(abs(miss).max()):.2g} at most. The output's standard deviation there is "
+        f"{float(details['spread']):.2g}."
     )
     section.tables.append(sizing._summary().rows)
     section.draw("The probability of meeting the limit.", plots.sizing, sizing)
@@ -50,7 +53,9 @@ def of_calibration(posterior: Posterior) -> Section:
     section, checks = Section("Calibration"), posterior.checks
     if posterior.temperature > 1:
         section.notes.append(
-            f"The model is not exact, so the log likelihood is divided by {posterior.temperature:.3g}. That widens the parameters until they explain its errors."
+            "The model is not exact, so the log likelihood is divided by "
+            f"{posterior.temperature:.3g}. That widens the parameters until they "
+            "explain its errors."
         )
     section.tables.append(posterior._summary().rows)
     if (held := posterior.validation) is not None:
@@ -92,7 +97,8 @@ def of_calibration(posterior: Posterior) -> Section:
     for k, name in enumerate(names):
         plots.trace(posterior, name, ax=figure.add_subplot(rows_of_four, min(len(names), 4), k + 1))
     section.add(
-        "One walker of each independent ensemble, after warm-up. They should overlap, with no drift.",
+        "One walker of each independent ensemble, after warm-up. They should overlap, "
+        "with no drift.",
         figure,
     )
     return section
@@ -126,7 +132,8 @@ def of_output(surrogate: Surrogate, name: str) -> Section:
     dims, gaps = len(field_dims(spread)), surrogate._fits[name].gaps
     if gaps:
         section.notes.append(
-            "Some values exist in only some runs. Their bands hold where they exist, and they have no drivers."
+            "Some values exist in only some runs. Their bands hold where they exist, and they "
+            "have no drivers."
         )
     section.draw(
         "The median and its 98% band." if dims else "The density, with its central 98% shaded.",
@@ -157,13 +164,15 @@ def of_output(surrogate: Surrogate, name: str) -> Section:
             "The surrogate's error should lie far below the spread.", plots.error, surrogate, name
         )
     section.draw(
-        "Shapley effects: each parameter's share of the variance. Measure those with the largest shares better; correlated ones share the credit.",
+        "Shapley effects: each parameter's share of the variance. Measure those with the largest "
+        "shares better; correlated ones share the credit.",
         plots.shapley,
         surrogate,
         name,
     )
     section.draw(
-        "ANCOVA: a term's own variance (structural) and its covariance with the rest. For strongly correlated parameters these are large and cancel; that is correct.",
+        "ANCOVA: a term's own variance (structural) and its covariance with the rest. For "
+        "strongly correlated parameters these are large and cancel; that is correct.",
         plots.ancova,
         surrogate,
         name,

@@ -29,7 +29,8 @@ def verdicts(posterior: Posterior | None, surrogate: Surrogate | None) -> list[V
         r_hat, size = worst(posterior.diagnostics)
         rows[0] = (
             posterior.converged,
-            f"R-hat is at most {r_hat:.3f} (limit {R_HAT}), with at least {size:,.0f} effective draws.",
+            f"R-hat is at most {r_hat:.3f} (limit {R_HAT}), with at least {size:,.0f} "
+            "effective draws.",
         )
         rows[1] = (
             None,
@@ -39,7 +40,8 @@ def verdicts(posterior: Posterior | None, surrogate: Surrogate | None) -> list[V
             held = float(posterior.validation["coverage"].mean())
             rows[1] = (
                 held >= COVERAGE,
-                f"The 95% bands hold {held:.0%} of an experiment that is left out (limit {COVERAGE:.0%}).",
+                f"The 95% bands hold {held:.0%} of an experiment that is left out (limit "
+                f"{COVERAGE:.0%}).",
             )
     if surrogate:
         name = max(surrogate.error, key=lambda key: float(surrogate.error[key]))
@@ -56,7 +58,9 @@ def verdicts(posterior: Posterior | None, surrogate: Surrogate | None) -> list[V
             (not surrogate.failures, f"{len(surrogate.failures)} of {surrogate.runs} runs failed."),
             (
                 beyond <= allowed,
-                f"{beyond:.1%} of the draws lie beyond the runs on one side (limit {allowed:.0%}). This covers the parameters, not conditions unlike those measured.",
+                f"{beyond:.1%} of the draws lie beyond the runs on one side (limit "
+                f"{allowed:.0%}). This covers the parameters, not conditions unlike "
+                "those measured.",
             ),
         ]
     else:
@@ -78,7 +82,10 @@ def about_sizing(sizing: Sizing) -> str:
     limit = amount(
         float(about["limit"]), sizing.surrogate.outputs[about["output"]].attrs.get("units", "")
     )
-    words = f"A {about['variable']} of {amount(sizing.value, units)} keeps {about['output']} under {limit} with probability {about['probability']:g}."
+    words = (
+        f"A {about['variable']} of {amount(sizing.value, units)} keeps {about['output']} under "
+        f"{limit} with probability {about['probability']:g}."
+    )
     for lead, value in (
         ("Nominal values give", sizing.nominal),
         ("Ignoring the correlation gives", sizing.independent),
@@ -105,4 +112,7 @@ def about_output(surrogate: Surrogate, name: str) -> str:
 def about_posterior(posterior: Posterior) -> str:
     checks = posterior.checks
     inside = (checks["lower"] <= checks["observed"]) & (checks["observed"] <= checks["upper"])
-    return f"{len(posterior.samples.names)} parameters were calibrated on {inside.size:,} observed points, and the 95% band holds {float(inside.mean()):.0%} of those."
+    return (
+        f"{len(posterior.samples.names)} parameters were calibrated on {inside.size:,} observed "
+        f"points, and the 95% band holds {float(inside.mean()):.0%} of those."
+    )

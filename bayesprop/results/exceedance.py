@@ -36,7 +36,8 @@ def exceedance(fitted: Fitted, inputs: Inputs, thresholds: Array, seed: int) -> 
     if (thin := np.nan_to_num(rare * draws).max(axis=1) < 10).any() and fitted.variance.any():
         remedy = "Run a longer chain, or fit" if isinstance(inputs, Samples) else "Fit"
         warn(
-            f"The tail at {thresholds[thin][0]:g} is not resolved: {np.nanmax(draws, initial=0):,.0f} "
+            f"The tail at {thresholds[thin][0]:g} is not resolved: "
+            f"{np.nanmax(draws, initial=0):,.0f} "
             f"independent draws put fewer than 10 in it. {remedy} a distribution to the tail; "
             "until then, read the probability as a bound."
         )

@@ -13,7 +13,8 @@ def main_effect(
 ) -> tuple[Array, Array]:
     """Values of the parameter between its 1% and 99% quantiles, and the mean at each."""
     x, weights = cloud(inputs, 2**16)
-    grid = np.linspace(*weighted_quantile(x[:, column], weights, [0.01, 0.99]), count)
+    low, high = weighted_quantile(x[:, column], weights, [0.01, 0.99])
+    grid = np.linspace(low, high, count)
     if is_independent(inputs):
         others, means = x[:2048].copy(), []
         for others[:, column] in grid:

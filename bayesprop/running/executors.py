@@ -50,7 +50,7 @@ def submitter(
             cleanup.enter_context(serial_blas())
         else:
             call = _packed(model, names)
-        cleanup.callback(getattr(model, "_stop", int))
+        cleanup.callback(model._stop)
         yield lambda x: executor.submit(call, x)
 
 

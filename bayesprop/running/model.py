@@ -3,6 +3,7 @@
 import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +59,17 @@ class Model:
     def _identity(self) -> Any:
         """What decides the results."""
         return self.function if self.version is None else self.version
+
+    def _beside(self, store: Path) -> "Model":
+        """The model, with any files of its runs kept in the store."""
+        return self
+
+    def _unused(self, names: Sequence[str]) -> list[str]:
+        """Parameters that cannot reach the model, as far as can be told."""
+        return []
+
+    def _stop(self) -> None:
+        """End the runs that are under way."""
 
 
 def as_model(model: Any) -> Model:

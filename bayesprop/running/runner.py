@@ -114,7 +114,7 @@ def running(
         kept = None
         if store is not None:
             kept = cleanup.enter_context(contextlib.closing(Store(store, model, names)))
-            model = getattr(model, "_beside", lambda _: model)(kept.folder)
+            model = model._beside(kept.folder)
         runner = Runner(
             model, names, cleanup.enter_context(submitter(model, names, executor, workers)), kept
         )

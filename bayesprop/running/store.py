@@ -90,7 +90,8 @@ class Store:
                     f.values.astype("<f8").tobytes() for f in output.values()
                 )
                 db.execute(
-                    "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (model, point) DO UPDATE"
+                    "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (model, "
+                    "point) DO UPDATE"
                     " SET layout = excluded.layout, data = excluded.data, log = excluded.log"
                     " WHERE layout IS NULL",
                     (self.id, point[self._order].tobytes(), layout, data, log, seconds),

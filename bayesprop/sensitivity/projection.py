@@ -53,6 +53,10 @@ def terms_for(
     return union(indices, ranked_terms(frame, some, left * sizes / sizes[0], solver=stepwise)[:200])
 
 
+def _upper(matrix: Array) -> Array:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 class Projection:
     """`basis` and `target` have the same inner products as the centred terms and the latents."""
 
@@ -68,12 +72,12 @@ class Projection:
             values[:, :size] = frame.products(frame.chart(x[rows]), indices)
             values[:, size:] = expansion.latent(x[rows])[:, 1:]
             values *= np.sqrt(weights[rows] / weights.sum())[:, None]
-            return np.linalg.qr(values, mode="r")
+            return _upper(values)
 
         # The ridge keeps terms that others determine from claiming directions of their own.
         ridge = 1e-9 * np.eye(width) * (np.arange(width) < size)
         factors = thread_map(factor, blocks(len(x), 1, max(8000, 8 * width)))
-        upper = np.linalg.qr(np.vstack([*factors, ridge]), mode="r")[1:, 1:]
+        upper = _upper(np.vstack([*factors, ridge]))[1:, 1:]
         self.basis, self.target = upper[: size - 1, : size - 1], upper[: size - 1, size - 1 :]
         self.covariance = upper[:, size - 1 :].T @ upper[:, size - 1 :]
 
@@ -81,7 +85,7 @@ class Projection:
         """The latents on an orthonormal basis of those columns, taken in their order."""
         height = columns.max(initial=-1) + 1
         both = np.hstack([self.basis[:height, columns], self.target[:height]])
-        return np.linalg.qr(both, mode="r")[: len(columns), len(columns) :]
+        return _upper(both)[: len(columns), len(columns) :]
 
     def adjusted(self, explained: Array, terms: int) -> Array:
         """Less what that many terms would explain by chance."""

@@ -90,7 +90,7 @@ def _by_subsets(projection: Projection, members: Array) -> Array:
         total = np.zeros((count, *projection.covariance.shape))
         for code in codes:
             inside = (code >> np.arange(count)) & 1 > 0
-            explained, size = projection.explained(members[inside].any(axis=0)), inside.sum()
+            explained, size = projection.explained(inside @ members), inside.sum()
             total += np.where(inside, weight[size - 1], -weight[size])[:, None, None] * explained
         return total
 

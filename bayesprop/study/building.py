@@ -65,7 +65,7 @@ def build_calibration(study: schema.Study) -> "functools.partial[Posterior]":
     if section.errors is not None:
         check_options(ErrorModel, section.errors, "calibration.errors")
         options["errors"] = ErrorModel(**section.errors)
-    routine = find_object(section.routine) if section.routine else calibrate
+    routine: Any = find_object(section.routine) if section.routine else calibrate
     check_options(routine, section.options, "calibration.options")
     if section.priors is None:
         return functools.partial(routine, data, **options)

@@ -62,7 +62,8 @@ def fit_returned(stages: Stages, path: Path, pattern: str | None) -> Surrogate:
         }
         if not y:
             raise InputError(
-                f"{path} has no outputs. Add a column for each, or name each run's file with --files."
+                f"{path} has no outputs. Add a column for each, or name each run's file "
+                "with --files."
             )
         return fit(inputs, x, y, **options)
     if "{run}" not in pattern:

@@ -19,7 +19,11 @@ from .stages import Stages
 def publish(stages: Stages, results: dict[str, Any]) -> Path:
     """Returns the report's path."""
     folder = Path(stages.study.results).absolute()
-    about = {"title": stages.study.title, "hashes": stages.hashes, "source": stages.source}
+    about: dict[str, Any] = {
+        "title": stages.study.title,
+        "hashes": stages.hashes,
+        "source": stages.source,
+    }
     kept = {name: stages.files[name] for name in results if name in stages.files}
     with contextlib.suppress(InputError, OSError):
         same = all(

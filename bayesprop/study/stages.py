@@ -73,7 +73,8 @@ class Stages:
             ) from error
         except (OSError, ValueError) as error:
             raise InputError(
-                f"Cannot reach the Dask scheduler {self.study.scheduler}: {error}. Start it, or mend the address."
+                f"Cannot reach the Dask scheduler {self.study.scheduler}: {error}. Start it, or "
+                "mend the address."
             ) from error
         return {"executor": self.cleanup.enter_context(client)}
 

@@ -109,7 +109,10 @@ def to_numbers(
                     np.nan if cell.lower() in MISSING else float(text.replace(decimal, "."))
                 )
             except ValueError:
-                remedy = "Export the file again without a spreadsheet, or state decimal= if it groups thousands."
+                remedy = (
+                    "Export the file again without a spreadsheet, or state decimal= if it "
+                    "groups thousands."
+                )
                 raise refuse(i, j, f"is not a number. {remedy}") from None
     if commas and not stated and delimiter != ";" and all(map(_GROUPED.fullmatch, commas)):
         for j, column in enumerate(zip(*rows)):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import InputError, check_choice, warn
+from ..core.errors import check_choice, warn
 from ..core.files import PathLike, existing
 from ..core.threads import thread_map
 from .blocks import find_tables

@@ -11,7 +11,7 @@ from ..core.errors import InputError, suggest
 
 @dataclass(eq=False)
 class Table:
-    """Empty cells are NaN. `lines` holds each row's line in the file, and `starts` each segment's row."""
+    """Empty cells are NaN. `lines` are the rows' lines, and `starts` the segments' rows."""
 
     path: Path
     names: list[str]
@@ -44,5 +44,6 @@ class Table:
             row, column = np.argwhere(bad)[0]
             raise InputError(
                 f"{self.path}, line {self.lines[row]} (data row {row + 1}): column "
-                f"{self.names[columns[column]]!r} is NaN, infinite or empty. Remove or mend that row."
+                f"{self.names[columns[column]]!r} is NaN, infinite or empty. Remove or "
+                "mend that row."
             )

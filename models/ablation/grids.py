@@ -27,8 +27,8 @@ def nodes(thickness: float, backing: float, refine: float) -> tuple[Array, int]:
     """Depths, finest at the surface, and how many are the ablator's."""
     front = round(NODES * refine) + 1
     depths = thickness * np.expm1(np.linspace(0, 3, front)) / np.expm1(3)
-    behind = np.linspace(0, backing, round(BACKING_NODES * refine) + 1)[1:] if backing else []
-    return np.r_[depths, thickness + np.array(behind)], front
+    behind = np.linspace(0, backing, round(BACKING_NODES * refine) * (backing > 0) + 1)[1:]
+    return np.r_[depths, thickness + behind], front
 
 
 def probe(grid: Array, front: int, values: Array, recession: Array, depths: Array) -> Array:

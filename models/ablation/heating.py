@@ -15,7 +15,7 @@ SURFACE_STEP = 5 * STEP
 
 
 class Heating:
-    """`table` holds time, then wall temperature, flux, transfer coefficient and recovery enthalpy."""
+    """`table` holds time, wall temperature, flux, transfer coefficient and recovery enthalpy."""
 
     def __init__(self, time: Any, background: float = 300.0, **quantities: Any) -> None:
         self.background, self.blowing, self.recedes = float(background), 0.0, False
@@ -37,7 +37,7 @@ class Heating:
                     f"{name} must be one number, or one for each time, and not negative."
                 )
             self.table[row] = values
-        # B'g levels, then B'c and wall enthalpy by level and temperature. One level means inert air.
+        # B'g levels, then B'c and wall enthalpy by level and temperature. One level is inert air.
         kelvin = TEMPERATURES[::5]
         air = 1005 * (kelvin - 298) + 0.07 * np.clip(kelvin - 298, 0, 2200) * (
             2 * (kelvin - 298) - np.clip(kelvin - 298, 0, 2200)

@@ -155,7 +155,8 @@ class Ablation1D:
             )
         if not 0 < table[:, 3].sum() < 0.999 * self.material.density:
             raise InputError(
-                f"The reactions turn {table[:, 3].sum():.4g} of {self.material.density:g} kg/m3 into "
+                f"The reactions turn {table[:, 3].sum():.4g} of "
+                f"{self.material.density:g} kg/m3 into "
                 "gas, and some char must remain. Check F, and sample='resin' or 'composite'."
             )
         return table
@@ -207,7 +208,7 @@ class Ablation1D:
             )
         first, rows = history[0], slice(int(self.times[0] > 0), None)
         temperature, shares, history = temperature[rows], shares[rows, :front], history[rows].T
-        recession = history[solver.RECESSION]
+        recession, bondline = history[solver.RECESSION], temperature[:, front - 1]
         lost = history[solver.GAS_MASS] + history[solver.CHAR_MASS]
         makers = {
             "temperature": lambda: grids.probe(grid, front, temperature, recession, self.depths),
@@ -223,7 +224,6 @@ class Ablation1D:
                 history[solver.ENERGY] - history[solver.HEAT_IN] - first[solver.ENERGY]
             ),
         }
-        bondline = temperature[:, front - 1]
         if "peak_bondline_temperature" in self.outputs and bondline[-1] >= max(
             history[solver.PEAK, -1], self.start + 1
         ):

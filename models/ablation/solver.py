@@ -117,7 +117,7 @@ def march(
                 )
             if not step or moved < 0.05:
                 break
-            # Newton's step, eliminated from the back: change[i] = offset[i] + ratio[i] change[i - 1].
+            # Newton's step, from the back: change[i] = offset[i] + ratio[i] change[i - 1].
             inflow, diagonal, residual = 0.0, 0.0, 0.0
             for i in range(count - 1, -1, -1):
                 residual = (stored[i] - energy[i]) / dt + inflow

@@ -82,14 +82,15 @@ def calibrate_kinetics(
     notes = [note for note in found.warnings if not note.startswith("The prior alone")]
     notes += _about_priors(found, space) + _about_curves(curves)
     warn_all(notes)
-    return KineticsPosterior(**vars(found) | {
+    own: dict[str, Any] = {
         "draws": draws,
         "samples": bp.Samples(table, names, units=units),
         "diagnostics": found._diagnosed(draws),
         "checks": _relabelled(found.checks, picked, data),
         "warnings": notes,
         "model": {"scheme": scheme, "noise": float(np.sqrt(np.mean(np.concatenate(misfit) ** 2)))},
-    })  # fmt: skip
+    }
+    return KineticsPosterior(**vars(found) | own)
 
 
 def compare_kinetics(
@@ -147,7 +148,8 @@ def _checked(curves: Any) -> list[xr.Dataset]:
             )
         if not 0.9 < float(curve["mass"][0]) < 1.1:
             raise InputError(
-                f"Curve {k + 1} starts at mass {float(curve['mass'][0]):g}. Divide by the initial mass."
+                f"Curve {k + 1} starts at mass {float(curve['mass'][0]):g}. Divide by the "
+                "initial mass."
             )
     return curves
 

@@ -14,7 +14,8 @@ from .units import KNOWN, canonical, split_header
 _NAMES = {
     "time": r"(?-i:^t$)|time|zeit|^temps$|tiempo|^tempo$|dur[eé]e|czas|时间|時間",
     "temperature": r"(?-i:^T$)|^T[srp]$|temp(?!s$|o$)|温度",
-    "mass": r"mass|weight|gewicht|poids|masa|peso|^tga?\b|^wt|^[mw]$|^rho$|^value$|^wert$|质量|重量",
+    "mass": r"mass|weight|gewicht|poids|masa|peso|^tga?\b|"
+    r"^wt|^[mw]$|^rho$|^value$|^wert$|质量|重量",
     "rate": r"$^",
 }
 _NEVER = (

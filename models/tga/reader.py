@@ -123,7 +123,8 @@ def read_tga(
     seen = 60 * quantities.ramp_rate(time, data["temperature"])
     if seen and rates and not 0.2 * min(rates) < seen < 5 * max(rates):
         warn(
-            f"{file} states {rates[0]:g} K/min, but its columns give {seen:.3g}. Check the unit of time."
+            f"{file} states {rates[0]:g} K/min, but its columns give {seen:.3g}. Check the "
+            "unit of time."
         )
     curve = xr.Dataset(
         {role: ("time", values, {"units": _UNITS[role]}) for role, values in data.items()},
@@ -164,7 +165,8 @@ def _running_time(table: Table, time: Array, temperature: Array, rows: Array) ->
         line = table.lines[rows[k]]
         if segment[k] == segment[k - 1]:
             raise InputError(
-                f"{table.path}, line {line}: the time runs backwards. Keep one experiment to a file."
+                f"{table.path}, line {line}: the time runs backwards. Keep one "
+                "experiment to a file."
             )
         if abs(temperature[k] - temperature[k - 1]) > 15 + 3 * np.abs(np.diff(temperature[:k])).max(
             initial=0

@@ -129,7 +129,8 @@ def model(p):
     calls.append(1)
     return p["a"] + p["b"] * np.arange(9)
 calls = []
-found = bp.calibrate(model, np.arange(9), dict.fromkeys("ab", stats.norm()), sigma=0.1, store=sys.argv[1], effective_draws=12_000)
+options = dict(sigma=0.1, store=sys.argv[1], effective_draws=12_000)
+found = bp.calibrate(model, np.arange(9), dict.fromkeys("ab", stats.norm()), **options)
 print(len(calls), found.samples.values.sum())
 """
     whole, broken = script(code, "whole"), script(code, "broken")

@@ -83,7 +83,8 @@ def test_kernels_run_in_forked_workers(script):
     process = script("""
 import multiprocessing, bayesprop as bp
 def mean(_):
-    return float(bp.propagate(*bp.models.problem("polynomial"), runs=99, method="lars", degree=6).mean()["y"])
+    surrogate = bp.propagate(*bp.models.problem("polynomial"), runs=99, method="lars", degree=6)
+    return float(surrogate.mean()["y"])
 mean(0)
 with multiprocessing.get_context("fork").Pool(2) as pool:
     print(round(sum(pool.map(mean, [0, 1])), 6))

@@ -55,15 +55,21 @@ def test_a_random_field_has_its_covariance():
 NORMALS = dict.fromkeys("abc", stats.norm())
 
 
-@pytest.mark.parametrize("make, words", [
-    (lambda: bp.Samples([[1, 2], [3, np.nan]], ["a", "b"]), "NaN in row 1.*'b'"),
-    (lambda: bp.Samples([[1, 2]], ["a", "a"]), "repeat"),
-    (lambda: bp.Samples([[1], [2]], ["a"], [1, -1]), "row 1"),
-    (lambda: bp.Distribution({"k": stats.poisson(3)}), "'k' has a discrete"),
-    (lambda: bp.Distribution({"k": stats.norm(0, -1)}), "'k' has invalid"),
-    (lambda: bp.Distribution(NORMALS, [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]), "positive definite"),
-    (lambda: bp.marginal("lognormel", mean=1, std=1), "Did you mean 'lognormal'"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "make, words",
+    [
+        (lambda: bp.Samples([[1, 2], [3, np.nan]], ["a", "b"]), "NaN in row 1.*'b'"),
+        (lambda: bp.Samples([[1, 2]], ["a", "a"]), "repeat"),
+        (lambda: bp.Samples([[1], [2]], ["a"], [1, -1]), "row 1"),
+        (lambda: bp.Distribution({"k": stats.poisson(3)}), "'k' has a discrete"),
+        (lambda: bp.Distribution({"k": stats.norm(0, -1)}), "'k' has invalid"),
+        (
+            lambda: bp.Distribution(NORMALS, [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]),
+            "positive definite",
+        ),
+        (lambda: bp.marginal("lognormel", mean=1, std=1), "Did you mean 'lognormal'"),
+    ],
+)
 def test_bad_inputs_are_refused_by_name(make, words):
     with pytest.raises(bp.BayespropError, match=words):
         make()

@@ -8,12 +8,24 @@ C = 273.15
 # Time (s), temperature (K) and mass, as they stand in each file's first and last whole rows.
 FILES = {
     "instruments/mettler.txt": ((0, 36.625 + C, 12.8009), (2250, 649.233 + C, 2.304)),
-    "instruments/netzsch_1.txt": ((0, 27.141 + C, 99.98948), (133.95164 * 60, 699.641 + C, 19.39108)),
+    "instruments/netzsch_1.txt": (
+        (0, 27.141 + C, 99.98948),
+        (133.95164 * 60, 699.641 + C, 19.39108),
+    ),
     "instruments/netzsch_2.txt": ((0, 26.346 + C, 100), (28.8875 * 60, 162.675 + C, 99.35388)),
-    "instruments/perkinelmer.txt": ((0, 47.24 + C, 12.409264), (19.233333 * 60, 696.23 + C, 7.604116)),
+    "instruments/perkinelmer.txt": (
+        (0, 47.24 + C, 12.409264),
+        (19.233333 * 60, 696.23 + C, 7.604116),
+    ),
     "instruments/ta_trios.txt": ((0.18, 35.57 + C, 98.5705), (64.512 * 60, 950.01 + C, 0.1986)),
-    "instruments/ta_trios_empty_cells.txt": ((2.7, 23.23 + C, 101.193), (51.928 * 60, 946.95 + C, 2.5288)),
-    "instruments/ta_universal.txt": ((0.04, 22.70189 + C, 20.8216), (129.7958 * 60, 25.00298 + C, 19.18695)),
+    "instruments/ta_trios_empty_cells.txt": (
+        (2.7, 23.23 + C, 101.193),
+        (51.928 * 60, 946.95 + C, 2.5288),
+    ),
+    "instruments/ta_universal.txt": (
+        (0.04, 22.70189 + C, 20.8216),
+        (129.7958 * 60, 25.00298 + C, 19.18695),
+    ),
     "tga/wood/*_2K_R1.csv": ((0, 383, 4.975), (23699, 1173, 0.673)),
     "tga/wood/*_5K_R1.csv": ((0, 383, 4.877), (9479, 1173, 0.686)),
     "tga/wood/*_10K_R1.csv": ((0, 383, 4.921), (4739, 1171.5, 0.691)),
@@ -21,7 +33,10 @@ FILES = {
     "tga/pica/Bessire*": ((0, 300, 100), (190.104, 1459.63, 79.4)),
     "tga/pica/Wong*": ((0, 297, 100), (5724.78, 1251.13, 82.4539)),
     "tga/synthetic/two*": ((0, 300, 1), (10819.672131, 1400, 0.85017124)),
-} | {f"tga/pmma/*_{k}K_1.csv": ((0, 313.115, 1), (27630 / k, 773.615, 0)) for k in (1, 2, 5, 10, 20, 50, 100)}  # fmt: skip
+} | {
+    f"tga/pmma/*_{k}K_1.csv": ((0, 313.115, 1), (27630 / k, 773.615, 0))
+    for k in (1, 2, 5, 10, 20, 50, 100)
+}
 TIME, KELVIN, MASS = np.arange(0, 1200, 30.0), 400 + np.arange(40) * 5.0, np.linspace(1, 0.4, 40)
 
 
@@ -64,19 +79,25 @@ def table(path, header, *columns, delimiter=","):
     return path / "c.txt"
 
 
-@pytest.mark.parametrize("header, columns", [
-    ("Time (min),Temp (°C),Weight (%)", (TIME / 60, KELVIN - C, 100 * MASS)),
-    ("t [h],T [°F],m [g]", (TIME / 3600, KELVIN * 1.8 - 459.67, MASS / 90)),
-    ("TIME,TEMPERATURE,MASS\ns,K,mg", (TIME, KELVIN, 7 * MASS)),
-    ("Zeit/min,Temp./°C,Masse/%", (TIME / 60, KELVIN - C, 100 * MASS)),
-    ("Temps (s),Température (°C),Masse (mg)", (TIME, KELVIN - C, 7 * MASS)),
-    ("time_min,temperature_C,mass_mg", (TIME / 60, KELVIN - C, 7 * MASS)),
-    ("Time (s),Program Temperature (K),Sample Temperature (K),Mass (mg)", (TIME, KELVIN + 9, KELVIN, MASS)),
-    ("Time (s),T (K),Deriv. Weight (%/min),Weight (mg)", (TIME, KELVIN, 0 * MASS + 3, MASS)),
-    ("#SAMPLE MASS /mg:8\nTime/s,Temp./K,Mass change/mg", (TIME, KELVIN, 8 * MASS - 8)),
-    ("Time (s),Temperature (K),Mass loss (%)", (TIME, KELVIN, 100 - 100 * MASS)),
-    ("Heating rate: 10 K/min\nTemperature (K),Mass (mg)", (KELVIN, MASS)),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "header, columns",
+    [
+        ("Time (min),Temp (°C),Weight (%)", (TIME / 60, KELVIN - C, 100 * MASS)),
+        ("t [h],T [°F],m [g]", (TIME / 3600, KELVIN * 1.8 - 459.67, MASS / 90)),
+        ("TIME,TEMPERATURE,MASS\ns,K,mg", (TIME, KELVIN, 7 * MASS)),
+        ("Zeit/min,Temp./°C,Masse/%", (TIME / 60, KELVIN - C, 100 * MASS)),
+        ("Temps (s),Température (°C),Masse (mg)", (TIME, KELVIN - C, 7 * MASS)),
+        ("time_min,temperature_C,mass_mg", (TIME / 60, KELVIN - C, 7 * MASS)),
+        (
+            "Time (s),Program Temperature (K),Sample Temperature (K),Mass (mg)",
+            (TIME, KELVIN + 9, KELVIN, MASS),
+        ),
+        ("Time (s),T (K),Deriv. Weight (%/min),Weight (mg)", (TIME, KELVIN, 0 * MASS + 3, MASS)),
+        ("#SAMPLE MASS /mg:8\nTime/s,Temp./K,Mass change/mg", (TIME, KELVIN, 8 * MASS - 8)),
+        ("Time (s),Temperature (K),Mass loss (%)", (TIME, KELVIN, 100 - 100 * MASS)),
+        ("Heating rate: 10 K/min\nTemperature (K),Mass (mg)", (KELVIN, MASS)),
+    ],
+)
 def test_one_curve_in_many_forms(header, columns, tmp_path):
     curve = read_tga(table(tmp_path, header, *columns))
     np.testing.assert_allclose(
@@ -84,13 +105,36 @@ def test_one_curve_in_many_forms(header, columns, tmp_path):
     )
 
 
-@pytest.mark.parametrize("header, columns, words, stated", [
-    ("time,temperature (K),mass", (TIME / 60, KELVIN, MASS), "units=", {"units": {"time": "min"}}),
-    ("time (s),temperature,mass", (TIME, KELVIN, MASS), "units=", {"units": {"temperature": "K"}}),
-    ("temperature (K),mass (mg)", (KELVIN, MASS), "heating_rate", {"heating_rate": 10}),
-    ("time (s),T (K),mass change (mg)", (TIME, KELVIN, 8 * MASS - 8), "initial_mass", {"initial_mass": 8}),
-    ("a (s),b (K),c (V)", (TIME, KELVIN, MASS), "columns=", {"columns": {"mass": "c"}, "units": {"mass": "mg"}}),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "header, columns, words, stated",
+    [
+        (
+            "time,temperature (K),mass",
+            (TIME / 60, KELVIN, MASS),
+            "units=",
+            {"units": {"time": "min"}},
+        ),
+        (
+            "time (s),temperature,mass",
+            (TIME, KELVIN, MASS),
+            "units=",
+            {"units": {"temperature": "K"}},
+        ),
+        ("temperature (K),mass (mg)", (KELVIN, MASS), "heating_rate", {"heating_rate": 10}),
+        (
+            "time (s),T (K),mass change (mg)",
+            (TIME, KELVIN, 8 * MASS - 8),
+            "initial_mass",
+            {"initial_mass": 8},
+        ),
+        (
+            "a (s),b (K),c (V)",
+            (TIME, KELVIN, MASS),
+            "columns=",
+            {"columns": {"mass": "c"}, "units": {"mass": "mg"}},
+        ),
+    ],
+)
 def test_what_is_ambiguous_must_be_stated(header, columns, words, stated, tmp_path):
     with pytest.raises(bp.BayespropError, match=words):
         read_tga(file := table(tmp_path, header, *columns))

@@ -54,7 +54,20 @@ def awkward(kind):
 
 
 @pytest.mark.parametrize(
-    "kind", "banana modes heavy piled constant tied linear single short importance zeros".split()
+    "kind",
+    [
+        "banana",
+        "modes",
+        "heavy",
+        "piled",
+        "constant",
+        "tied",
+        "linear",
+        "single",
+        "short",
+        "importance",
+        "zeros",
+    ],
 )  # noqa: SIM905
 def test_awkward_chains(kind, true_error):
     def model(p):

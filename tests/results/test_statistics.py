@@ -62,7 +62,9 @@ def test_covariance_and_main_effects(field):
 @pytest.mark.parametrize("levels", [[0], [0.01, 0.99], [1, 0.5, 0.501], [0.1, 0.2, 0.3, 0.4]])
 def test_quantiles_are_numpys(levels):
     values = np.random.default_rng(0).normal(size=(5, 300)).round(1)
-    assert sampling.quantiles(values.copy(), np.array(levels)) == pytest.approx(np.quantile(values, levels, axis=1))
+    assert sampling.quantiles(values.copy(), np.array(levels)) == pytest.approx(
+        np.quantile(values, levels, axis=1)
+    )
 
 
 def test_thinned_quantiles_have_their_stated_error(monkeypatch):

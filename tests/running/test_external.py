@@ -8,7 +8,10 @@ import pytest
 
 import bayesprop as bp
 
-FOAM = 'FoamFile { class dictionary; }\nk { value {{a}}; other $k; list ({{ b }} ${x}); } #calc "{{1}}"\n'
+FOAM = (
+    "FoamFile { class dictionary; }\nk { value {{a}}; other $k; list ({{ b }} ${x}); } "
+    '#calc "{{1}}"\n'
+)
 SLEEPER = """import subprocess, sys, time
 child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
 print(child.pid, file=open(sys.argv[1], "a"), flush=True)
@@ -116,7 +119,8 @@ def test_a_runs_children_end_with_it(how, script, tmp_path):
 import signal, sys, bayesprop as bp
 from scipy import stats
 signal.signal(signal.SIGINT, signal.default_int_handler)
-model = bp.ExternalModel([sys.executable, "-c", {SLEEPER!r}, {str(pids)!r}, "{{{{a}}}}"], outputs="o", time_limit={1 if how == "limit" else None})
+command = [sys.executable, "-c", {SLEEPER!r}, {str(pids)!r}, "{{{{a}}}}"]
+model = bp.ExternalModel(command, outputs="o", time_limit={1 if how == "limit" else None})
 bp.propagate(model, bp.Distribution({{"a": stats.norm()}}), runs=3, workers=3, store="store")
 """)
     while len(pids.read_text().split()) < 3 and process.poll() is None:

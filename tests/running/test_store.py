@@ -33,6 +33,10 @@ class Counting:
         return self.scale * np.exp(p["a"]) * p["b"]
 
 
+def scaled(table):
+    return lambda p: table[0] * p["a"]
+
+
 def test_a_restart_and_a_larger_budget_reuse_every_run(pair, tmp_path):
     spent = []
     for options in ({"runs": 20}, {"runs": 20}, {"runs": 32}, {"tolerance": 1e-3}):
@@ -45,7 +49,7 @@ def test_a_restart_and_a_larger_budget_reuse_every_run(pair, tmp_path):
 @pytest.mark.parametrize("before, after", [
     (Counting(1), Counting(2)),
     (lambda p: 1 * p["a"], lambda p: 2 * p["a"]),
-    tuple((lambda k: lambda p: k[0] * p["a"])(np.array([k])) for k in (1, 2)),
+    (scaled(np.array([1])), scaled(np.array([2]))),
 ])  # fmt: skip
 def test_a_changed_model_is_never_served_old_results(before, after, pair, tmp_path):
     old = bp.propagate(before, pair, runs=12, store=tmp_path)

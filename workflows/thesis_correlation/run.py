@@ -1,4 +1,4 @@
-"""Independent against correlated kinetics on the ablator, from synthetic curves (Lacroix 2020, 5.5)."""
+"""Independent against correlated synthetic kinetics on the ablator (Lacroix 2020, 5.5)."""
 
 from pathlib import Path
 

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint docs papers bench bench-accuracy bench-kinetics
+
+demo: $(VENV)/.core
+	test -f demo/study.toml || $(BIN)/bayesprop example ablation demo
+	$(BIN)/bayesprop run demo/study.toml
+
+test: $(VENV)/.test
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
+test-slow: $(VENV)/.test
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m slow -rP
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy bayesprop models
+
+docs: $(VENV)/.docs $(VENV)/.test
+	$(BIN)/pytest -q -m manual
+	$(BIN)/mkdocs build --strict
+
+papers: $(VENV)/.core
+	$(BIN)/python benchmarks/papers.py
+
+# ARGS=--write also puts the tables in the manual.
+bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/speed.py $(ARGS)
+	$(BIN)/python benchmarks/scale.py $(ARGS)
+	$(BIN)/python benchmarks/costs.py $(ARGS)
+
+bench-accuracy bench-kinetics: bench-%: $(VENV)/.core
+	$(BIN)/python benchmarks/$*.py $(ARGS)
+
+$(VENV)/.core: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
+	$(BIN)/python -m pip install -q -e '.[$*]'
+	touch $@

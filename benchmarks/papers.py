@@ -1,0 +1,185 @@
+"""The published figures, recomputed. Writes docs/papers.md."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from bayesprop.models import Ablation1D, problem
+from common import fresh_truth, publish, timed, true_errors
+from scipy import stats
+
+import bayesprop as bp
+
+SEEDS = range(5)
+
+
+def error(name: str, runs: int) -> str:
+    model, inputs = problem(name)
+    fresh = fresh_truth(model, inputs)
+    return f"{true_errors(bp.propagate(model, inputs, runs=runs), *fresh)['y']:.2g}"
+
+
+def listed(values: Iterable[Any], form: str) -> str:
+    return ", ".join(format(float(value), form) for value in values)
+
+
+def independent_inputs() -> None:
+    product = [
+        bp.propagate(*problem("polynomial"), design="roots", degree=p, method="least_squares")
+        for p in (3, 4, 5, 6)
+    ]
+    orders = 91 * bp.sobol(product[-1], order=3)["y"].sel(
+        parameter=["x1", "x1:x2", "x1:x2:x3"], index="first"
+    )
+    first, total = bp.sobol(bp.propagate(*problem("ishigami"), runs=100))["y"].values.T
+    index = bp.propagate(*problem("truss"), runs=300).exceedance(np.arange(10, 15) / 100)[
+        "reliability_index"
+    ]
+    beam, foundation = (
+        bp.propagate(*problem("beam"), runs=200),
+        bp.propagate(*problem("foundation"), runs=100),
+    )
+    beam_moments, moments = ([s.mean()["y"], s.std()["y"]] for s in (beam, foundation))
+    direct = 1e3 * fresh_truth(*problem("beam"))[1]["y"]
+    friction = bp.sobol(foundation)["y"].sel(parameter="friction_angle", index="first")
+    publish(
+        "independent",
+        [
+            ("Problem", "Figure", "Published", "Ours"),
+            (
+                "Polynomial product (Sudret 2008)",
+                "91 times the indices of order 1, 2, 3",
+                "25, 5, 1",
+                listed(orders, ".3f"),
+            ),
+            (
+                "",
+                "Root designs, degree 3 to 6",
+                "29, 44, 77, 116",
+                listed((s.runs for s in product), ".0f"),
+            ),
+            ("Ishigami (Blatman 2009)", "Error at 100 runs", "1.2e-5", error("ishigami", 100)),
+            ("", "Error at 150 runs", "below 1e-10", error("ishigami", 150)),
+            ("", "First-order indices", "0.3139, 0.4424, 0", listed(first, ".4f")),
+            ("", "Total indices", "0.5576, 0.4424, 0.2437", listed(total, ".4f")),
+            (
+                "Sobol' g (Blatman 2009)",
+                "Error at 100, 300 runs",
+                "0.0256, 0.0097",
+                ", ".join(error("sobol_g", n) for n in (100, 300)),
+            ),
+            (
+                "Morris (Blatman 2009)",
+                "Error at 450, 1,100 runs",
+                "0.07, 0.035",
+                ", ".join(error("morris", n) for n in (450, 1100)),
+            ),
+            (
+                "Truss (Blatman 2009)",
+                "Error at 70, 200 runs",
+                "5e-3, 4e-4",
+                ", ".join(error("truss", n) for n in (70, 200)),
+            ),
+            (
+                "",
+                "Reliability index, 10 to 14 cm",
+                "1.75, 2.38, 2.97, 3.50, 3.98",
+                listed(index, ".2f"),
+            ),
+            (
+                "Beam (Blatman 2009)",
+                "Mean, std (mm) at 200 runs",
+                "2.83, 0.37",
+                listed(1e3 * np.array(beam_moments), ".2f")
+                + f" (by direct runs {direct.mean():.2f}, {direct.std():.2f})",
+            ),
+            ("Strip foundation (Sudret 2021)", "Mean, std", "3124, 1174", listed(moments, ".0f")),
+            ("", "Friction angle's index", "0.963", f"{friction.item():.3f}"),
+            ("", "Estimated error at 100 runs", "1.8e-5", f"{foundation.error['y'].item():.2g}"),
+        ],
+        "papers",
+        True,
+    )
+
+
+def pc_kriging() -> None:
+    rows = [
+        [
+            "Function",
+            "Runs",
+            "Chaos",
+            "Kriging",
+            "Sequential",
+            "Optimal",
+            "Optimal's cost over chaos",
+        ]
+    ]
+    for name, runs in (
+        ("ishigami", 40),
+        ("ishigami", 128),
+        ("sobol_g", 64),
+        ("sobol_g", 128),
+        ("rosenbrock", 20),
+        ("morris", 256),
+        ("rastrigin", 128),
+    ):
+        (model, inputs), cells, costs = problem(name), [], []
+        fresh = fresh_truth(model, inputs)
+        for method in ("lars", "kriging", "pc_kriging_sequential", "pc_kriging"):
+            options: dict[str, Any] = {"runs": runs, "design": "latin_hypercube", "method": method}
+            fits = [
+                timed(partial(bp.propagate, model, inputs, seed=seed, **options)) for seed in SEEDS
+            ]
+            low, middle, high = np.quantile(
+                [true_errors(s, *fresh)["y"] for _, s in fits], [0, 0.5, 1]
+            )
+            cells.append(f"{middle:.1e} ({low:.0e} to {high:.0e})")
+            costs.append(np.median([seconds for seconds, _ in fits]))
+        rows.append([name, str(runs), *cells, f"{costs[-1] / costs[0]:.0f}"])
+    publish("pc_kriging", rows, "papers", True)
+
+
+def lacroix() -> None:
+    found = bp.ancova(bp.propagate(*problem("correlated"), runs=30))["y"]
+    exact = {
+        "x1": "0.0958, 0.0766, 0.1724",
+        "x2": "0.2874, 0.2299, 0.5172",
+        "x1:x2": "0.1571, 0.1533, 0.3103",
+    }
+    rows = [(term, figures, listed(found.sel(term=term), ".4f")) for term, figures in exact.items()]
+    publish("ancova", [("Term", "Closed form", "Ours"), *rows], "papers", True)
+
+    normals = {
+        "A1": (12e3, 1e3),
+        "A2": (5e8, 2e7),
+        "E1": (71e3, 4e3),
+        "E2": (17e4, 6e3),
+        "n1": (3, 0.2),
+        "n2": (3, 0.2),
+    }
+    inputs = bp.Distribution(
+        {"F1": stats.uniform(0.1, 0.3), "F2": stats.uniform(0.1, 0.2)}
+        | {n: stats.norm(*v) for n, v in normals.items()}
+    )
+    names = ["n1", "E1", "F1", "n2", "F2", "E2", "A1", "A2"]
+    surrogate = bp.propagate(Ablation1D(times=[60], outputs=["char_depth"]), inputs, runs=400)
+    first, total = bp.sobol(surrogate)["char_depth"][0].sel(parameter=names).values.T
+    publish(
+        "char",
+        [
+            ("", *names),
+            ("First order, published", 0.50, 0.12, 0.09, 0.08, 0.04, 0.03, 0.008, 0.001),
+            ("First order, ours", *(f"{v:.3f}" for v in first)),
+            ("Total, published", 0.58, 0.16, 0.13, 0.12, 0.06, 0.06, 0.014, 0.01),
+            ("Total, ours", *(f"{v:.3f}" for v in total)),
+        ],
+        "papers",
+        True,
+    )
+
+
+if __name__ == "__main__":
+    lacroix()
+    pc_kriging()
+    independent_inputs()

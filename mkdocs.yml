@@ -1,0 +1,41 @@
+site_name: bayesprop
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+nav:
+  - Tutorial: index.md
+  - How to:
+      - Your own curves: curves.md
+      - Your own chain: chain.md
+      - Your own solver: solver.md
+      - Workers and clusters: cluster.md
+      - The ablator and sizing: ablator.md
+  - Methods:
+      - Calibration: calibration.md
+      - Surrogates and sensitivity: methods.md
+  - Reference:
+      - Study files and commands: study.md
+      - Files: files.md
+      - API: api.md
+  - Evidence:
+      - Validation: validation.md
+      - Benchmarks: benchmarks.md
+      - Published figures: papers.md
+      - Limits: limits.md
+  - Architecture: architecture.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: {warnings: false}
+            docstring_section_style: list
+            force_inspection: true
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
