@@ -27,7 +27,7 @@ def mixed(
     walk = np.einsum("nij,nj->ni", proposal.roots[nearest], rng.standard_normal(t.shape))
     one, two = pool[rng.randint(len(pool), size=(2, count))]
     steps = proposal.draw(count, rng) - t, scale * (one - two + 0.01 * walk) / 2**0.5, scale * walk
-    new = t + np.choose(kind[:, None], steps)
+    new = t + np.choose(np.reshape(kind, (-1, 1)), steps)
     there = proposal.parts(new)
     drawn = special.logsumexp(here, axis=0) - special.logsumexp(there, axis=0)
     local = there[nearest, every] - here[nearest, every] + drawn

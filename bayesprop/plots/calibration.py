@@ -87,7 +87,9 @@ def pairs(
     for i, j in zip(*np.tril_indices(count)):
         cell = ax.inset_axes((j * side, 1 - (i + 1) * side, 0.94 * side, 0.94 * side))
         if i == j:
-            cell.hist(columns[i][0], 30, tuple(spans[i]), color=COLOURS[0], histtype="stepfilled")
+            cell.hist(
+                columns[i][0], 30, range=tuple(spans[i]), color=COLOURS[0], histtype="stepfilled"
+            )
         else:
             cell.plot(
                 columns[j][0][:1500],

@@ -1,6 +1,7 @@
 """A program's result file, as outputs."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,21 @@ from ..core.files import existing
 from ..tables.reader import load_table
 from .outputs import split_units
 
+_CLOCK = re.compile("t|(?i:time)")  # A capital T is a temperature.
+
 
 def read_result(path: Path) -> dict[str, Any]:
     """In a table of several rows, the first column is the coordinate of the others."""
     suffix = existing(path).suffix.lower()
     if suffix == ".json":
-        content = json.loads(path.read_bytes())
+        try:
+            content = json.loads(path.read_bytes())
+        except ValueError as error:
+            raise InputError(f"{path} is not whole, valid JSON: {error}.") from error
         if not isinstance(content, dict):
             return {path.stem: content}
         columns = {k: v for k, v in content.items() if not isinstance(v, str | dict | None)}
-        clock = next((key for key in columns if split_units(key)[0].lower() in ("time", "t")), None)
+        clock = next((key for key in columns if _CLOCK.fullmatch(split_units(key)[0])), None)
         if clock is None or np.ndim(columns[clock]) != 1:
             return columns
         steps = np.array(columns.pop(clock), dtype=float)
@@ -39,7 +45,7 @@ def read_result(path: Path) -> dict[str, Any]:
     attrs = [{"units": unit} if unit else {} for unit in table.units]
     if table.values.shape[1] == 1 and len(table.values) > 1:
         return {table.names[0] if table.headed else path.stem: table.values[:, 0]}
-    if len(table.values) == 1 and table.names[0].lower() not in ("time", "t"):
+    if len(table.values) == 1 and not _CLOCK.fullmatch(table.names[0]):
         return {n: xr.DataArray(v, attrs=a) for n, v, a in zip(table.names, table.values[0], attrs)}
     return {
         name: _over(table.names[0], attrs[0], table.values[:, 0], column, own)

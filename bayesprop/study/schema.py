@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
-from ..core.errors import InputError, suggest
+from ..core.errors import InputError, suggest, warn
 from ..core.files import PathLike, existing
 from ..tables.sources import decode, split_lines
 
@@ -148,7 +148,10 @@ def study_file(path: PathLike) -> Path:
 
 def read_study(path: Path) -> tuple[Study, str]:
     """The study and its text."""
-    text = "\n".join(split_lines(decode(path.read_bytes(), path)[0]))
+    text, encoding = decode(path.read_bytes(), path)
+    text = "\n".join(split_lines(text))
+    if not encoding.lower().startswith("utf"):
+        warn(f"{path} is read as {encoding}. If its letters come out wrong, save it as UTF-8.")
     try:
         return Study.model_validate(tomllib.loads(text)), text
     except tomllib.TOMLDecodeError as error:

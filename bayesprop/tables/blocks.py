@@ -1,5 +1,6 @@
 """Finding the blocks of numbers among titles, headers, comments and footers."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import InputError
-from .cells import COMMENT, DELIMITERS, kinds, stops_short, to_numbers
+from .cells import COMMENT, DELIMITERS, FAULT, kinds, stops_short, to_numbers
 from .header import Header, find_header
 from .table import Table
 
@@ -21,10 +22,7 @@ def find_tables(
     source: str,
 ) -> list[Table]:
     """Blocks under the same header are segments of one table. A spreadsheet has no delimiter."""
-    shapes = [
-        "" if COMMENT.match(line) and not line.upper().startswith("#N/A") else kinds(row).rstrip()
-        for line, row in zip(lines, rows)
-    ]
+    shapes = ["" if COMMENT.match(line) else kinds(row).rstrip() for line, row in zip(lines, rows)]
     votes = Counter(shape for shape in shapes if "n" in shape)
     if not votes:
         raise InputError(f"{path} holds no table of numbers; check that it is the right file.")
@@ -34,7 +32,7 @@ def find_tables(
     )
     wider = [s for s in votes if len(s) > len(model) and s.count("t") == model.count("t")]
     spans = {len(row) for row, shape in zip(rows, shapes) if shape == model}
-    width = max([len(model), *(len(s) for s in wider if len(s) <= max(spans))])
+    width = max([min(spans), *(len(s) for s in wider if len(s) <= max(spans))])
     words = {k for k, kind in enumerate(model) if kind == "t"}
 
     def fits(k: int) -> bool:
@@ -151,9 +149,9 @@ def _refuse_if_data(
 ) -> None:
     """A line next to the numbers that looks like a damaged row is never skipped as text."""
     stray = [j for j, kind in enumerate(shape) if kind == "t" and model[j : j + 1] != "t"]
-    if "n" not in shape or (
-        edge and (0 in stray or not stray and shape.count("n") == 1 < model.count("n"))
-    ):
+    numeric = len(stray) == 1 and re.search(rf"\d[.,]\d|{FAULT}", row[stray[0]])
+    lone = not stray and shape.count("n") == 1 < model.count("n")
+    if "n" not in shape or edge and (lone or 0 in stray and not numeric):
         return
     if not stray and row[-1:] != [str(len(row) - 1)] and row[:2] != ["", "0"]:
         raise InputError(

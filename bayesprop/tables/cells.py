@@ -11,14 +11,18 @@ from ..core.arrays import Array
 from ..core.errors import InputError
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-COMMENT = re.compile(r"\s*(#+|//|%+|!)")
+FAULT = r"#(?:N/A|DIV/0!|NAME\?|(?:VALUE|REF|NUM|NULL|WERT|ZAHL)!)"  # What spreadsheets write.
+COMMENT = re.compile(rf"\s*(?!{FAULT})(#+|//|%+|!)")
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---"}
 # Wide enough to take in damaged numbers, so that they are refused and not skipped as text.
 NUMBER = re.compile(
-    r"[-+−]?(?:[.,]?\d(?:[\d.,]*[\d.])?(?:[edq][-+−]?\d+|(?<=\d)[-+]\d{3})?|inf(?:inity)?)", re.I
+    r"[-+−]?(?:[.,]?\d(?:[\d.,]*[\d.])?(?:[edq][-+−]?\d+|(?<=\d)[-+]\d{3})?|inf(?:inity)?)"
+    r"|\(\d+[.,]\d+\)|\d[\d.,]*-|[-+]?[1-9]\d{0,2}(?:[ '\u00a0\u202f]\d{3})+(?:[.,]\d+)?",
+    re.I,
 )
+WIDE = str.maketrans("０１２３４５６７８９．－＋（）％", "0123456789.-+()%")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_FOREIGN = str.maketrans("dDqQ−", "eeee-")
+_FOREIGN = str.maketrans("dDqQ−", "eeee-", " '\u00a0\u202f")
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -51,7 +55,10 @@ def sniff(lines: Sequence[str], path: Path) -> str:
     def score(delimiter: str) -> int:
         cells = [cell for line in numeric for cell in split(line, delimiter)]
         mixed = sum(
-            kind == "t" and bool(re.search(r"\d[\s;,|]|[\s;,|][-+.]?\d", c))
+            (kind == "t" or delimiter == ",")
+            and bool(re.search(r"\d[\s;|]|[\s;|][-+.]?\d", c))
+            or kind == "t"
+            and bool(re.search(r"\d,|,[-+.]?\d", c))
             for c, kind in zip(cells, kinds(cells))
         )
         return kinds(cells).count("n") - 2 * mixed

@@ -14,7 +14,7 @@ from ..core.errors import check_choice, warn
 from ..core.files import PathLike, existing
 from ..core.threads import thread_map
 from .blocks import find_tables
-from .cells import DELIMITERS, sniff, split
+from .cells import DELIMITERS, WIDE, sniff, split
 from .sources import check_size, decode, sheet_cells, split_lines
 from .table import Table
 
@@ -94,7 +94,7 @@ def _parse(
     file: Path, data: bytes, delimiter: str | None, decimal: str | None
 ) -> tuple[list[Table], str]:
     text, encoding = decode(data, file)
-    lines = split_lines(text)
+    lines = split_lines(text if text.isascii() else text.translate(WIDE))
     if delimiter is None:
         single = (
             decimal == ","

@@ -1,6 +1,7 @@
 """Files as text in any common encoding, and spreadsheets as cells."""
 
 import codecs
+import locale
 import re
 import zipfile
 from pathlib import Path
@@ -26,7 +27,7 @@ def decode(data: bytes, path: Path) -> tuple[str, str]:
     for offset, name in ((1, "utf-16-le"), (0, "utf-16-be")):
         if data[offset:400:2].count(0) > 0.4 * len(data[:400]):
             encodings = encodings or [name]
-    for encoding in encodings or ["utf-8-sig", "cp1252", "latin-1"]:
+    for encoding in encodings or ["utf-8-sig", locale.getencoding(), "cp1252", "latin-1"]:
         try:
             text = codecs.getincrementaldecoder(encoding)().decode(data).rstrip("\x1a\0")
         except UnicodeError:

@@ -50,7 +50,7 @@ def test_templates_keep_openfoams_syntax_and_arguments_stay_text(tmp_path):
 @pytest.mark.parametrize("name, content", [
     ("o.csv", "time (s),T (K)\n0,1\n1,2\n"),
     ("o.dat", "# time T\n0 1.0D+00\n1 2.0D+00\n"),
-    ("o.json", '{"time": [0, 1], "T": [1, 2]}'),
+    ("o.json", '{"T": [1, 2], "time": [0, 1]}'),
     ("o.nc", None),
 ])  # fmt: skip
 def test_output_formats(name, content, tmp_path):

@@ -10,7 +10,7 @@ from bayesprop.tables import reader, sources
 
 def written(rng, values):
     """A random dialect."""
-    delimiter = rng.choice([",", ";", "\t", "  "])
+    delimiter = rng.choice([",", ";", "\t", "  ", " "])
     decimal = rng.choice([".", ","]) if delimiter != "," else "."
     form, letter = rng.choice(["{:.9e}", "{:.9f}", "{!r}"]), rng.choice(["e", "E", "D"])
     names = [
@@ -47,6 +47,27 @@ def test_random_tables_in_random_dialects(seed, tmp_path, monkeypatch):
         np.testing.assert_allclose(found, values, 1e-8, 1e-9)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a;b\n1 250,5;2\n3\u00a0000;4\n",
+        "a,b\n１２５０．５,2\n3000,4\n",
+        "a,b,c\n1250.5,2,\n3000,4,\n",
+    ],
+)
+def test_spaced_thousands_wide_digits_and_an_empty_column(text, tmp_path):
+    (tmp_path / "t.csv").write_text(text, "utf-8")
+    assert bp.read_table(tmp_path / "t.csv")[["a", "b"]].to_numpy().tolist() == [
+        [1250.5, 2],
+        [3000, 4],
+    ]
+
+
+def test_numbers_between_spaces_are_not_thousands(tmp_path):
+    (tmp_path / "t.txt").write_text("1,5 250,5\n2,5 300,5\n")
+    assert bp.read_table(tmp_path / "t.txt").to_numpy().tolist() == [[1.5, 250.5], [2.5, 300.5]]
+
+
 def test_a_spreadsheet_with_a_title_and_an_empty_cell(tmp_path):
     frame = pd.DataFrame({"time (s)": [0, 1, 2], "y": [0.5, np.nan, 2]})
     frame.to_excel(tmp_path / "t.xlsx", startrow=2, startcol=1, index=False)
@@ -69,6 +90,10 @@ def test_a_file_cut_off_keeps_its_whole_rows(cut, tmp_path):
     (bytes(range(256)) * 9, "binary"),
     (pickle.dumps([1.5] * 99), "binary|pickle"),
     (b"Dear reader,\nthis is a letter.\n", "no table"),
+    (b"a,b\n#DIV/0!,2\n3,4\n5,6\n", "line 2.*DIV"),
+    (b"a,b\nabout 1.5,2\n3,4\n5,6\n", "line 2.*about"),
+    (b"a,b\n1,(2.5)\n3,(4.5)\n", "line 2.*not a number"),
+    (b"a,b\n1,2.5-\n3,4.5-\n", "line 2.*not a number"),
     (b"1,5\n2,25\n3,5\n", "state delimiter"),
     (b"a,b\n1,2\n3,oops\n5,6\n", "line 3.*'oops'"),
 ])  # fmt: skip
