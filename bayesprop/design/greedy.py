@@ -8,9 +8,10 @@ import numpy as np
 from scipy import spatial
 
 from ..coordinates.chart import find_warps, make_chart
+from ..coordinates.tails import normal_scores, tail_rich
 from ..core.arrays import Array
 from ..core.threads import summing_kernel
-from ..inputs.measure import Inputs, cloud
+from ..inputs.measure import Inputs
 from ..inputs.samples import Samples, distinct_rows
 from .sequences import sequence_points
 
@@ -37,21 +38,10 @@ def greedy_points(
 
 def _greedy(inputs: Inputs, count: int, seed: int, tried: Array, good: Array) -> Array:
     chart = make_chart(inputs, find_warps(inputs), tie=0.0)
-    rng = np.random.default_rng([seed, 1])
-    x, weights = cloud(inputs, None if isinstance(inputs, Samples) else 2**14, rng)
-    z = chart(x)
-    dimension = z.shape[1]
-    if len(x) > POOL:
-        # Errors grow in the tails, so the pool holds more than its share of them.
-        reach = np.minimum((z**2).mean(axis=1), 30) ** 2
-        chance = weights * (1 + reach / (weights @ reach))
-        keys = rng.exponential(size=len(x)) / chance
-        order = np.argsort(keys)
-        rows = order[:POOL]
-        x, z = x[rows], z[rows]
-        weights = weights[rows] / -np.expm1(-chance[rows] * keys[order[POOL]])
-    squared = spatial.distance.cdist(z, z, "sqeuclidean") / dimension
-    covariance = np.exp(-squared / 4) + 1e-3 * np.exp(-squared) + 1e-7 * np.exp(-np.sqrt(squared))
+    x, weights = tail_rich(inputs, chart, POOL, np.random.default_rng([seed, 1]))
+    covariance = _covariance(z := chart(x))
+    if isinstance(inputs, Samples):
+        covariance += 0.1 * _covariance(normal_scores(x, weights))
     places = distinct_rows(np.vstack([x, tried]))[1][len(x) :]
     free = np.ones(len(x), dtype=bool)
     free[places[places < len(x)]] = False
@@ -60,6 +50,11 @@ def _greedy(inputs: Inputs, count: int, seed: int, tried: Array, good: Array) ->
         free &= good[nearest].any(axis=1)
     known = places[good & (places < len(x))]
     return x[_pick(covariance, weights, free, known, min(count, int(free.sum())))]
+
+
+def _covariance(z: Array) -> Array:
+    squared = spatial.distance.cdist(z, z, "sqeuclidean") / z.shape[1]
+    return np.exp(-squared / 4) + 1e-3 * np.exp(-squared) + 1e-7 * np.exp(-np.sqrt(squared))
 
 
 @summing_kernel

@@ -75,6 +75,8 @@ class Contest:
                 best = self.validate(entry)
             elif entry.error < 0.7 * best.error and best.error > 1e-18:
                 rival = self.validate(entry, best.error)
-                best = rival if rival and rival.error < best.error else best
+                # A few chosen terms know nothing of those left out, so they must win clearly.
+                margin = 1.0 if entry.fitted.process.kernel else 0.5
+                best = rival if rival and rival.error < margin * best.error else best
         assert best is not None
         return best

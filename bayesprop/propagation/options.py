@@ -10,6 +10,7 @@ import numpy as np
 from ..basis.frame import Frame, candidate_frames
 from ..basis.gram_schmidt import default_frame, truncate
 from ..basis.truncation import largest_set
+from ..coordinates.tails import tail_rich
 from ..core.arrays import Array
 from ..core.errors import InputError, check_between, check_choice, check_count
 from ..fitting import classical, gaps
@@ -64,7 +65,7 @@ class Fitter:
 
     @cached_property
     def probe(self) -> tuple[Array, Array]:
-        return cloud(self.inputs, 4096)
+        return tail_rich(self.inputs, self.frame.chart, 3000)
 
     def candidates(self, runs: int) -> list[Array]:
         if self.degree is not None:

@@ -96,6 +96,8 @@ def size(
     check_inputs(inputs)
     check_between("probability", probability, 0, 1)
     check_between("limit", limit, -np.inf, np.inf)
+    if np.shape(between) != (2,):
+        raise InputError(f"between takes the lowest and highest {variable}, not {between!r}.")
     check_between("The upper end of between", between[1], between[0], np.inf)
     check_count("confirm", confirm, 3)
     if variable in inputs.names:

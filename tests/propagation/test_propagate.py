@@ -83,6 +83,12 @@ def test_awkward_chains(kind, true_error):
     assert bp.shapley(surrogate)["y"].sum() == pytest.approx(1)
 
 
+def test_the_design_reaches_a_tail_that_a_logarithm_hides():
+    u, v = np.random.default_rng(0).normal(size=(2, 20_000))
+    x = bp.design_points(bp.Samples(np.c_[u, abs(v)], ["a", "b"]), runs=60)
+    assert x[:, 1].max() > np.quantile(abs(v), 0.998)
+
+
 def test_ten_decades(true_error):
     def model(p):
         return np.sin(np.log10(p["k"]) / 3) + p["b"]

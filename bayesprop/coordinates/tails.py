@@ -1,0 +1,38 @@
+"""A few weighted points that stand for the inputs, their tails included."""
+
+import numpy as np
+from scipy import special
+
+from ..core.arrays import Array, Seed
+from ..inputs.measure import Inputs, cloud
+from ..inputs.samples import Samples
+from .chart import Chart
+
+
+def tail_rich(inputs: Inputs, chart: Chart, size: int, seed: Seed = 0) -> tuple[Array, Array]:
+    """Errors grow in the tails, so these hold more than their share of them, at less weight."""
+    rng = np.random.default_rng(seed)
+    x, weights = cloud(inputs, 2**17 if isinstance(inputs, Samples) else 2**14, rng)
+    if len(x) <= size:
+        return x, weights
+    plain = normal_scores(x, weights)
+    reaches = (
+        np.minimum((chart(x) ** 2).mean(axis=1), 30) ** 2,
+        np.exp(np.minimum(plain**2, 20).max(axis=1) / 2),
+    )
+    chance = weights * (1 + sum(reach / (weights @ reach) for reach in reaches) / 1.5)
+    keys = rng.exponential(size=len(x)) / chance
+    order = np.argsort(keys)
+    rows = order[:size]
+    kept = weights[rows] / -np.expm1(-chance[rows] * keys[order[size]])
+    return x[rows], kept / kept.sum()
+
+
+def normal_scores(x: Array, weights: Array) -> Array:
+    """By rank, since a warp or a second mode can hide a tail that the model feels."""
+    scores = np.empty_like(x)
+    for j, column in enumerate(x.T):
+        _, inverse = np.unique(column, return_inverse=True)
+        mass = np.bincount(inverse, weights)
+        scores[:, j] = special.ndtri((np.cumsum(mass) - mass / 2).clip(1e-9, 1 - 1e-9))[inverse]
+    return scores
