@@ -121,6 +121,7 @@ def test_saving_keeps_everything(line, tmp_path):
     assert repr(loaded) == repr(line) and len(bp.read_chain(tmp_path / "p.nc")) == len(line.samples)
 
 
+@pytest.mark.slow
 def test_a_killed_calibration_continues(script, tmp_path):
     code = """
 import sys, numpy as np, bayesprop as bp

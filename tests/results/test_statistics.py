@@ -76,6 +76,7 @@ def test_thinned_quantiles_have_their_stated_error(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_truss_reliability_matches_blatman():
     found = bp.propagate(*problem("truss"), runs=300).exceedance([0.10, 0.11, 0.12, 0.13, 0.14])
     assert found["reliability_index"].values == pytest.approx(

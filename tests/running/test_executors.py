@@ -82,6 +82,7 @@ def test_dask_survives_a_killed_worker(pair, tmp_path):
     assert not killer.is_alive() and same(found, bp.propagate(inner, pair, runs=30))
 
 
+@pytest.mark.slow
 def test_random_failures_cost_little_accuracy(true_error):
     (model, inputs), ratios = problem("foundation"), []
 

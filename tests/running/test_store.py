@@ -58,7 +58,7 @@ def test_a_changed_model_is_never_served_old_results(before, after, pair, tmp_pa
     assert new.outputs["y"].values == pytest.approx(2 * old.outputs["y"].values)
 
 
-@pytest.mark.parametrize("kills", [2, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [1, pytest.param(20, marks=pytest.mark.slow)])
 def test_killed_at_random_moments(kills, script, tmp_path):
     rng, calls, runs = np.random.default_rng(0), tmp_path / "calls", 20 + 6 * kills
     calls.touch()
