@@ -2,8 +2,8 @@
 
 import dataclasses
 import io
-import itertools
-from functools import partial
+import re
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,6 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import check_choice, warn
 from ..core.files import PathLike, existing
-from ..core.threads import thread_map
 from .blocks import find_tables
 from .cells import DELIMITERS, WIDE, sniff, split
 from .sources import check_size, decode, sheet_cells, split_lines
@@ -23,7 +22,6 @@ if TYPE_CHECKING:
 
 LARGE = 2**21
 SAMPLE = 2**16
-PIECE = 2**23
 
 
 def read_table(
@@ -110,49 +108,60 @@ def _parse(
 
 def _quickly(file: Path, head: bytes, delimiter: str | None, decimal: str | None) -> Table | None:
     """Learn the dialect from both ends, and let pandas read the middle. None if it is not plain."""
-    if b"\0" in head or b"\n" not in head:
+    head = head[: head.rfind(b"\n") + 1]
+    # An open quote or a bare return would make pandas count the lines otherwise.
+    if (
+        not head
+        or re.search(rb"\0|\r[^\n]", head)
+        or any(line.count(b'"') % 2 for line in head.split(b"\n"))
+    ):
         return None
-    head = head[: head.rindex(b"\n") + 1]
     with file.open("rb") as handle:
-        marks, stop = [len(head)], file.stat().st_size - SAMPLE
-        for place in (*range(len(head) + PIECE, stop - PIECE // 2, PIECE), stop):
-            handle.seek(place)
-            marks.append(place + len(handle.readline()))
-        tail = handle.read()
+        handle.seek(-SAMPLE, io.SEEK_END)
+        tail = handle.read().partition(b"\n")[2]
+    last, after = head.count(b"\n"), len(tail.splitlines())
     try:
         (ends, *others), delimiter = _parse(file, head + tail, delimiter, decimal)
-        split_at = int(np.searchsorted(ends.lines, last := head.count(b"\n"), "right"))
+        split_at = int(np.searchsorted(ends.lines, last, "right"))
         if others or not split_at:
             return None
-        pieces = thread_map(partial(_piece, ends, delimiter), itertools.pairwise(marks))
+        count = None  # pandas is fastest when it reads to the end, but a footer forbids that.
+        if len(ends.lines) - split_at != after:
+            count = file.read_bytes().count(b"\n") - last - tail.count(b"\n")
+        columns = _columns(ends, delimiter, last, count, "utf-8" if head.isascii() else "latin-1")
     except ValueError:
         return None
-    count = sum(map(len, pieces))
-    values = np.vstack([ends.values[:split_at], *pieces, ends.values[split_at:]])
+    count = len(columns[0]) - after if count is None else count
+    values = np.empty((len(ends.values) + count, len(columns)), order="F")
+    for into, known, column in zip(values.T, ends.values.T, columns):
+        np.concatenate([known[:split_at], column[:count], known[split_at:]], out=into)
     lines = np.r_[ends.lines[:split_at], last + 1 + np.arange(count), ends.lines[split_at:] + count]
     starts = [start + count * (start >= split_at) for start in ends.starts]
     return dataclasses.replace(ends, values=values, lines=lines, starts=starts)
 
 
-def _piece(like: Table, delimiter: str, span: tuple[int, int]) -> Array:
+def _columns(
+    like: Table, delimiter: str, skip: int, count: int | None, encoding: str
+) -> list[Array]:
     import pandas as pd
 
-    with like.path.open("rb") as handle:
-        handle.seek(span[0])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
         frame = pd.read_csv(
-            io.BytesIO(handle.read(span[1] - span[0])),
+            like.path,
             sep=r"\s+" if delimiter == " " else delimiter,
             decimal="," if "decimal commas" in like.dialect else ".",
             header=None,
+            skiprows=skip,
+            nrows=count,
             skip_blank_lines=False,
-            low_memory=False,
+            encoding=encoding,
         )
-    numbers = frame.select_dtypes("number")
-    words = frame.shape[1] - numbers.shape[1]
-    if delimiter != " " and numbers.shape[1] > len(like.names):
-        numbers = numbers.dropna(axis=1, how="all")
-    values = np.ascontiguousarray(numbers.to_numpy(dtype=float))
+    columns = [frame[name].to_numpy() for name in frame if frame[name].dtype.kind in "fiu"]
+    words = frame.shape[1] - len(columns)
+    if delimiter != " " and len(columns) > len(like.names):
+        columns = [column for column in columns if not np.isnan(column).all()]
     expected = len(like.names), sum(note.startswith("the text column") for note in like.dropped)
-    if (values.shape[1], words) != expected or np.isnan(values).any():
+    if (len(columns), words) != expected or any(np.isnan(column).any() for column in columns):
         raise ValueError("These rows need the careful reader.")
-    return values
+    return columns

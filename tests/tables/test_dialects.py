@@ -35,7 +35,7 @@ def written(rng, values):
 def test_random_tables_in_random_dialects(seed, tmp_path, monkeypatch):
     rng = np.random.default_rng(seed)
     if large := seed % 3 == 0:  # The path that large files take.
-        for name, size in (("LARGE", 4000), ("SAMPLE", 1500), ("PIECE", 2000)):
+        for name, size in (("LARGE", 4000), ("SAMPLE", 1500)):
             monkeypatch.setattr(reader, name, size)
     for _ in range(25):
         shape = rng.integers(3, 40) + 300 * large, rng.integers(2, 7)
