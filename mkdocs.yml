@@ -29,11 +29,11 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
+          paths: ["."]
           options:
             docstring_style: numpy
             docstring_options: {warnings: false}
             docstring_section_style: list
-            force_inspection: true
             heading_level: 3
             show_root_heading: true
             show_root_full_path: false

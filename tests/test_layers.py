@@ -46,7 +46,7 @@ def test_every_export_exists_and_is_documented():
     for module in (bp, bp.models, bp.plots):
         for name in module.__all__:
             assert getattr(module, name).__doc__
-            assert f"{module.__name__}.{name}\n" in manual
+            assert f"{module.__name__.split('.')[-1]}.{name}\n" in manual
 
 
 def test_import_and_help_load_nothing_heavy():

@@ -160,12 +160,15 @@ class Surrogate:
         return self._each(compute, {"sample": None}, units=False)
 
     def mean(self) -> xr.Dataset:
+        """Over the inputs."""
         return self._each(lambda name, _: self._moments[name][0].copy())
 
     def std(self) -> xr.Dataset:
+        """The standard deviation over the inputs."""
         return self._each(lambda name, _: self._moments[name][1].copy())
 
     def skewness(self) -> xr.Dataset:
+        """The third standardised moment."""
         third = partial(sampling.standardised_moment, order=3)
         return self._each(lambda _, fitted: self._sampled(fitted, third)[0], units=False)
 
@@ -186,8 +189,15 @@ class Surrogate:
                 "draws. Ask for a milder quantile or run a longer chain; for a Distribution, "
                 "exceedance reaches further."
             )
-        statistic = partial(sampling.quantiles, levels=array)
-        result = self._each(lambda _, fitted: self._sampled(fitted, statistic), {"quantile": array})
+
+        def compute(name: str, fitted: Fitted) -> Array:
+            # An output that rests at zero, such as a front's depth, has no band below zero.
+            runs = self._outputs[name].values
+            rests = ((runs == 0).sum(axis=0) > 1) & ~(runs < 0).any(axis=0)
+            found = self._sampled(fitted, partial(sampling.quantiles, levels=array))
+            return np.maximum(found, np.where(rests, 0, -np.inf))
+
+        result = self._each(compute, {"quantile": array})
         return result if np.ndim(levels) else result.squeeze("quantile")
 
     def presence(self) -> xr.Dataset:

@@ -52,6 +52,12 @@ def test_a_short_chain_says_that_it_cannot_resolve_a_tail():
             ask()
 
 
+def test_a_band_stays_above_a_floor_at_zero():
+    surrogate = bp.propagate(lambda p: [max(p["x"], 0) ** 1.5, p["x"]], NORMAL, runs=25)
+    assert surrogate.quantile(0.01)["y"].values == pytest.approx([0, -2.326], abs=2e-3)
+    assert surrogate.quantile(0.01)["y"][0] >= 0
+
+
 def test_covariance_and_main_effects(field):
     covariance = field.covariance("heat", "total").sel(time=2, depth=1)
     assert covariance.item() == pytest.approx(2 * 1.5 * 0.09, rel=1e-3)
