@@ -42,7 +42,7 @@ def independent_inputs() -> None:
     )
     beam_moments, moments = ([s.mean()["y"], s.std()["y"]] for s in (beam, foundation))
     direct = 1e3 * fresh_truth(*problem("beam"))[1]["y"]
-    friction = bp.sobol(foundation)["y"].sel(parameter="friction_angle", index="first")
+    friction = bp.sobol(foundation)["y"].sel(parameter="friction_angle", index="total")
     publish(
         "independent",
         [
@@ -95,7 +95,7 @@ def independent_inputs() -> None:
                 + f" (by direct runs {direct.mean():.2f}, {direct.std():.2f})",
             ),
             ("Strip foundation (Sudret 2021)", "Mean, std", "3124, 1174", listed(moments, ".0f")),
-            ("", "Friction angle's index", "0.963", f"{friction.item():.3f}"),
+            ("", "Friction angle's total index", "0.963", f"{friction.item():.3f}"),
             ("", "Estimated error at 100 runs", "1.8e-5", f"{foundation.error['y'].item():.2g}"),
         ],
         "papers",
