@@ -198,4 +198,6 @@ def _truncated(parent: Any, low: float, high: float) -> Any:
     if parent.dist.name == "norm":
         return stats.truncnorm((low - shift) / scale, (high - shift) / scale, shift, scale)
     standard = stats.make_distribution(parent.dist)(**arguments)
+    if np.isfinite(edge := parent.support()[0]):  # SciPy warns if it is asked at the very edge.
+        low = max(low, edge + 1e-200)
     return stats.truncate(standard * scale + shift, lb=low, ub=high)

@@ -35,7 +35,8 @@ def terms_for(
     frame: Frame, expansion: Expansion, x: Array, weights: Array, most: int = 500
 ) -> Array:
     """As many terms as the draws support, with any further ones that the surrogate needs."""
-    most = int(min(most, effective_size(weights) / 30))
+    draws = effective_size(weights)
+    most = int(min(most, max(draws / 30, min(draws / 6, 45))))
     limits = np.minimum(frame.limits, 14)
     indices = union(largest_set(limits, most), largest_set(limits, most // 4, 0.5, 8))
     if most < 200:

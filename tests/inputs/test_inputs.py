@@ -13,6 +13,15 @@ def test_moments_are_as_stated(family):
     assert (found.mean(), found.std()) == pytest.approx((5, 1.2))
 
 
+@pytest.mark.filterwarnings("error")
+def test_truncation_on_one_side():
+    inputs = bp.Distribution({"x": bp.marginal("lognormal", mean=1, std=0.5, upper=1.5)})
+    exact = bp.marginal("lognormal", mean=1, std=0.5).expect(ub=1.5, conditional=True)
+    assert bp.propagate(lambda p: p["x"], inputs, runs=12).mean()["y"] == pytest.approx(
+        exact, rel=1e-4
+    )
+
+
 def test_truncation_keeps_the_density_shape():
     inputs = bp.Distribution({"x": bp.marginal("lognormal", mean=1, std=1, lower=0.5, upper=2)})
     parent, x = bp.marginal("lognormal", mean=1, std=1), inputs.draw(4000, seed=0)[:, 0]

@@ -31,6 +31,11 @@ def test_two_reactions_match_the_reference_rows(two_reactions, gas):
     assert found.sum(axis=1) == pytest.approx(1)
 
 
+def test_a_short_chain_still_shows_a_curved_effect():
+    chain = bp.Samples(np.random.default_rng(0).normal(size=(50, 2)), ["a", "b"])
+    assert bp.shapley(bp.propagate(lambda p: p["a"] ** 2, chain, runs=15))["y"][0] > 0.85
+
+
 def test_ishigami():
     surrogate = bp.propagate(*problem("ishigami"), runs=100)
     first, total = bp.sobol(surrogate)["y"].values.T
