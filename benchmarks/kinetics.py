@@ -26,7 +26,7 @@ def left_out(material: str, errors: str, rate: int) -> list[float]:
     name, window = MATERIALS[material]
     curves = {k: read_tga(SHARED / "tga" / material / name.format(k), window=window) for k in RATES}
     mass = (curve := curves.pop(rate))["mass"].values
-    most = 1_000_000 if ERRORS[errors].tempered else 200_000
+    most = 700_000 if ERRORS[errors].tempered else 200_000
     posterior = calibrate_kinetics(
         list(curves.values()), reactions=3, errors=ERRORS[errors], max_evaluations=most
     )

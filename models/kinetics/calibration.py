@@ -30,7 +30,7 @@ def calibrate_kinetics(
     seed: int = 0,
     errors: bp.ErrorModel | None = None,
     effective_draws: int = 500,
-    max_evaluations: int = 1_000_000,
+    max_evaluations: int = 700_000,
     **options: Any,
 ) -> KineticsPosterior:
     """Infer A, E, n and the yield of each reaction from curves at one or more heating rates.

@@ -42,11 +42,12 @@ class Coordinates:
                 self.priors[f"T{k}"] = stats.lognorm(0.6 * width / centre, scale=centre)
             else:
                 self.priors[f"T{k} - T{k - 1}"] = stats.lognorm(1.0, scale=width / reactions)
+            # Wider priors on E and n add thin tails of unphysical fits, which stall the sampler.
             if k == 2 and scheme == "competitive":  # The second branch wins when heated fast.
                 self.priors["E2 / E1 - 1"] = stats.lognorm(1.0, scale=0.5)
             else:
-                self.priors[f"E{k}"] = stats.lognorm(0.6, scale=1.4e5)
-            self.priors[f"n{k}"] = stats.lognorm(0.6, scale=1.5)
+                self.priors[f"E{k}"] = stats.lognorm(0.4, scale=1.5e5)
+            self.priors[f"n{k}"] = stats.lognorm(0.4, scale=1.5)
             self.priors[f"yield {k}"] = (
                 stats.uniform(0, 1) if k == 1 or scheme != "parallel" else stats.norm(0, 1)
             )
