@@ -1,0 +1,163 @@
+"""Stores small results and the public interface of the installed release, for `test_release.py`.
+
+Install the release in an environment of its own, then run `python record.py FOLDER`. A folder is
+written once and never again: it stands for the files that users of that release hold.
+"""
+
+import contextlib
+import inspect
+import json
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import typer
+from bayesprop.models import Pyrolysis, calibrate_kinetics
+from scipy import stats
+
+import bayesprop as bp
+from bayesprop.cli.commands import app
+from bayesprop.study import schema
+
+MODEL = """import numpy as np
+import xarray as xr
+
+
+def run(p):
+    with open("calls", "a") as log:
+        log.write("x")
+    time = np.arange(4.0)
+    return xr.DataArray(p["a"] * np.exp(p["b"] * time), {"time": time}, name="y")
+"""
+STUDY = """[inputs.parameters]
+a = { distribution = "uniform", lower = 1, upper = 2 }
+b = { distribution = "normal", mean = 0, std = 0.1 }
+[model]
+name = "model.py:run"
+[propagation]
+runs = 20
+"""
+
+
+def arguments(function):
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def interface():
+    """The arguments of every public callable, the commands' flags and the study's keys."""
+    callables, attributes = {}, []
+    for module in (bp, bp.models, bp.plots):
+        for name in module.__all__:
+            thing = getattr(module, name)
+            title = f"{module.__name__}.{name}"
+            attributes.append(title)
+            if isinstance(thing, type) and issubclass(thing, Exception):
+                continue
+            callables[title] = arguments(thing)
+            for key, member in inspect.getmembers(thing) if isinstance(thing, type) else ():
+                if not key.startswith("_"):
+                    attributes.append(f"{title}.{key}")
+                if inspect.isfunction(member) and (key == "__call__" or key[0] != "_"):
+                    callables[f"{title}.{key}"] = arguments(member)
+    flags = [
+        f"{name} {flag}"
+        for name, command in typer.main.get_command(app).commands.items()
+        for parameter in command.params
+        for flag in parameter.opts
+    ]
+    keys = [
+        f"{name}.{key}"
+        for name, section in inspect.getmembers(schema, inspect.isclass)
+        if issubclass(section, schema.Section)
+        for key in section.model_fields
+    ]
+    return {"callables": callables, "attributes": attributes, "flags": flags, "keys": keys}
+
+
+def synthetic_curves():
+    truth = {"A1": 1e7, "E1": 1.1e5, "n1": 1.5, "F1": 0.6}
+    rng = np.random.default_rng(0)
+    for rate in (3, 10, 30):
+        curve = Pyrolysis([0, 450 / rate * 60], [400, 850], points=30)(truth)
+        yield curve[["mass"]] + rng.normal(0, 1e-3, 30)
+
+
+def results():
+    time = np.linspace(0, 1, 12)
+    line = bp.Model(lambda p: p["a"][:, None] + p["b"][:, None] * time, vectorized=True)
+    observed = 1 + 2 * time + np.random.default_rng(0).normal(0, 0.1, 12)
+    priors = {"a": stats.norm(0, 5), "b": stats.norm(0, 5), "idle": stats.uniform()}
+    inputs = bp.Distribution({"a": stats.uniform(1, 1), "b": stats.norm(0, 0.3)})
+
+    def patchy(p):
+        if p["b"] < -0.6:
+            raise bp.BayespropError("too cold")
+        return {"y": [p["a"] * p["b"], p["a"] if p["a"] < 1.7 else np.nan], "z": np.exp(p["b"])}
+
+    def stress(p):
+        return (p["a"] + p["b"]) / p["d"]
+
+    return {
+        "posterior": bp.calibrate(line, observed, priors, effective_draws=100),
+        "kinetics": calibrate_kinetics(list(synthetic_curves()), reactions=1, effective_draws=100),
+        "surrogate": bp.propagate(bp.Model(patchy, gaps=True), inputs, runs=30),
+        "sizing": bp.size(
+            stress, inputs, variable="d", between=(2, 4), limit=1, probability=0.99, runs=30
+        ),
+    }
+
+
+def figures(result):
+    """What a result says of itself, as lists of numbers."""
+    if isinstance(result, bp.Posterior):
+        found = {
+            "mean": result.summary()["mean"].values,
+            "std": result.summary()["std"].values,
+            "r_hat": result.diagnostics["r_hat"].values,
+            "samples": result.samples.values[::500],
+            "band": result.checks["upper"].values[::5],
+            "counts": [result.evaluations, result.failures, result.converged, result.temperature],
+        }
+        if hasattr(result, "predictive"):
+            curve = next(synthetic_curves())
+            found["predictive"] = result.predictive(curve, draws=3).values[:, ::5]
+            found["coverage"] = result.validation["coverage"].values
+    elif isinstance(result, bp.Surrogate):
+        found = {
+            "mean": result.mean()["y"].values,
+            "quantile": result.quantile(0.9)["y"].values,
+            "predict": result.predict(result.points[:2])["y"].values,
+            "local_error": result.local_error["y"].values,
+            "counts": [result.runs, len(result.failures)],
+        }
+    else:
+        found = figures(result.surrogate) | {"sizes": [result.value, result.nominal]}
+    return {key: np.ravel(values).astype(float).tolist() for key, values in found.items()}
+
+
+def main(folder):
+    warnings.simplefilter("ignore")
+    (folder / "study").mkdir(parents=True)
+    expected = {}
+    for name, result in results().items():
+        result.save(folder / f"{name}.nc")
+        said = getattr(result, "surrogate", result).warnings
+        expected[name] = {"figures": figures(result), "warnings": said}
+    with contextlib.chdir(folder / "study"):
+        Path("model.py").write_text(MODEL)
+        Path("study.toml").write_text(STUDY)
+        subprocess.run([sys.executable, "-B", "-m", "bayesprop", "run", "."], check=True)
+        Path("calls").unlink()
+        Path("results/report.html").unlink()  # It is large, and nothing reads it.
+    for name, content in (("expected", expected), ("interface", interface())):
+        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
+        (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]).absolute())
