@@ -31,12 +31,12 @@ class Store:
     """The runs of one model in a folder. Those of its earlier versions stay, unused."""
 
     def __init__(self, folder: PathLike, model: Model, names: Sequence[str]) -> None:
-        self.folder, self.model, self.width = Path(folder), model, len(names)
+        self.folder, self.model, self.width = Path(folder).absolute(), model, len(names)
         self._lock, self._order = threading.Lock(), np.argsort(names)
         self.parts = fingerprint(model._identity())
         with _explained(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
-            self._db = _connect(self.folder)
+            self._db: sqlite3.Connection | None = _connect(self.folder)
         with self._writing() as db:
             db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             for table in _TABLES:
@@ -62,14 +62,24 @@ class Store:
         )
 
     @contextlib.contextmanager
+    def _connection(self) -> Iterator[sqlite3.Connection]:
+        """One thread at a time. A run that ends after `close` gets a connection of its own."""
+        with self._lock, _explained(self.folder):
+            if self._db is not None:
+                yield self._db
+            else:
+                with contextlib.closing(_connect(self.folder)) as db:
+                    yield db
+
+    @contextlib.contextmanager
     def _writing(self) -> Iterator[sqlite3.Connection]:
-        with self._lock, _explained(self.folder), self._db:
-            self._db.execute("BEGIN IMMEDIATE")
-            yield self._db
+        with self._connection() as db, db:
+            db.execute("BEGIN IMMEDIATE")
+            yield db
 
     def _read(self, query: str, *values: Any) -> Any:
-        with self._lock, _explained(self.folder):
-            return self._db.execute(query, (self.id, *values)).fetchone()
+        with self._connection() as db:
+            return db.execute(query, (self.id, *values)).fetchone()
 
     def get(self, point: Array) -> Run | None:
         query = "SELECT layout, data, log, seconds FROM runs WHERE model = ? AND point = ?"
@@ -112,7 +122,10 @@ class Store:
 
     def close(self) -> None:
         """Note what the model changed in itself by running, such as a counter or a cache."""
-        with contextlib.closing(self._db), contextlib.suppress(InputError):
+        with self._connection() as db:
+            self._db = None
+            db.close()
+        with contextlib.suppress(InputError):
             if moved := _changed(self.parts, fingerprint(self.model._identity())):
                 moved |= set(json.loads(self._read("SELECT volatile FROM models WHERE id = ?")[0]))
                 with self._writing() as db:

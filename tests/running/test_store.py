@@ -1,6 +1,7 @@
 import os
 import resource
 import sqlite3
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -120,3 +121,23 @@ def test_a_read_only_store_is_refused_before_any_run(pair, tmp_path, monkeypatch
     with pytest.raises(bp.BayespropError, match="writable"):
         bp.propagate(model := Counting(), pair, runs=20, store=tmp_path)
     assert not model.calls and (tmp_path / "runs.sqlite").read_bytes() == before
+
+
+def test_a_run_that_ends_after_the_study_has_stopped_is_kept(pair, tmp_path):
+    first = bp.design_points(pair, runs=12)[0, 0]
+    begun, stopped = threading.Event(), threading.Event()
+
+    def model(p):
+        if p["a"] == first:
+            begun.wait()
+            return None  # Not a number, which ends the study.
+        begun.set()
+        stopped.wait()
+        return p["a"]
+
+    with ThreadPoolExecutor(2) as pool:
+        with pytest.raises(bp.BayespropError, match="real numbers"):
+            bp.propagate(model, pair, runs=12, store=tmp_path, executor=pool)
+        assert status(tmp_path)["done"] == 0
+        stopped.set()
+    assert status(tmp_path)["done"] in (1, 2)
