@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint docs papers bench bench-accuracy bench-kinetics
+.PHONY: demo test test-slow test-oldest lint docs papers bench bench-accuracy bench-kinetics
 
 demo: $(VENV)/.core
 	test -f demo/study.toml || $(BIN)/bayesprop example ablation demo
@@ -13,6 +13,13 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m slow -rP
+
+# The quick tests, with the oldest release of each dependency that pyproject.toml allows.
+test-oldest: $(VENV)/.core
+	$(BIN)/python -m pip install -q uv
+	$(BIN)/uv venv -q --clear --python $(BIN)/python $(VENV)/oldest
+	$(BIN)/uv pip install -q --python $(VENV)/oldest --resolution lowest-direct -e '.[test]'
+	OMP_NUM_THREADS=1 $(VENV)/oldest/bin/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

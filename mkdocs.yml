@@ -12,6 +12,7 @@ nav:
       - Workers and clusters: cluster.md
       - The ablator and sizing: ablator.md
   - Methods:
+      - Findings and checks: checks.md
       - Calibration: calibration.md
       - Surrogates and sensitivity: methods.md
   - Reference:

@@ -10,6 +10,19 @@ from .core.files import PathLike, read_tree
 def load(path: PathLike) -> Any:
     """A saved surrogate, sizing or posterior. No code is ever run from the file."""
     groups = read_tree(path)
+    root = groups["/"]
+    if root.attrs["bayesprop_kind"] == "results":
+        return root
+    if root.attrs["format_version"] > 1:
+        return _from_groups(groups, path)
+    from . import migration
+
+    result = _from_groups(groups | {"/": migration.with_findings(root)}, path)
+    migration.complete_findings(result)
+    return result
+
+
+def _from_groups(groups: dict[str, Any], path: PathLike) -> Any:
     kind = groups["/"].attrs["bayesprop_kind"]
     if kind == "surrogate":
         from .results.saving import load_surrogate
@@ -20,8 +33,6 @@ def load(path: PathLike) -> Any:
         from .results.saving import load_surrogate
 
         return Sizing(groups["sizing"], load_surrogate(groups))
-    if kind == "results":
-        return groups["/"]
     if kind == "posterior":
         from .calibration.posterior import Posterior
 

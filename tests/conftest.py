@@ -1,6 +1,8 @@
 import os
+import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -114,3 +116,28 @@ def script(tmp_path):
     for process in started:
         process.kill()
         process.wait()
+
+
+@pytest.fixture
+def quietly():
+    """Calls a function whose warnings the test reads from its result."""
+
+    def call(function, *arguments, **options):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", bp.BayespropWarning)
+            return function(*arguments, **options)
+
+    return call
+
+
+@pytest.fixture
+def verdicts(tmp_path, quietly, monkeypatch):
+    """The word that the report gives each check. No figure is drawn, which saves seconds."""
+    monkeypatch.setattr("bayesprop.reporting.sections.Section.draw", lambda *_, **__: None)
+    monkeypatch.setattr("bayesprop.reporting.sections.Section.add", lambda *_: None)
+
+    def read(*results):
+        page = quietly(bp.report, *results, path=tmp_path / "verdicts.html").read_text("utf-8")
+        return dict(re.findall(r'<dt>([^<]+)</dt><dd class="verdict [^"]+">([^<]+)', page))
+
+    return read

@@ -9,7 +9,7 @@ import bayesprop as bp
 
 ROOT = Path(__file__).parents[1]
 ORDER = """core tables inputs chains coordinates basis design fitting running results sensitivity
-propagation calibration loading plots reporting study cli __main__""".split()  # noqa: SIM905
+propagation calibration migration loading plots reporting study cli __main__""".split()  # noqa: SIM905
 
 
 def imports(file):

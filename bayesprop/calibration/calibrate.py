@@ -10,14 +10,16 @@ import xarray as xr
 
 from ..coordinates.warps import invert
 from ..core.arrays import Array
-from ..core.errors import InputError, check_choice, check_count, warn_all
+from ..core.errors import InputError, check_choice, check_count
 from ..core.files import PathLike, digest
+from ..core.findings import Finding, from_json, merge, to_json, warn
 from ..core.threads import serial_blas
 from ..inputs.distribution import Distribution
 from ..inputs.samples import Samples
-from . import findings
+from ..running.model_warnings import by_wording, reworded
+from . import checks, misfit
 from .checkpoint import Checkpoint
-from .diagnostics import R_HAT, as_draws, diagnose, worst
+from .diagnostics import as_draws, diagnose
 from .error_model import ErrorModel
 from .experiments import Experiments
 from .modes import Mode, climb, find_modes
@@ -51,7 +53,8 @@ def calibrate(
     ----------
     model : function, or a list with one for each experiment
     observed
-        Shaped like what the model returns, or a list of those. NaN marks a gap.
+        Shaped like what the model returns, or a list of those. NaN or a mask marks a gap.
+        What has labels, from xarray or pandas, is matched by them.
     priors : mapping
         A SciPy distribution for each parameter.
     sigma : optional
@@ -60,7 +63,8 @@ def calibrate(
     errors : ErrorModel, optional
     log_likelihood : function, optional
         Of `(predicted, observed, parameters)`, in place of `sigma` and `errors`. The first two
-        are flat arrays of every observed point, and the third is `{name: value}`.
+        are flat arrays of every observed point, and the third is `{name: value}`. It returns a
+        number, or one for each point, and -inf for what is impossible.
     effective_draws : int
         Sample until every parameter has this many, in bulk and tails, and R-hat is below 1.01.
     sampler : {"ensemble", "metropolis", "laplace"}
@@ -88,27 +92,27 @@ def calibrate(
         raise InputError("executor and workers serve slow models, so give max_runs too.")
     experiments = Experiments(model, observed, sigma, source.names)
     target = Target(experiments, source._marginals, errors, log_likelihood)
-    rng, notes = np.random.default_rng(seed), list[str]()
+    rng = np.random.default_rng(seed)
     checkpoint = Checkpoint(
         None if store is None or max_runs else _place(target, Path(store), seed, sampler)
     )
     state = checkpoint.load()
 
     def sample(modes: list[Mode], wanted: int, state: dict[str, Any]) -> tuple[Array, xr.Dataset]:
-        if sampler != "laplace":
-            return Sampler(target, modes, sampler, seed, checkpoint, state).run(
-                wanted, max_evaluations
-            )
-        start = from_modes(target, modes[:1])
-        x = invert(start.warps, start.draw(8 * wanted, rng, heavy=False))
-        x = np.resize(
-            x[np.isfinite(target.priors.log_density(x))], (wanted // 2, ENSEMBLES, 1, x.shape[1])
-        )
-        return x, diagnose(x, target.names)
+        if sampler == "laplace":
+            history = _laplace(target, modes[0], wanted, rng)
+            return history, diagnose(history, target.names)
+        return Sampler(target, modes, sampler, seed, checkpoint, state).run(wanted, max_evaluations)
+
+    def explore(modes: list[Mode], wanted: int) -> Array:
+        return sample(modes, wanted, {})[0].reshape(-1, len(target.names))
 
     with contextlib.ExitStack() as stack:
-        if max_runs is not None:
-            from .slow import emulate, true_runs
+        emulation = None
+        if max_runs is None:
+            modes, findings = _modes(target, seed, checkpoint, state)
+        else:
+            from .slow import Emulation, true_runs
 
             check_count("max_runs", max_runs, 25 * target.count + 30)
             if errors.varying:
@@ -116,78 +120,84 @@ def calibrate(
                     "Parameters that vary between experiments cannot be used with max_runs."
                 )
             truth = stack.enter_context(true_runs(target, executor, workers, store))
-            modes, check = emulate(
-                target,
-                truth,
-                max_runs,
-                seed,
-                lambda m, n: sample(m, n, {})[0].reshape(-1, len(target.names)),
-            )
-        elif "scores" in state:
-            modes = [
-                Mode(*parts)
-                for parts in zip(state["scores"], state["precisions"], state["heights"])
-            ]
-        else:
-            modes = find_modes(target, seed)
-        state.update(
-            scores=[m.scores for m in modes],
-            precisions=[m.precision for m in modes],
-            heights=[m.height for m in modes],
-        )
-        checkpoint.save(state)
+            emulation = Emulation(target, truth, max_runs, seed, explore)
+            modes = emulation.modes
+            findings = merge(*(runner.findings for runner in truth.runners), emulation.findings)
         plain = not (log_likelihood or errors.varying or errors.correlated or errors.dof)
         validation = temper(target, modes[0]) if plain else None
         if target.temperature > 1:
             modes = [climb(target, mode.scores) for mode in modes]
         if "calls" in state:
-            experiments.calls, experiments.failures = int(state["calls"]), int(state["failures"])
+            experiments.calls = int(state["calls"])
+            experiments.failures = int(state["failures"])
             experiments.first_failure = str(state["first_failure"])
         with serial_blas():
             history, diagnostics = sample(modes, effective_draws, state)
         draws = as_draws(history, target.names)
         x = np.column_stack([draws[name].values.ravel() for name in target.names])
-        notes += check(x) if max_runs else []
-    checks = findings.predictive_checks(target, x, rng)
-    r_hat, size = worst(diagnostics)
-    converged = sampler != "laplace" and r_hat < R_HAT and size >= min(effective_draws, 400)
-    if not converged and sampler != "laplace":
-        notes.append(
-            f"The chains have not converged: R-hat is {r_hat:.3f} (it should be under {R_HAT}) and "
-            f"the least effective sample size {size:.0f}. Raise max_evaluations, narrow the "
-            "priors, or fix parameters that the data cannot tell apart."
-        )
-    if experiments.failures:
-        notes.append(
-            f"The model failed at {experiments.failures} of {experiments.calls} points, which were "
-            f"rejected as impossible. {experiments.first_failure}"
-        )
-    notes += findings.about_shape(target, modes, x) + findings.about_fit(
-        target, checks, x, validation
+        findings += emulation.check(x) if emulation else []
+    fit = checks.predictive_checks(target, x, rng)
+    fit.attrs["judged"] = int(misfit.can_be_judged(target))
+    unconverged = checks.about_convergence(diagnostics, sampler, effective_draws)
+    findings = merge(
+        checkpoint.findings,
+        unconverged,
+        findings,
+        # Only those at the posterior's own draws count, not those from far out in the priors.
+        [
+            reworded(f, "At draws from the posterior")
+            for f in by_wording(experiments.heard).values()
+        ],
+        checks.about_failures(experiments),
+        checks.about_shape(target, modes, x),
+        checks.about_coverage(validation, errors.tempered),
+        misfit.about_fit(target, fit["mean"].values, np.median(x, axis=0)),
     )
     for name in target.names[target.count :]:
         draws[name].attrs["error_model"] = 1
     if target.frozen is not None:  # Tempering fixed the noise levels, so their draws mean nothing.
-        checks.attrs["sigma"] = target.frozen[target.count :]
-        draws, diagnostics = (
-            draws[list(source.names)],
-            diagnostics.sel(parameter=list(source.names)),
-        )
-    samples = Samples(target.for_new_experiment(x, rng), source.names, units=source.units)
-    warn_all(notes)
-    counts = experiments.calls, experiments.failures
+        fit.attrs["sigma"] = target.frozen[target.count :]
+        draws = draws[list(source.names)]
+        diagnostics = diagnostics.sel(parameter=list(source.names))
+    warn(*findings)
     return Posterior(
-        draws,
-        samples,
-        diagnostics,
-        checks,
-        validation,
-        *counts,
-        converged,
-        target.temperature,
-        notes,
-        int(seed),
+        draws=draws,
+        samples=Samples(target.for_new_experiment(x, rng), source.names, units=source.units),
+        diagnostics=diagnostics,
+        checks=fit,
+        validation=validation,
+        evaluations=experiments.calls,
+        failures=experiments.failures,
+        converged=not unconverged,
+        temperature=target.temperature,
+        warnings=list(merge(experiments.findings, findings)),
+        seed=int(seed),
     )
+
+
+def _modes(
+    target: Target, seed: int, checkpoint: Checkpoint, state: dict[str, Any]
+) -> tuple[list[Mode], list[Finding]]:
+    """From the checkpoint if it has them."""
+    if "steps" not in state:
+        modes, findings = find_modes(target, seed)
+        state["scores"] = [mode.scores for mode in modes]
+        state["precisions"] = [mode.precision for mode in modes]
+        state["heights"] = [mode.height for mode in modes]
+        state["steps"] = target.steps
+        state["findings"] = to_json(findings)
+        checkpoint.save(state)
+    target.steps = state["steps"]
+    modes = [Mode(*parts) for parts in zip(state["scores"], state["precisions"], state["heights"])]
+    return modes, from_json(str(state["findings"]))
+
+
+def _laplace(target: Target, mode: Mode, wanted: int, rng: np.random.Generator) -> Array:
+    """Draws from a Gaussian at the mode, shaped like a sampler's history."""
+    gaussian = from_modes(target, [mode])
+    x = invert(gaussian.warps, gaussian.draw(8 * wanted, rng, heavy=False))
+    inside = np.isfinite(target.priors.log_density(x))
+    return np.resize(x[inside], (wanted // 2, ENSEMBLES, 1, x.shape[1]))
 
 
 def _place(target: Target, store: Path, seed: int, sampler: str) -> Path:

@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import warn
 from ..core.files import atomic
+from ..core.findings import Finding
 
 
 class Checkpoint:
     """Writes take at most a tenth of the time. Without a path, it does nothing."""
 
     def __init__(self, path: Path | None) -> None:
-        self.path, self.due = path, 0.0
+        self.path = path
+        self.due = 0.0
+        self.findings: list[Finding] = []
 
     def load(self) -> dict[str, Any]:
         if self.path is None or not self.path.exists():
@@ -24,7 +26,8 @@ class Checkpoint:
             with np.load(self.path, allow_pickle=False) as content:
                 return dict(content)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
-            warn(f"The checkpoint {self.path} is damaged, so the calibration starts afresh.")
+            cause = f"The checkpoint {self.path} is damaged, so the calibration starts afresh."
+            self.findings.append(Finding("store", cause, "Check the disk if it happens again."))
             return {}
 
     def save(self, state: dict[str, Any], force: bool = False) -> None:

@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, as_floats
 from ..core.errors import InputError, ModelError, show_point, suggest
-from ..running.model import Model, as_model, describe
-from ..running.outputs import Output, as_output
+from ..core.findings import Finding, carried_by, merge
+from ..core.listening import listening
+from ..running.model import Model, as_model, describe, evaluate
+from ..running.outputs import Field, Layout, Output, as_output
+from ..running.stacking import on_one_grid
+from .matching import Mismatch, places
 
 
 @dataclass(eq=False)
@@ -18,11 +22,19 @@ class Series:
 
     experiment: int
     name: str
+    layout: Layout
     seen: Array
     span: slice
     sigma: Array | None
     steps: Array  # Distance from the previous point, infinite at the start of a row.
     position: Array
+    last_match: tuple[Layout, Array] | None = None
+
+    def places_in(self, layout: Layout) -> Array:
+        """Where these points lie in a model's flattened output."""
+        if self.last_match is None or self.last_match[0] != layout:
+            self.last_match = layout, places(layout, self.layout)[self.seen]
+        return self.last_match[1]
 
 
 class Experiments:
@@ -31,56 +43,56 @@ class Experiments:
         if several and not (isinstance(observed, list | tuple) and len(observed) == len(model) > 0):
             raise InputError(f"For {len(model)} models, give a list of as many observations.")
         self.models = [as_model(one) for one in (model if several else [model])]
-        sigmas = (
-            sigma if several and isinstance(sigma, list | tuple) else [sigma] * len(self.models)
-        )
-        if len(sigmas) != len(self.models):
-            raise InputError(
-                f"sigma lists {len(sigmas)} entries for {len(self.models)} experiments."
-            )
+        observed = observed if several else [observed]
+        sigmas = sigma if several and isinstance(sigma, list | tuple) else [sigma] * len(observed)
+        if len(sigmas) != len(observed):
+            raise InputError(f"sigma lists {len(sigmas)} entries for {len(observed)} experiments.")
         try:
-            self.data = [as_output(one) for one in (observed if several else [observed])]
+            self.data = [as_output(one) for one in observed]
         except ModelError as error:
             raise InputError(f"observed cannot be used. {error}") from error
-        self.names, self.series, size = list(names), list[Series](), 0
+        self.findings = merge(*map(carried_by, observed))
+        self.names = list(names)
+        self.series: list[Series] = []
         for k, (output, noise) in enumerate(zip(self.data, sigmas)):
-            for name, (values, layout) in output.items():
-                seen = np.flatnonzero(np.isfinite(values))
-                if not len(seen):
-                    raise InputError(f"Every observation of {name!r} is NaN. Leave it out.")
-                along = layout["coords"].get(layout["dims"][-1]) if values.ndim else None
-                axis = (
-                    along["data"]
-                    if along and along["dtype"][0] in "fi"
-                    else np.arange(values.shape[-1] if values.ndim else 1)
-                )
-                row, column = np.divmod(seen, len(axis))
-                position = np.asarray(axis, dtype=float)[column]
-                steps = np.r_[np.inf, np.where(np.diff(row), np.inf, np.abs(np.diff(position)))]
-                span, size = slice(size, size + len(seen)), size + len(seen)
-                self.series.append(
-                    Series(
-                        k,
-                        name,
-                        seen,
-                        span,
-                        _sigma(noise, name, values, seen, output),
-                        steps,
-                        position,
-                    )
-                )
+            for name, field in output.items():
+                self._add(k, name, field, _sigma(noise, name, output))
         self.observed = np.concatenate(
             [self.data[s.experiment][s.name].values.ravel()[s.seen] for s in self.series]
         )
         self.owner = np.concatenate([np.full(len(s.seen), s.experiment) for s in self.series])
-        self.calls, self.failures, self.first_failure = 0, 0, ""
+        self.calls = 0
+        self.failures = 0
+        self.first_failure = ""
+        self.heard: list[Finding] = []  # What the models warned of in the latest batch of calls.
+
+    def _add(self, experiment: int, name: str, field: Field, sigma: Array | None) -> None:
+        seen = np.flatnonzero(np.isfinite(field.values))
+        if not len(seen):
+            raise InputError(f"Every observation of {name!r} is NaN. Leave it out.")
+        sigma = None if sigma is None else sigma[seen]
+        if sigma is not None and not (np.isfinite(sigma) & (sigma > 0)).all():
+            raise InputError(
+                f"sigma must be positive at every observation of {name!r}. Leave it out to "
+                "infer it."
+            )
+        axis = _last_axis(field.layout)
+        row, column = np.divmod(seen, len(axis))
+        position = axis[column]
+        steps = np.r_[np.inf, np.where(np.diff(row), np.inf, np.abs(np.diff(position)))]
+        start = self.series[-1].span.stop if self.series else 0
+        span = slice(start, start + len(seen))
+        self.series.append(
+            Series(experiment, name, field.layout, seen, span, sigma, steps, position)
+        )
 
     def predict(self, points: Sequence[Array]) -> Array:
         """`points` holds an (n, d) array for each experiment. A failed row is NaN."""
         result = np.full((len(points[0]), len(self.observed)), np.nan)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), listening("model") as self.heard:
             for k, (model, x) in enumerate(zip(self.models, points)):
-                self._fill(k, model, x, result)
+                fill = self._fill_on_grid if model.grid else self._fill
+                fill(k, model, x, result)
         return self.counted(result, points[0])
 
     def counted(self, result: Array, x: Array) -> Array:
@@ -88,7 +100,8 @@ class Experiments:
         if failed.any():
             result[failed] = np.nan
             self.note_failure(x[failed][0], "it returned NaN or infinity.")
-        self.calls, self.failures = self.calls + len(x), self.failures + int(failed.sum())
+        self.calls += len(x)
+        self.failures += int(failed.sum())
         return result
 
     def note_failure(self, point: Array, reason: str) -> None:
@@ -96,6 +109,14 @@ class Experiments:
 
     def _show(self, point: Array) -> str:
         return show_point(dict(zip(self.names, point)))
+
+    def _fill_on_grid(self, k: int, model: Model, x: Array, result: Array) -> None:
+        for i, run in enumerate(on_one_grid(model, evaluate(model, self.names, x))):
+            self.heard += run.findings
+            if run.output:
+                self.place(k, run.output, x[i], result[i : i + 1])
+            else:
+                self.note_failure(x[i], run.log)
 
     def _fill(self, k: int, model: Model, x: Array, result: Array) -> None:
         for rows in [slice(None)] if model.vectorized else [slice(i, i + 1) for i in range(len(x))]:
@@ -116,52 +137,52 @@ class Experiments:
 
     def place(self, k: int, output: Output, point: Array, into: Array) -> None:
         """Copy the observed points of experiment `k` into their columns."""
+        lone = len(output) == len(self.data[k]) == 1
         for series in (s for s in self.series if s.experiment == k):
-            lone = len(output) == len(self.data[k]) == 1
             if series.name not in output and not lone:
                 raise InputError(
                     f"The model has no output {series.name!r}. {suggest(series.name, output)}"
                 )
             values, layout = next(iter(output.values())) if lone else output[series.name]
-            wanted = self.data[k][series.name].layout
-            if layout["dims"] != wanted["dims"] and sorted(layout["dims"]) == sorted(
-                wanted["dims"]
-            ):
-                order = [1 + layout["dims"].index(dim) for dim in wanted["dims"]]
-                values = values.reshape(len(into), *layout["shape"]).transpose(0, *order)
-            elif layout["shape"] != wanted["shape"]:
+            try:
+                into[:, series.span] = values.reshape(len(into), -1)[:, series.places_in(layout)]
+            except Mismatch as error:
                 raise ModelError(
-                    f"At {self._show(point)}, the model returned {series.name!r} with shape "
-                    f"{tuple(layout['shape'])}, but the observations have shape "
-                    f"{tuple(wanted['shape'])}. Return one value for each, every time."
-                )
-            for dim in layout["coords"].keys() & wanted["coords"].keys() & set(wanted["dims"]):
-                one, two = (np.array(each["coords"][dim]["data"]) for each in (layout, wanted))
-                if one.shape != two.shape or not (
-                    np.allclose(one, two, atol=0) if one.dtype.kind == "f" else (one == two).all()
-                ):
-                    raise ModelError(
-                        f"The model and the observations differ in {dim!r}. Interpolate the "
-                        "model to theirs."
-                    )
-            into[:, series.span] = values.reshape(len(into), -1)[:, series.seen]
+                    f"At {self._show(point)}, the model's {series.name!r} {error}. Return one "
+                    "value for each observation, every time, or interpolate with "
+                    "Model(function, grid=...)."
+                ) from None
 
 
-def _sigma(noise: Any, name: str, values: Array, seen: Array, output: Output) -> Array | None:
-    if isinstance(noise, Mapping):
+def _last_axis(layout: Layout) -> Array:
+    """The coordinate of the last dimension if it is numeric, and else a count."""
+    if not layout["dims"]:
+        return np.zeros(1)
+    along = layout["coords"].get(layout["dims"][-1])
+    if along and along["dtype"][0] in "fi":
+        return np.array(along["data"], dtype=float)
+    return np.arange(layout["shape"][-1], dtype=float)
+
+
+def _sigma(noise: Any, name: str, output: Output) -> Array | None:
+    """The stated noise at each point of one output, flattened."""
+    by_output = hasattr(noise, "iloc") and set(noise.axes[-1]) <= set(output)
+    if by_output or isinstance(noise, Mapping):
+        noise = dict(noise.items())
         if unknown := [key for key in noise if key not in output]:
             raise InputError(f"sigma names {unknown[0]!r}. {suggest(unknown[0], output)}")
         noise = noise.get(name)
     if noise is None:
         return None
+    values, layout = output[name]
     try:
-        sigma = np.broadcast_to(np.asarray(noise, dtype=float), values.shape).ravel()[seen]
-    except (TypeError, ValueError) as error:
+        if hasattr(noise, "dims") or hasattr(noise, "iloc"):
+            [stated] = as_output(noise).values()
+            return stated.values.ravel()[places(stated.layout, layout, spread=True)]
+        return np.broadcast_to(as_floats(noise), values.shape).ravel()
+    except Mismatch as error:
+        raise InputError(f"sigma for {name!r} {error}. Give it their labels.") from None
+    except (TypeError, ValueError, ModelError) as error:
         raise InputError(
             f"sigma must be a number, or an array of shape {values.shape} for {name!r}."
         ) from error
-    if not (np.isfinite(sigma) & (sigma > 0)).all():
-        raise InputError(
-            f"sigma must be positive at every observation of {name!r}. Leave it out to infer it."
-        )
-    return sigma

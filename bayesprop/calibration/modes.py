@@ -8,11 +8,13 @@ from scipy import linalg, optimize, special
 
 from ..core.arrays import Array
 from ..core.errors import ModelError
+from ..core.findings import Finding
 from ..core.progress import advance
 from ..inputs.measure import sobol_points
-from .target import Target
+from .differences import choose_steps, residuals, slopes
+from .target import SMALLEST_STEP, Target
 
-STEP = 1e-6
+IMPOSSIBLE = 1e30  # Stands for an infinite depth, which an optimiser cannot subtract.
 
 
 class OutOfRuns(Exception):
@@ -32,8 +34,10 @@ class Mode:
         return self.height - np.linalg.slogdet(self.precision)[1] / 2
 
 
-def find_modes(target: Target, seed: int, trials: int = 256, step: float = STEP) -> list[Mode]:
-    """The distinct modes that hold some of the mass, the heaviest first."""
+def find_modes(
+    target: Target, seed: int, trials: int = 256, step: float = SMALLEST_STEP
+) -> tuple[list[Mode], list[Finding]]:
+    """The distinct modes that hold some of the mass, the heaviest first, and any doubt."""
     scores = special.ndtri(
         sobol_points(max(trials, 96), len(target.names), seed).clip(1e-9, 1 - 1e-9)
     )
@@ -53,7 +57,9 @@ def find_modes(target: Target, seed: int, trials: int = 256, step: float = STEP)
     for start in scores[order[:32]]:
         advance("Finding a start", len(found), 8 if len(found) < 8 else 32)
         with contextlib.suppress(OutOfRuns):
-            found.append(climb(target, start, step))
+            if not found and not target.custom:
+                choose_steps(target, start, step)
+            found.append(climb(target, start))
             best = max(mode.height for mode in found)
             if len(found) < 8 or sum(mode.height > best - 0.5 for mode in found) < 3:
                 continue
@@ -63,6 +69,17 @@ def find_modes(target: Target, seed: int, trials: int = 256, step: float = STEP)
         raise ModelError(
             "The search for the best fit used up its runs. Raise max_runs, or narrow the priors."
         )
+    modes, findings = _distinct(found), []
+    if not target.custom:
+        with contextlib.suppress(OutOfRuns):
+            at_the_start = target.steps
+            findings = choose_steps(target, modes[0].scores, step)
+            if (target.steps != at_the_start).any():
+                modes = _distinct([climb(target, mode.scores) for mode in modes])
+    return modes, findings
+
+
+def _distinct(found: list[Mode]) -> list[Mode]:
     modes: list[Mode] = []
     for mode in sorted(found, key=lambda mode: -mode.height):
         shifts = ((mode.scores - other.scores, other) for other in modes)
@@ -93,29 +110,8 @@ def _screen(target: Target, scores: Array) -> Array:
     )
 
 
-def residuals(target: Target, scores: Array, moving: Array) -> Array:
-    """Whitened residuals, then those of the prior, for rows of the leading scores."""
-    full = np.tile(scores, (len(moving), 1))
-    full[:, : target.moving] = moving
-    x = target.priors.from_scores(full)
-    with np.errstate(all="ignore"):
-        table = np.hstack([target.whiten(x, target.predict(x))[0], moving[:, : target.count]])
-    return table.clip(-1e60, 1e60)
-
-
-def slopes(target: Target, scores: Array, step: float, centre: Array | None = None) -> Array:
-    here = scores[: target.moving]
-    centre = residuals(target, scores, here[None])[0] if centre is None else centre
-    table = (residuals(target, scores, here + step * np.eye(len(here))) - centre) / step
-    if (bad := np.isnan(table).any(axis=1)).any():
-        table[bad] = (
-            centre - residuals(target, scores, here - step * np.eye(len(here))[bad])
-        ) / step
-    return np.nan_to_num(table).T
-
-
 def descend(
-    target: Target, scores: Array, step: float, keep: Array | slice = slice(None)
+    target: Target, scores: Array, keep: Array | slice = slice(None)
 ) -> tuple[Array, Array]:
     """Least squares on the rows `keep`, with the nuisances held. The scores and the Jacobian."""
     last: dict[bytes, Array] = {}
@@ -125,21 +121,19 @@ def descend(
         return last[here.tobytes()][keep]
 
     def jacobian(here: Array) -> Array:
-        return slopes(target, np.r_[here, scores[len(here) :]], step, last.get(here.tobytes()))[
-            keep
-        ]
+        return slopes(target, np.r_[here, scores[len(here) :]], last.get(here.tobytes()))[keep]
 
     start = scores[: target.moving]
     result = optimize.least_squares(value, start, jacobian, ftol=1e-5, xtol=1e-9, max_nfev=80)
     return np.r_[result.x, scores[len(start) :]], result.jac
 
 
-def climb(target: Target, scores: Array, step: float = STEP) -> Mode:
+def climb(target: Target, scores: Array) -> Mode:
     if target.custom:
         return _climb_any(target, scores)
     moving, curves = target.moving, np.empty(0)
     for _ in range(5):
-        scores, jacobian = descend(target, scores, step)
+        scores, jacobian = descend(target, scores)
         predicted = target.predict(target.priors.from_scores(scores[None]))
 
         def depth(rest: Array, scores: Array = scores, predicted: Array = predicted) -> Array:
@@ -172,7 +166,7 @@ def _climb_any(target: Target, scores: Array) -> Mode:
 
     def depth(rows: Array) -> Array:
         found = (rows**2).sum(axis=1) / 2 - target.log_likelihood(target.priors.from_scores(rows))
-        return np.minimum(found, 1e30)
+        return np.minimum(found, IMPOSSIBLE)
 
     options = {
         "adaptive": len(scores) > 2,
@@ -202,6 +196,9 @@ def _climb_any(target: Target, scores: Array) -> Mode:
         for a in (0.5, -0.5)
         for b in (0.5, -0.5)
     ]
-    sizes, turn = np.linalg.eigh(4 * np.sum(corners, axis=0).reshape(len(scores), -1).clip(-10, 10))
+    curvature = 4 * np.sum(corners, axis=0).reshape(len(scores), -1)
+    if np.abs(corners).max() > IMPOSSIBLE / 10:  # On a constraint, only the steps tell the width.
+        curvature = np.eye(len(scores))
+    sizes, turn = np.linalg.eigh(curvature.clip(-10, 10))
     precision = (turn * np.maximum(np.abs(sizes), 1e-4)) @ turn.T / np.outer(steps, steps)
     return Mode(scores, precision + 0.5 * np.eye(len(scores)), -float(result.fun))

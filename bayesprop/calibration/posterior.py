@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 
 from ..core.files import PathLike, write_tree
+from ..core.findings import Finding, from_json, merge, to_json
 from ..core.summary import Summary
 from ..inputs.samples import Samples
 from ..inputs.saving import inputs_from_dataset, inputs_to_dataset
 from .diagnostics import diagnose
 
-_RECORD = ("evaluations", "failures", "converged", "temperature", "warnings", "seed", "model")
+_RECORD = ("evaluations", "failures", "converged", "temperature", "seed", "model")
 
 
 @dataclass(eq=False, repr=False)
@@ -37,10 +38,12 @@ class Posterior:
     validation : Dataset or None
         Each experiment as the others predict it: the share of points in the 95% band
         ("coverage") and in that of the parameters alone, its "half_width", and the rms "error";
-        and the rms error of the "fit" to all.
+        and the rms error of the "fit" to all. The first three are NaN for two tempered
+        experiments, which cannot check their own tempering.
     temperature : float
         What the log likelihood was divided by.
     warnings : list of str
+        The `findings`, as text.
     """
 
     draws: xr.Dataset
@@ -56,6 +59,24 @@ class Posterior:
     seed: int
     model: dict[str, Any] = field(default_factory=dict)
     _kind: ClassVar[str] = "posterior"
+
+    def __post_init__(self) -> None:
+        self.samples.findings = self.findings  # So that they follow the draws into later stages.
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Every doubt about this result and its data, with its `kind`, `cause` and `remedy`."""
+        return merge(self.warnings)
+
+    @property
+    def coverage(self) -> float | None:
+        """The share of a left-out experiment that the 95% band holds; None if it is unchecked."""
+        if self.validation is None:
+            return None
+        if self.temperature > 1 and self.validation.sizes["experiment"] < 3:
+            return None  # Format 1 holds a figure here, which the tempering itself had set.
+        held = float(self.validation["coverage"].values.mean())
+        return held if np.isfinite(held) else None
 
     def summary(self) -> xr.Dataset:
         """Mean, standard deviation, 90% interval and diagnostics, by parameter."""
@@ -78,16 +99,17 @@ class Posterior:
         groups = {"posterior": self.draws, "samples": inputs_to_dataset(self.samples)}
         groups |= {"diagnostics": self.diagnostics, "checks": self.checks}
         groups |= {} if self.validation is None else {"validation": self.validation}
-        write_tree(
-            path, self._kind, groups, record=json.dumps({k: getattr(self, k) for k in _RECORD})
-        )
+        record = json.dumps({key: getattr(self, key) for key in _RECORD})
+        write_tree(path, self._kind, groups, record=record, findings=to_json(self.findings))
 
     @classmethod
     def _from_groups(cls, groups: dict[str, xr.Dataset]) -> Self:
         draws, samples = groups["posterior"], inputs_from_dataset(groups["samples"])
         assert isinstance(samples, Samples)
         tables = groups["diagnostics"], groups["checks"], groups.get("validation")
-        return cls(draws, samples, *tables, **json.loads(groups["/"].attrs["record"]))
+        attrs = groups["/"].attrs
+        record = json.loads(attrs["record"]) | {"warnings": from_json(attrs["findings"])}
+        return cls(draws, samples, *tables, **record)
 
     def _summary(self) -> Summary:
         table = self.summary().to_pandas()
@@ -100,12 +122,9 @@ class Posterior:
         title = (
             f"Posterior of {len(self.samples)} draws from {self.evaluations} model calls; {verdict}"
         )
-        if self.validation is not None:
-            title += (
-                f"; 95% bands hold {float(self.validation['coverage'].mean()):.0%} of "
-                "held-out points"
-            )
-        return Summary(title, [["parameter", *map(str, table)], *rows], self.warnings)
+        if self.coverage is not None:
+            title += f"; 95% bands hold {self.coverage:.0%} of held-out points"
+        return Summary(title, [["parameter", *map(str, table)], *rows], self.findings)
 
     def __repr__(self) -> str:
         return self._summary().text()

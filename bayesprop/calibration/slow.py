@@ -7,28 +7,41 @@ from typing import Any
 
 import numpy as np
 
-from ..coordinates.chart import find_warps, make_chart
+from ..coordinates.chart import find_warps
 from ..coordinates.warps import apply, invert
 from ..core.arrays import Array
+from ..core.errors import ModelError
 from ..core.files import PathLike
+from ..core.findings import Finding
 from ..design.greedy import greedy_points
 from ..inputs.samples import Samples
-from ..propagation.options import Fitter
+from ..running.model_warnings import gather
 from ..running.runner import running
+from .emulator import Emulator
 from .modes import Mode, OutOfRuns, climb, find_modes
 from .proposal import from_modes
-from .target import Target
+from .target import SMALLEST_STEP, Target
 
-CHECKS = 12
-REACH = 4.5  # In standard deviations of the widened cloud; the surrogate is not trusted beyond.
+CHECKS = 12  # True runs at posterior draws, to check the surrogate.
+LARGEST_GAP = 0.3  # The spread of its log likelihood about the true one. Weights then vary little.
+AT_THE_EDGE = 0.003  # A larger share of draws near the end of the surrogate means a cut-off tail.
+BOUNDARY_ROUNDS = 8  # Each halves the doubt about where the model starts to fail, or nearly.
 
 
 class TrueRuns:
     """The model itself, under a budget. Each point is run once."""
 
     def __init__(self, target: Target, runners: Sequence[Any]) -> None:
-        self.experiments, self.runners, self.limit = target.experiments, runners, 0
+        self.experiments = target.experiments
+        self.runners = runners
+        self.limit = 0
         self.known: dict[bytes, Array] = {}
+        self.heard: dict[bytes, list[Finding]] = {}
+
+    def outcomes(self) -> tuple[Array, Array]:
+        """Every point that was run, and whether it succeeded."""
+        points = np.array([np.frombuffer(key) for key in self.known])
+        return points, np.array([np.isfinite(row[0]) for row in self.known.values()])
 
     def __call__(self, points: list[Array]) -> Array:
         fresh = np.array(
@@ -42,6 +55,7 @@ class TrueRuns:
                 runner.start(fresh)
             for k, runner in enumerate(self.runners):
                 for i, run in enumerate(runner.collect(fresh, patient=True)):
+                    self.heard.setdefault(fresh[i].tobytes(), []).extend(run.findings)
                     if run.output:
                         self.experiments.place(k, run.output, fresh[i], result[i : i + 1])
                     else:
@@ -64,67 +78,97 @@ def true_runs(
         yield TrueRuns(target, runners)
 
 
-def emulate(
-    target: Target,
-    truth: TrueRuns,
-    budget: int,
-    seed: int,
-    sample: Callable[[list[Mode], int], Array],
-) -> tuple[list[Mode], Callable[[Array], list[str]]]:
-    """Leave a surrogate in the target. Returns its modes, and a check on the final draws."""
-    rng, count = np.random.default_rng(seed), target.count
-    target.predictor, truth.limit = truth, int(0.6 * budget)
-    modes = find_modes(target, seed, trials=min(max(budget // 12, 4), 64), step=1e-4)
-    truth.limit, start = budget, from_modes(target, modes)
-    x = invert(start.warps, start.draw(8000, rng, heavy=False))
-    used, names = np.empty((0, count)), target.names[:count]
-    for left in (2, 1):
-        # A cloud wider than the posterior, so that its tails are interpolated.
+class Emulation:
+    """Leaves a surrogate in the target, with its `modes`. `check` judges the final draws."""
+
+    def __init__(
+        self,
+        target: Target,
+        truth: TrueRuns,
+        budget: int,
+        seed: int,
+        sample: Callable[[list[Mode], int], Array],
+    ) -> None:
+        self.target = target
+        self.truth = truth
+        self.budget = budget
+        self.seed = seed
+        self.rng = np.random.default_rng(seed)
+        self.used = np.empty((0, target.count))
+        target.predictor = truth
+        truth.limit = int(0.6 * budget)
+        trials = min(max(budget // 12, 4), 64)
+        self.modes, self.findings = find_modes(target, seed, trials, step=1e-4)
+        truth.limit = budget
+        target.steps[:] = SMALLEST_STEP  # The surrogate is smooth.
+        start = from_modes(target, self.modes)
+        x = invert(start.warps, start.draw(8000, self.rng, heavy=False))
+        while True:
+            self._round(x, self._left() // 2)
+            x = sample(self.modes, 600)
+            if not self._cut_off(x) or self._left() < 8 * target.count + 16:
+                break
+        self._round(x, self._left())
+
+    def _left(self) -> int:
+        return self.budget - CHECKS - len(self.truth.known)
+
+    def _cut_off(self, x: Array) -> bool:
+        return self.emulator.share_at_the_edge(x[:, : self.target.count]) > AT_THE_EDGE
+
+    def _round(self, x: Array, runs: int) -> None:
+        """Fit over a cloud wider than the draws `x`, so that their tails are interpolated."""
+        target, count = self.target, self.target.count
+        spare = self._left() - runs
         x = x[np.isfinite(target.priors.log_density(x))]
-        cloud = Samples(np.vstack([x, _widened(target, x, rng)])[:, :count], names)
-        size = min((budget - CHECKS - len(truth.known)) // left, 15 * count + 40)
-        used = np.vstack([used, greedy_points(cloud, size, seed)])
-        values = truth([used])
-        good, chart = np.isfinite(values[:, 0]), make_chart(cloud, find_warps(cloud), tie=0.0)
-        scale = (
-            target.sigma(target.priors.from_scores(modes[0].scores[None]))[0]
-            if not target.custom
-            else np.ones(1)
+        cloud = Samples(
+            np.vstack([x, _widened(target, x, self.rng)])[:, :count], target.names[:count]
         )
-        expansion = Fitter(cloud, "regularised")(used[good], values[good] / scale).expansion
-        limit = max(REACH**2, (chart(cloud.values) ** 2).sum(axis=1).max() * 1.5)
-
-        def predict(
-            points: list[Array],
-            e: Any = expansion,
-            c: Any = chart,
-            top: float = limit,
-            s: Array = scale,
-        ) -> Array:
-            near = (c(points[0]) ** 2).sum(axis=1) < top
-            return np.where(near[:, None], e.block(points[0]) @ e.loadings * s, np.nan)
-
-        target.predictor = predict
+        size = min(runs, 15 * count + 40)
+        self.used = np.vstack([self.used, greedy_points(cloud, size, self.seed)])
+        values = self.truth([self.used])
+        if np.isfinite(values[:, 0]).sum() < count + 3:
+            raise ModelError(
+                "Too few runs near the best fit succeeded to fit a surrogate. Raise max_runs, or "
+                f"mend the model. {target.experiments.first_failure}"
+            )
+        scale = np.ones(1)
+        if not target.custom:
+            scale = target.sigma(target.priors.from_scores(self.modes[0].scores[None]))[0]
+        self.emulator = target.predictor = Emulator(cloud, self.used, values, scale)
+        self._find_boundary(cloud, min(self._left() - spare, 2 * size))
         with contextlib.suppress(ValueError):  # A mode at the very edge keeps its place.
-            modes = [climb(target, mode.scores) for mode in modes]
-        if left == 2:
-            x = sample(modes, 600)
+            self.modes = [climb(target, mode.scores) for mode in self.modes]
 
-    def check(draws: Array) -> list[str]:
-        points = draws[rng.choice(len(draws), min(CHECKS, budget - len(truth.known)))]
-        gaps = target.log_likelihood(points, truth([points[:, :count]])) - target.log_likelihood(
-            points
-        )
-        if np.isfinite(gaps).all() and gaps.std() < 0.3:
-            return []
-        return [
-            f"At {len(points)} posterior draws, the true log likelihood differs from the "
-            f"surrogate's by {np.nan_to_num(gaps, neginf=-1e3).std():.2g} (it should be "
-            "under 0.3), "
-            "so the posterior is doubtful. Raise max_runs, or narrow the priors."
-        ]
+    def _find_boundary(self, cloud: Samples, runs: int) -> None:
+        """Where the model fails in part of the cloud, run it along the edge of that part."""
+        self.emulator.learn_failures(*self.truth.outcomes())
+        batch = runs // BOUNDARY_ROUNDS
+        for _ in range(BOUNDARY_ROUNDS if batch and self.emulator.boundary is not None else 0):
+            candidates = np.unique(cloud.draw(4000, seed=self.rng), axis=0)
+            doubt = np.abs(self.emulator.margin(candidates))
+            self.truth([candidates[np.argsort(doubt)[: 4 * batch : 4]]])
+            self.emulator.learn_failures(*self.truth.outcomes())
 
-    return modes, check
+    def check(self, draws: Array) -> list[Finding]:
+        target = self.target
+        points = draws[self.rng.choice(len(draws), CHECKS)]
+        parameters = points[:, : target.count]
+        true = target.log_likelihood(points, self.truth([parameters]))
+        gap = np.nan_to_num(true - target.log_likelihood(points), neginf=-1e3).std()
+        findings = gather([self.truth.heard[p.tobytes()] for p in parameters], "posterior draws")
+        remedy = "Raise max_runs."
+        if not (np.isfinite(true).all() and gap < LARGEST_GAP):
+            cause = (
+                f"At {CHECKS} posterior draws, the true log likelihood differs from the "
+                f"surrogate's by {gap:.2g} (it should be under {LARGEST_GAP}), so the posterior is "
+                "doubtful."
+            )
+            findings.append(Finding("surrogate", cause, remedy))
+        if self._cut_off(draws):
+            cause = "The posterior reaches beyond the runs of its surrogate, so it is too narrow."
+            findings.append(Finding("extrapolation", cause, remedy))
+        return findings
 
 
 def _widened(target: Target, x: Array, rng: np.random.Generator) -> Array:

@@ -11,11 +11,14 @@ import numpy as np
 from scipy import stats
 
 from ..core.arrays import Array
-from ..core.errors import InputError, check_choice
+from ..core.errors import InputError, check_choice, show_point
 from ..inputs.marginals import Marginal, as_marginal
+from ..running.model import describe
 from .error_model import ErrorModel
 from .experiments import Experiments
 from .priors import Priors
+
+SMALLEST_STEP = 1e-6
 
 
 class Target:
@@ -74,6 +77,7 @@ class Target:
             sizes = np.bincount(experiments.owner)
             self.weights = sizes.min() / sizes[experiments.owner]
         self.temperature = 1.0
+        self.steps = np.full(self.moving, SMALLEST_STEP)  # Of finite differences, in normal scores.
         self.frozen: Array | None = None  # The nuisances, once tempering has fixed them.
 
     def predict(self, x: Array) -> Array:
@@ -130,12 +134,27 @@ class Target:
 
     def _custom(self, point: Array, row: Array) -> float:
         assert self.custom
+        if np.isnan(row[0]):
+            return np.nan
         parameters = dict(zip(self.names, point.tolist()))
-        return (
-            np.nan
-            if np.isnan(row[0])
-            else float(self.custom(row, self.experiments.observed, parameters))
-        )
+        try:
+            value = self.custom(row, self.experiments.observed, parameters)
+        except Exception as error:
+            raise InputError(
+                f"log_likelihood(predicted, observed, parameters) failed at "
+                f"{show_point(parameters)}. For a point that is impossible, return -inf. "
+                f"{describe(error)}"
+            ) from error
+        if isinstance(value, float):
+            return value
+        terms = np.asarray(value)
+        if terms.dtype.kind not in "fiu" or terms.size not in (1, len(row)):
+            kind = f"shape {terms.shape}" if terms.ndim else repr(value)
+            raise InputError(
+                f"log_likelihood must return one number, or one for each of the {len(row)} "
+                f"observed points, not {kind}."
+            )
+        return float(terms.sum())
 
     def log_density(self, x: Array) -> Array:
         total = self.priors.log_density(x)

@@ -1,5 +1,7 @@
 """Chains in arrays: NumPy, ArviZ and emcee, in files or in memory. Nothing is unpickled."""
 
+import dataclasses
+import re
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,8 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.arrays import as_floats, is_masked
+from ..core.errors import InputError, check_choice
+from ..core.findings import carried_by, from_json
+from ..inputs.labels import in_order, row_labels
 from ..tables.sources import check_size
+from .columns import LOG_WEIGHT, WEIGHT, dead_points
 from .raw import RawChain, flatten, numbered
 
 
@@ -34,45 +40,58 @@ def from_array(array: Any, source: str, kind: str) -> RawChain:
         return from_mapping({name: array[name] for name in array.dtype.names}, source, kind)
     if array.dtype.kind not in "fiu" or not 1 <= array.ndim <= 3 or not array.size:
         raise InputError(f"{source} must hold real numbers, as (draws, parameters).")
-    values = np.array(array, dtype=float)
+    values = np.array(as_floats(array))
     if values.ndim < 3:
         values = values.reshape(len(values), 1, -1)
     elif values.shape[0] < values.shape[1]:  # Steps outnumber walkers.
         values = values.swapaxes(0, 1)
     if values.shape[2] > max(len(values) * values.shape[1], 50):
         raise InputError(f"{source} has more parameters than draws, {array.shape}; transpose it.")
-    return RawChain(source, kind, numbered(values.shape[2]), values, named=False)
+    names = numbered(values.shape[2])
+    return RawChain(source, kind, names, values, named=False, masked=is_masked(array))
 
 
 def from_mapping(content: Mapping[Any, Any], source: str, kind: str) -> RawChain:
-    arrays = {str(key): np.asarray(value) for key, value in content.items()}
+    arrays = {str(key): np.asanyarray(value) for key, value in content.items()}
     texts = [
         a.astype(str).tolist() for a in arrays.values() if a.dtype.kind in "US" and a.ndim == 1
     ]
     arrays = {key: a for key, a in arrays.items() if a.dtype.kind in "fiu" and a.ndim}
     whole = [
-        key for key in arrays if key.lower() in ("samples", "chain", "values", "draws", "arr_0")
+        key
+        for key in arrays
+        if key.lower() in ("samples", "chain", "values", "draws", "points", "arr_0")
     ]
     if whole and (arrays[whole[0]].ndim > 1 or len(arrays) == 1):
         chain = from_array(arrays[whole[0]], source, kind)
         if names := next((t for t in texts if len(t) == len(chain.names)), None):
             chain.names, chain.named = names, True
-        weights = next(
-            (a for key, a in arrays.items() if key.lower() in ("weight", "weights")), None
-        )
-        if weights is not None:
-            if weights.size != len(chain.values) or chain.values.shape[1] > 1:
-                raise InputError(f"{source} needs one weight for each row of {whole[0]!r}.")
-            chain.weights = weights.reshape(-1, 1).astype(float)
+        chain.weights = _by_row(arrays, WEIGHT, chain)
+        chain.log_weights = _by_row(arrays, LOG_WEIGHT, chain) if chain.weights is None else None
+        if chain.weights is None and chain.log_weights is None and "logvol" in arrays:
+            raise dead_points(source)
         return chain
     if len({len(a) for a in arrays.values()}) != 1:
         raise InputError(f"{source} must hold one array of draws for each parameter, all as long.")
     shapes = {a.shape[:2] for a in arrays.values()}
     shape = next(iter(shapes))
     by_chain = len(shapes) == 1 and len(shape) == 2 and shape[0] < shape[1]
-    stepped = {key: a.swapaxes(0, 1) if by_chain else a[:, None] for key, a in arrays.items()}
+    stepped = {
+        key: as_floats(a.swapaxes(0, 1) if by_chain else a[:, None]) for key, a in arrays.items()
+    }
     names, values = flatten(stepped)
-    return RawChain(source, kind, names, values.astype(float))
+    masked = any(map(is_masked, arrays.values()))
+    return RawChain(source, kind, names, values, masked=masked, free_names="lp__" in names)
+
+
+def _by_row(arrays: Mapping[str, Any], pattern: re.Pattern[str], chain: RawChain) -> Any:
+    key = next(filter(pattern.fullmatch, arrays), None)
+    if key is None:
+        return None
+    if arrays[key].size != len(chain.values) or chain.values.shape[1] > 1:
+        raise InputError(f"{chain.source} needs one value of {key!r} for each row of draws.")
+    chain.masked |= is_masked(arrays[key])
+    return as_floats(arrays[key]).reshape(-1, 1)
 
 
 def from_xarray(data: Any, source: str) -> RawChain:
@@ -89,29 +108,41 @@ def from_xarray(data: Any, source: str) -> RawChain:
     kept = {n: a for n, a in variables.items() if not a.attrs.get("error_model")}
     names, values = flatten({name: array.values for name, array in kept.items()})
     units = {name: a.attrs["units"] for name, a in kept.items() if "units" in a.attrs}
-    return RawChain(source, "ArviZ", names, values.astype(float), units=units)
+    return RawChain(source, "ArviZ", names, values.astype(float), units=units, free_names=True)
 
 
-def read_hdf5(path: Path) -> RawChain:
+def read_hdf5(path: Path, group: str | None) -> RawChain:
     import h5py
     import xarray as xr
 
     try:
         with h5py.File(path, "r") as file:
-            for group in file.values():
-                if (
-                    isinstance(group, h5py.Group)
-                    and "iteration" in group.attrs
-                    and "chain" in group
-                ):
-                    check_size(path, group["chain"].nbytes)
-                    values = group["chain"][: group.attrs["iteration"]]
-                    return RawChain(
-                        str(path), "emcee HDF5", numbered(values.shape[2]), values, named=False
-                    )
-            inside = "posterior" if "posterior" in file else None
-        with xr.open_dataset(path, group=inside, engine="h5netcdf", phony_dims="sort") as data:
-            return from_xarray(data, str(path))
+            groups = [name for name, entry in file.items() if isinstance(entry, h5py.Group)]
+            if group is not None:
+                check_choice(f"group of {path}", group, groups)
+            runs = [g for g in groups if "iteration" in file[g].attrs and "chain" in file[g]]
+            if len(runs) > 1 and group is None:
+                raise InputError(
+                    f"{path} holds {len(runs)} runs of emcee: {', '.join(runs)}. Choose one, as in "
+                    f"group={runs[-1]!r}."
+                )
+            if runs and (group is None or group in runs):
+                run = file[group or runs[0]]
+                check_size(path, run["chain"].nbytes)
+                values = run["chain"][: run.attrs["iteration"]]
+                names = numbered(values.shape[2])
+                return RawChain(str(path), "emcee HDF5", names, values, named=False)
+            inside = group or ("posterior" if "posterior" in groups else None)
+            findings = (
+                from_json(file.attrs.get("findings")) if "bayesprop_kind" in file.attrs else []
+            )
+        options: dict[str, Any] = {
+            "engine": "h5netcdf",
+            "phony_dims": "sort",
+            "decode_times": False,
+        }
+        with xr.open_dataset(path, group=inside, decode_timedelta=False, **options) as data:
+            return dataclasses.replace(from_xarray(data, str(path)), findings=findings)
     except OSError as error:
         raise InputError(f"{path} is a damaged or unfinished HDF5 file; write it again.") from error
 
@@ -127,7 +158,13 @@ def from_object(source: Any) -> RawChain:
     if hasattr(source, "data_vars") or hasattr(source, "posterior"):
         return from_xarray(source, "The ArviZ object")
     if isinstance(source, Mapping) or hasattr(source, "columns"):
-        return from_mapping(dict(source.items()), "The table", "columns")
+        columns = {key: in_order(c, row_labels(source), "the table") for key, c in source.items()}
+        chain = from_mapping(columns, "The table", "columns")
+        chain.findings = carried_by(source)
+        return chain
+    if hasattr(source, "asdict") and hasattr(source, "logwt"):
+        results = {"samples": source.samples, "logwt": source.logwt}
+        return from_mapping(results, "The results", "dynesty")
     if isinstance(source, np.ndarray):
         return from_array(source, "The array", "array")
     raise InputError(f"Cannot read a chain from {type(source).__name__}. Give a path or an array.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.findings import Finding
 
 
 @dataclass(eq=False)
@@ -20,6 +21,13 @@ class RawChain:
     dropped: list[str] = field(default_factory=list)
     lines: Array | None = None
     named: bool = True
+    masked: bool = False  # NaN then marks a gap, and not a fault.
+    # ArviZ and Stan keep their bookkeeping apart, so there "weight" and "index" are parameters.
+    free_names: bool = False
+    derived: list[str] = field(default_factory=list)  # Columns that the source marks as such.
+    log_weights: Array | None = None  # Factors on the weights, such as those that undo a tempering.
+    findings: list[Finding] = field(default_factory=list)
+    guesses: list[Finding] = field(default_factory=list)  # Stating names or columns settles these.
 
 
 def numbered(count: int) -> list[str]:
@@ -34,3 +42,7 @@ def flatten(variables: dict[str, Array]) -> tuple[list[str], Array]:
         for index in np.ndindex(array.shape[2:])
     ]
     return names, np.concatenate([a.reshape(*a.shape[:2], -1) for a in variables.values()], axis=2)
+
+
+def column(chain: RawChain, name: str) -> Array:
+    return chain.values[:, :, chain.names.index(name)]

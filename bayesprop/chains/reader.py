@@ -9,23 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError, check_between, check_choice, check_count, warn
+from ..core.arrays import Array
+from ..core.errors import InputError, check_between, check_count
 from ..core.files import existing
-from ..inputs.samples import Samples, check_names
+from ..core.findings import Finding, merge, warn
+from ..inputs.samples import Samples, about_masked_rows
 from ..tables.sources import check_size
 from .arrays import from_object, read_hdf5, read_numpy
+from .columns import choose
+from .derived import derived_columns
 from .raw import RawChain
 from .text import read_text
 from .warm_up import warm_up_steps
 
-_WEIGHT = re.compile(r"weights?|multiplicity", re.I)
-_BOOKKEEPING = re.compile(
-    r"|.*__|unnamed: ?\d+|index|mcmc_id|eval_id|interface|\.?(chain|draw|iter|iteration)|walker|"
-    r"(chi2|minuslogprior)(__.*)?|minuslogpost|lp|-?(log|ln)[_ "
-    r"]?(prob|post|posterior|like|lik|likelihood|prior)"
-    r"|log_lik[.\[].*",
-    re.I,
-)
+NEGLIGIBLE = 1e-3  # Of the mean weight. Nested samplers start with many such points.
 
 
 def read_chain(
@@ -38,11 +35,13 @@ def read_chain(
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    group: str | None = None,
 ) -> Samples:
     """Read one chain from a file, a pattern such as "out_*.csv", an object, or a list of those.
 
-    It reads text, CSV and xlsx tables, npy and npz, ArviZ and emcee (files or objects), CmdStan,
-    GetDist, Cobaya, Dakota and pybitup. Weights are kept, and bookkeeping columns are dropped.
+    It reads text, CSV and Excel tables, npy and npz, ArviZ, emcee and dynesty (files or objects),
+    CmdStan, GetDist, Cobaya, Dakota and pybitup. Weights are kept. Bookkeeping columns are dropped,
+    and so are those that the format marks as derived.
 
     Parameters
     ----------
@@ -56,27 +55,29 @@ def read_chain(
         For all the columns of a source that has none. Otherwise they are x1, x2 and so on.
     delimiter, decimal, sheet
         As for `read_table`.
+    group : str, optional
+        Which run to read, in an HDF5 file that holds several.
     """
     options = {"delimiter": delimiter, "decimal": decimal, "sheet": sheet}
-    return combine(read_raw(source, **options), burn_in, thin, columns, names)
+    return combine(read_raw(source, group, **options), burn_in, thin, columns, names)
 
 
-def read_raw(source: Any, **options: str | None) -> list[RawChain]:
+def read_raw(source: Any, group: str | None = None, **options: str | None) -> list[RawChain]:
     if isinstance(source, list | tuple) or hasattr(source, "__next__"):
-        chains = [chain for part in source for chain in read_raw(part, **options)]
+        chains = [chain for part in source for chain in read_raw(part, group, **options)]
         if not chains:
             raise InputError("The list of chain files is empty. Check the folder and the pattern.")
         return chains
     if not isinstance(source, str | os.PathLike):
         return [from_object(source)]
     if not Path(source).exists() and (found := sorted(glob.glob(str(source)))):
-        return read_raw(found, **options)
+        return read_raw(found, group, **options)
     file = existing(source)
     check_size(file, file.stat().st_size)
     with file.open("rb") as handle:
         start = handle.read(8)
     if start.startswith(b"\x89HDF"):
-        return [read_hdf5(file)]
+        return [read_hdf5(file, group)]
     if start.startswith(b"\x93NUMPY") or file.suffix.lower() == ".npz" and start.startswith(b"PK"):
         return [read_numpy(file)]
     if re.match(rb"\x80[\x02-\x05]", start):
@@ -95,9 +96,10 @@ def combine(
 ) -> Samples:
     check_between("burn_in", burn_in, -1e-300, np.inf)
     check_count("thin", thin)
-    tables, weights, chosen = [], [], None
+    tables, weights, findings = [], [], []
+    chosen: list[str] = []
     for chain in chains:
-        kept, weight = _parameters(chain, columns, names)
+        kept, weight = choose(chain, columns, names)
         chosen = chosen or kept
         if sorted(kept) != sorted(chosen):
             raise InputError(
@@ -110,74 +112,67 @@ def combine(
                 f"{chain.source} has {len(chain.values)} steps, and none is left after a "
                 f"burn-in of {first}."
             )
+        steps = slice(first, None, thin)
         places = [chain.names.index(name) for name in chosen]
-        values = chain.values[first::thin]
+        values, weight = chain.values[steps], weight[steps]
         values = values if places == list(range(len(chain.names))) else values[:, :, places]
-        weight = np.ones(values.shape[:2]) if weight is None else weight[first::thin]
-        if not (np.isfinite(values).all() and (weight >= 0).all()):
-            step, _, column = np.argwhere(
-                ~np.isfinite(np.dstack([values, np.where(weight < 0, np.nan, weight)]))
-            )[0]
-            row = first + step * thin
-            line = "" if chain.lines is None else f"line {chain.lines[row]}, "
-            raise InputError(
-                f"{chain.source}, {line}row {row + 1}: {[*chosen, 'weight'][column]!r} "
-                "is NaN, empty "
-                "or out of range. Remove or mend that row."
-            )
-        if steps := warm_up_steps(values):
-            advice = min(first + 3 * steps * thin, (first + len(chain.values)) // 2)
-            warn(
-                f"{chain.source} seems to hold its warm-up: about {steps * thin} first "
-                "steps lie far "
-                "from the rest. Drop them with "
-                f"burn_in={advice} or more."
-            )
+        if not chain.masked:
+            _check_finite(chain, chosen, values, weight, steps)
+        findings += chain.findings + _about_warm_up(chain, values, weight, steps)
+        findings += chain.guesses if columns is None and names is None else []
         order = (1, 0, 2) if chain.format == "ArviZ" else (0, 1, 2)  # As each tool flattens them.
         tables.append(values.transpose(order).reshape(-1, len(chosen)))
         weights.append(weight.transpose(order[:2]).ravel())
-    assert chosen is not None
     table = tables[0] if len(tables) == 1 else np.vstack(tables)
-    return Samples(table, chosen, np.concatenate(weights), units=chains[0].units)
+    weight = np.concatenate(weights)
+    if any(chain.masked for chain in chains):
+        whole = ~np.isnan(table).any(axis=1) & ~np.isnan(weight)
+        findings += [] if whole.all() else [about_masked_rows(whole, "draws")]
+        table, weight = table[whole], weight[whole]
+    samples = Samples(table, chosen, weight, units=chains[0].units)
+    if columns is None and not chains[0].guesses:
+        findings += _about_derived(samples)
+    samples.findings = merge(findings)
+    warn(*samples.findings)
+    return samples
 
 
-def _parameters(
-    chain: RawChain, columns: Sequence[str] | None, names: Sequence[str] | None
-) -> tuple[list[str], Any]:
-    if names is not None:
-        if len(names) != len(chain.names):
-            raise InputError(
-                f"{chain.source} has {len(chain.names)} columns, but names has {len(names)}."
-            )
-        chain.names = list(names)
-    counting = [
-        name
-        for k, name in enumerate(chain.names[:1])
-        if (not chain.named and names is None or name.lower() in ("step", "sample", "id", "i"))
-        and len(chain.values) > 9
-        and len(chain.names) > 1
-        and (np.diff(chain.values[:, 0, k]) == 1).all()
-    ]
-    weight = next(
-        (n for n in chain.names if _WEIGHT.fullmatch(n) and n not in (columns or ())), None
+def _check_finite(
+    chain: RawChain, names: list[str], values: Array, weights: Array, steps: slice
+) -> None:
+    if np.isfinite(values).all() and (weights >= 0).all():
+        return
+    table = np.dstack([values, np.where(weights < 0, np.nan, weights)])
+    step, _, column = np.argwhere(~np.isfinite(table))[0]
+    row = steps.start + step * steps.step
+    line = "" if chain.lines is None else f"line {chain.lines[row]}, "
+    raise InputError(
+        f"{chain.source}, {line}row {row + 1}: {[*names, 'weight'][column]!r} is NaN, empty or "
+        "out of range. Remove or mend that row."
     )
-    kept = [
-        n for n in chain.names if not _BOOKKEEPING.fullmatch(n) and n not in (weight, *counting)
-    ]
-    if columns is not None:
-        kept = []
-        for column in [columns] if isinstance(columns, str) else columns:
-            found = [n for n in chain.names if n == column] or [
-                n
-                for n in chain.names
-                if re.fullmatch(re.escape(column) + r"([.\[][\d.,]+\]?)?", n, re.I)
-            ]
-            check_choice(f"column of {chain.source}", found[0] if found else column, chain.names)
-            kept += found
-    if not kept:
-        raise InputError(f"{chain.source} has no parameter columns; check that it is a chain.")
-    chain.dropped += [
-        f"the column {n or 'without a name'}" for n in chain.names if n not in (*kept, weight)
-    ]
-    check_names([name for name in chain.names if name in kept])
-    return kept, chain.weights if weight is None else chain.values[:, :, chain.names.index(weight)]
+
+
+def _about_warm_up(chain: RawChain, values: Array, weights: Array, steps: slice) -> list[Finding]:
+    # Nested samplers order their points by likelihood, and their weights see to the early ones.
+    if not weights[0].max() > NEGLIGIBLE * weights.mean():
+        return []
+    if not (count := warm_up_steps(values) * steps.step):
+        return []
+    advice = min(steps.start + 3 * count, (steps.start + len(chain.values)) // 2)
+    cause = (
+        f"{chain.source} seems to hold its warm-up: about {count} first steps lie far from the "
+        "rest."
+    )
+    return [Finding("data", cause, f"Drop them with burn_in={advice} or more.")]
+
+
+def _about_derived(samples: Samples) -> list[Finding]:
+    derived = [samples.names[j] for j in derived_columns(samples.values)]
+    if not derived:
+        return []
+    cause = (
+        f"In the chain, the other columns determine {', '.join(derived)} exactly. A derived "
+        "quantity or a response is no parameter, and would share their credit."
+    )
+    others = [name for name in samples.names if name not in derived]
+    return [Finding("data", cause, f"Name your model's parameters, as in columns={others}.")]

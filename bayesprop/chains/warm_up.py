@@ -12,12 +12,13 @@ def warm_up_steps(values: Array) -> int:
         return 0
     late = values[steps // 2 :: max(values.size // 200_000, 1)].reshape(-1, values.shape[2])
     low, centre, high = np.quantile(late, [0.002, 0.5, 0.998], axis=0)
-    room = np.where(high > low, high - low, np.inf)
+    room = np.where(high > low, high - low, 1e300)  # A column that rests says nothing.
     count = 0
     # A first point far beyond anything later, or an early stretch that stays outside.
     for length, margin in ((1, 0.75), (steps // 50, 0.1), (steps // 10, 0.0)):
         early = np.median(values[: max(length, 1)], axis=(0, 1))
-        if ((early > high + margin * room) | (early < low - margin * room)).any():
+        outside = (early > high + margin * room) | (early < low - margin * room)
+        if (outside & (high > low)).any():
             count = max(length, 1)
     if not count:
         return 0

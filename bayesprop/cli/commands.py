@@ -1,12 +1,13 @@
 """The commands. Each imports what it needs when it runs, so that help is instant."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from .. import __version__
 from ..core.errors import InputError, show_point
+from ..core.findings import CHECKS, Finding, warn
 from .console import reporting, say
 
 app = typer.Typer(
@@ -16,6 +17,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 Study = Annotated[Path, typer.Argument(help="The study file, or its folder.")]
+Strict = Annotated[
+    bool,
+    typer.Option("--strict", help="Write the results, but exit with 3 if a check is doubtful."),
+]
+DOUBTFUL = 3  # The exit code. An error gives 1, and a wrong command line 2.
 
 
 def _version(asked: bool) -> None:
@@ -55,18 +61,31 @@ def run(
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run failed points again.")
     ] = False,
+    strict: Strict = False,
 ) -> None:
     """Run a study, reusing all that is stored, and write its report."""
-    with reporting():
-        from ..study.publishing import publish
+    with reporting() as shown:
         from ..study.stages import opened
 
         with opened(study) as stages:
-            results = stages.run(retry_failed)
-            page = publish(stages, results)
+            _conclude(stages, stages.run(retry_failed), shown, strict)
+
+
+def _conclude(stages: Any, results: dict[str, Any], shown: list[Finding], strict: bool) -> None:
+    """Write the results, and show what the report shows: their summaries and their findings."""
+    from ..study.publishing import publish
+
+    page, findings = publish(stages, results, shown)
+    warn(*findings)
     for result in results.values():
-        say(result._summary()._replace(warnings=()).text() + "\n")
+        say(result._summary()._replace(findings=()).text() + "\n")
+    kinds = {finding.kind for finding in findings}
+    doubtful = [check for kind, check in CHECKS.items() if kind in kinds]
+    if doubtful:
+        say(f"Doubtful checks: {', '.join(doubtful)}. See the warnings above.")
     say(f"Report: {page}")
+    if strict and doubtful:
+        raise SystemExit(DOUBTFUL)
 
 
 @app.command()
@@ -122,22 +141,19 @@ def fit(
     files: Annotated[
         Path | None, typer.Option(help="Each run's output file, as in 'runs/{run}/out.csv'.")
     ] = None,
+    strict: Strict = False,
 ) -> None:
     """Fit runs that were made by hand, and write the report."""
-    with reporting():
+    with reporting() as shown:
         from ..study.by_hand import fit_returned
-        from ..study.publishing import publish
         from ..study.stages import opened
 
         table, pattern = table.absolute(), str(files.absolute()) if files else None
         with opened(study) as stages:
-            surrogate = fit_returned(stages, table, pattern)
-            page = publish(
-                stages,
-                {"surrogate": surrogate}
-                | ({"posterior": stages.posterior} if stages.posterior else {}),
-            )
-    say(f"{surrogate._summary()._replace(warnings=()).text()}\n\nReport: {page}")
+            results: dict[str, Any] = {"surrogate": fit_returned(stages, table, pattern)}
+            if stages.posterior:
+                results["posterior"] = stages.posterior
+            _conclude(stages, results, shown, strict)
 
 
 @app.command()

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..core.errors import BayespropError, BayespropWarning
+from ..core.findings import Finding, from_warning
 from ..core.progress import listener
 
 
@@ -23,10 +24,13 @@ def say(text: str, error: bool = False) -> None:
 
 
 @contextlib.contextmanager
-def reporting() -> Iterator[None]:
+def reporting() -> Iterator[list[Finding]]:
+    """Yields the findings that have been shown so far. Each is shown once."""
     from rich import console, progress
 
-    terminal, tasks, seen = console.Console(stderr=True), dict[str, Any](), set[str]()
+    terminal = console.Console(stderr=True)
+    tasks: dict[str, Any] = {}
+    shown: list[Finding] = []
     columns = (
         "{task.description}",
         progress.BarColumn(),
@@ -47,9 +51,9 @@ def reporting() -> Iterator[None]:
     def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
         if category is not BayespropWarning:
             usual(message, category, *place, **more)
-        elif str(message) not in seen:
-            seen.add(str(message))
-            say(f"Warning: {message}", error=True)
+        elif (finding := from_warning(message, "note")) not in shown:
+            shown.append(finding)
+            say(f"Warning: {finding}", error=True)
 
     token = listener.set(listen)
     try:
@@ -58,7 +62,7 @@ def reporting() -> Iterator[None]:
                 cleanup.callback(bars.stop)
             warnings.simplefilter("always", BayespropWarning)
             warnings.showwarning = show
-            yield
+            yield shown
     except BayespropError as error:
         say(f"Error: {error}", error=True)
         raise SystemExit(1) from None

@@ -1,33 +1,30 @@
 """What the readers make of a file."""
 
-import warnings
 from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 
 from ..chains.reader import combine, read_raw
-from ..core.errors import warn_all
+from ..core.findings import warn
 from ..tables.reader import load_table
 
 
 def inspect_file(path: Path) -> dict[str, str]:
-    with warnings.catch_warnings(record=True) as caught:  # They matter only if it is no curve.
-        warnings.simplefilter("always")
-        chain = read_raw(path)[0]
+    chain = read_raw(path)[0]
     if chain.lines is not None and chain.format.startswith("table"):
         for entry in metadata.entry_points(group="bayesprop.inspectors"):
             if found := entry.load()(path):
                 return dict(found)
         if not np.isfinite(chain.values).all() or len(chain.values) < 2:
             table = load_table(path)
+            warn(*table.findings)
             return {
                 "format": chain.format,
                 "columns": _listed(table.names, chain.units),
                 "rows": f"{len(table.values)}, with {np.isnan(table.values).sum()} empty cells",
                 "dropped": "; ".join(table.dropped) or "nothing",
             }
-    warn_all(str(entry.message) for entry in caught)
     samples = combine([chain])
     return {
         "format": chain.format,

@@ -47,3 +47,21 @@ def quadratic(matrix: Array, loadings: Array) -> Array:
     for part in blocks(len(result), len(loadings)):
         result[part] = (loadings[:, part] * (matrix @ loadings[:, part])).sum(axis=0)
     return result
+
+
+def is_masked(values: Any) -> bool:
+    """Whether this is a masked array, or a list that holds one."""
+    if isinstance(values, list | tuple):
+        return any(is_masked(item) for item in values if not isinstance(item, float))
+    return isinstance(values, np.ma.MaskedArray)
+
+
+def as_floats(values: Any) -> Array:
+    """An array of floats, with NaN for whatever is masked or missing. NumPy would drop a mask."""
+    if isinstance(values, np.ma.MaskedArray):
+        return np.asarray(np.ma.filled(values.astype(float), np.nan))
+    if is_masked(values):
+        return np.array([as_floats(item) for item in values])
+    if type(values).__module__.startswith("pandas"):
+        return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
+    return np.asarray(values, dtype=float)

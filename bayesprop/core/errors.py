@@ -2,8 +2,6 @@
 
 import difflib
 import numbers
-import sys
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -22,14 +20,6 @@ class ModelError(BayespropError):
 
 class BayespropWarning(UserWarning):
     """A result that was delivered but is doubtful."""
-
-
-def warn(message: str) -> None:
-    """Warn, pointing at the first caller outside this package."""
-    level, frame = 2, sys._getframe(1)
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("bayesprop."):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, BayespropWarning, stacklevel=level)
 
 
 def suggest(word: Any, choices: Iterable[str]) -> str:
@@ -58,8 +48,3 @@ def check_between(what: str, value: Any, low: float, high: float) -> None:
 
 def show_point(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={float(value):.10g}" for name, value in point.items())
-
-
-def warn_all(messages: Iterable[str]) -> None:
-    for message in messages:
-        warn(message)

@@ -1,4 +1,4 @@
-"""A title, a table and warnings, as text for a terminal or HTML for a notebook."""
+"""A title, a table and findings, as text for a terminal or HTML for a notebook."""
 
 from collections.abc import Sequence
 from html import escape
@@ -8,12 +8,12 @@ from typing import NamedTuple
 class Summary(NamedTuple):
     title: str
     rows: Sequence[Sequence[str]]
-    warnings: Sequence[str] = ()
+    findings: Sequence[str] = ()
 
     def text(self) -> str:
         widths = [max(map(len, column)) for column in zip(*self.rows)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in self.rows]
-        return "\n".join([self.title, *lines, *(f"Warning: {text}" for text in self.warnings)])
+        return "\n".join([self.title, *lines, *(f"Warning: {text}" for text in self.findings)])
 
     def html(self) -> str:
         rows = (
@@ -21,5 +21,5 @@ class Summary(NamedTuple):
             for row, tag in zip(self.rows, ["th"] + ["td"] * len(self.rows))
         )
         table = "".join(f"<tr>{row}</tr>" for row in rows)
-        notes = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings)
+        notes = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.findings)
         return f"<div><p><b>{escape(self.title)}</b></p><table>{table}</table>{notes}</div>"

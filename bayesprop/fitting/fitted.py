@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, blocks
 from .expansion import Expansion
 from .gaps import Gaps
 from .process import Process
@@ -24,13 +24,31 @@ class Fitted:
     process: Process | None = None
     level: float = 1.0
     gaps: Gaps | None = None
+    run_variance: float = np.inf  # Of the model's runs, summed over the field.
 
     @property
     def error(self) -> float:
-        total = self.variance.sum()
-        return float(self.squared_error.sum() / total) if total > 0 else 0.0
+        """The squared error over the model's variance: about 1 for a fit that explains nothing.
+
+        That variance is the runs' own. Many runs favour the tails, which would flatter the fit,
+        so it may not exceed what the fit explains plus what it misses.
+        """
+        missed = float(self.squared_error.sum())
+        total = min(self.run_variance, float(self.variance.sum()) + missed)
+        return missed / total if total > 0 else 0.0
 
     @property
     def complete(self) -> Array:
         """Which outputs exist in every run."""
         return ~np.isin(np.arange(len(self.variance)), self.gaps.columns if self.gaps else [])
+
+
+def variance_of_runs(y: Array) -> float:
+    """Summed over the outputs, each over the runs in which it exists."""
+    total = 0.0
+    for part in blocks(y.shape[1], len(y)):
+        exists = np.isfinite(y[:, part])
+        known = exists.any(axis=0)
+        values = np.where(exists, y[:, part], np.nan)[:, known]
+        total += float(np.nanvar(values, axis=0).sum())
+    return total

@@ -46,11 +46,12 @@ def fill(z: Array, y: Array) -> tuple[Array, Gaps]:
         slopes = np.linalg.solve(ridge, seen.T @ (known - known.mean(axis=0)))
         away = features[~present] - features[present].mean(axis=0)
         filled[np.ix_(~present, columns[mine])] = known.mean(axis=0) + away @ slopes
-        boundaries[:, mine] = _logistic(linear, present)[:, None]
+        boundaries[:, mine] = logistic(linear, present)[:, None]
     return filled, Gaps(columns, boundaries)
 
 
-def _logistic(features: Array, labels: Array) -> Array:
+def logistic(features: Array, labels: Array) -> Array:
+    """Weights whose product with the features is positive where the label is likely true."""
     weights, ridge = np.zeros(features.shape[1]), 0.01
     for _ in range(25):
         chance = special.expit(features @ weights)

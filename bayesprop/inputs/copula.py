@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ..core.arrays import Array
+from ..core.arrays import Array, as_floats
 from ..core.errors import InputError, check_choice
+from .labels import square_by_name
 from .marginals import Marginal
 
 
 def copula_matrix(correlation: Any, kind: str, marginals: dict[str, Marginal]) -> Array:
     check_choice("correlation_kind", kind, ("copula", "pearson", "spearman"))
     names = list(marginals)
-    matrix = np.eye(len(names)) if correlation is None else np.array(correlation, dtype=float)
+    correlation = square_by_name(correlation, names, "The correlation matrix")
+    matrix = np.eye(len(names)) if correlation is None else np.array(as_floats(correlation))
     if matrix.shape != (len(names),) * 2:
         raise InputError(
             f"The correlation matrix has shape {matrix.shape}. It needs a row and a column for "

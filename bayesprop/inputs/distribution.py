@@ -8,6 +8,7 @@ from scipy import special
 
 from ..core.arrays import Array, Seed
 from ..core.errors import InputError, check_count
+from ..core.findings import Finding
 from .copula import copula_matrix
 from .marginals import as_marginal
 from .samples import check_names
@@ -41,6 +42,7 @@ class Distribution:
             raise InputError("Give distributions by name, as in {'x': scipy.stats.norm(0, 1)}.")
         self.names = check_names(list(marginals))
         self.units = dict(units or {})
+        self.findings: list[Finding] = []
         self._marginals = {name: as_marginal(name, marginals[name]) for name in self.names}
         self._copula = copula_matrix(correlation, correlation_kind, self._marginals)
         self._independent = not np.triu(self._copula, 1).any()

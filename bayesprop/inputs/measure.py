@@ -8,6 +8,7 @@ from scipy.stats import qmc
 
 from ..core.arrays import Array, Seed, effective_size
 from ..core.errors import InputError
+from ..core.findings import merge
 from .distribution import Distribution
 from .samples import Samples, check_names
 
@@ -83,7 +84,9 @@ def join(*parts: Inputs, seed: Seed = 0) -> Inputs:
             columns.append(part.draw(len(rows), seed=rng))
         else:
             columns.append(rng.permutation(cloud(part, len(rows), rng)[0]))
-    return Samples(np.hstack(columns), names, lead.weights[rows], units=units)
+    joined = Samples(np.hstack(columns), names, lead.weights[rows], units=units)
+    joined.findings = merge(*(part.findings for part in parts))
+    return joined
 
 
 def even_draws(inputs: Inputs, most: int) -> Array:

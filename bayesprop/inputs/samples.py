@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Seed, effective_size
+from ..core.arrays import Array, Seed, as_floats, effective_size, is_masked
 from ..core.errors import InputError, check_count
+from ..core.findings import Finding, carried_by, warn
+from .labels import columns_by_name, in_order, row_labels, side_by_side
 
 
 def check_names(names: Sequence[str]) -> tuple[str, ...]:
@@ -20,24 +22,7 @@ def check_names(names: Sequence[str]) -> tuple[str, ...]:
 
 def as_points(values: Any, names: Sequence[str], what: str) -> Array:
     """A finite (n, d) array, from an array or from columns by name."""
-    if isinstance(values, Mapping) or hasattr(values, "columns"):
-        if all(name in values for name in names):
-            columns = np.broadcast_arrays(*(np.ravel(values[name]) for name in names))
-            values = np.column_stack(columns)
-        elif isinstance(values, Mapping):
-            missing = ", ".join(name for name in names if name not in values)
-            raise InputError(f"{what} lacks {missing}. Give a value for every parameter.")
-    try:
-        points = np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must be a table of numbers: {error}.") from error
-    if points.ndim == 1:
-        points = points[:, None] if len(names) == 1 else points[None, :]
-    if points.ndim != 2 or points.shape[1] != len(names) or not len(points):
-        raise InputError(
-            f"{what} has shape {np.shape(values)}, but must be (n, {len(names)}): a row for each "
-            f"point and a column for each of {', '.join(names)}."
-        )
+    points = as_table(values, names, what)
     if not np.isfinite(points).all():
         row, column = np.argwhere(~np.isfinite(points))[0]
         raise InputError(
@@ -47,11 +32,48 @@ def as_points(values: Any, names: Sequence[str], what: str) -> Array:
     return points
 
 
+def as_table(values: Any, names: Sequence[str], what: str) -> Array:
+    """As `as_points`, but with NaN for a gap."""
+    columns = columns_by_name(values, names)
+    if columns is not None and (missing := [name for name in names if name not in columns]):
+        raise InputError(
+            f"{what} lacks {', '.join(missing)}; it has {', '.join(map(str, columns))}. Give a "
+            "value for every parameter, or pass a plain array to match them by position."
+        )
+    try:
+        if columns is None:
+            points = as_floats(values)
+        else:
+            points = side_by_side([columns[name] for name in names], what)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be a table of numbers: {error}.") from error
+    if points.ndim == 1:
+        points = points[:, None] if len(names) == 1 else points[None, :]
+    if points.ndim != 2 or points.shape[1] != len(names) or not len(points):
+        raise InputError(
+            f"{what} has shape {np.shape(values)}, but must be (n, {len(names)}): a row for each "
+            f"point and a column for each of {', '.join(names)}."
+        )
+    return points
+
+
+def has_mask(table: Any) -> bool:
+    columns = table.values() if isinstance(table, Mapping) else [table]
+    return any(map(is_masked, columns))
+
+
+def about_masked_rows(kept: Array, what: str) -> Finding:
+    cause = f"{(~kept).sum()} of {len(kept)} {what} have a masked value, and are left out."
+    return Finding("gaps", cause, "Check that the rest still stand for all of them.")
+
+
 def as_weights(weights: Any, count: int) -> Array:
     """Checked weights that sum to one."""
     if weights is None:
         return np.full(count, 1 / count)
-    array = np.asarray(weights, dtype=float)
+    array = as_floats(weights)
     if array.shape != (count,):
         raise InputError(f"weights has shape {array.shape}. Give one for each of {count} rows.")
     if (bad := np.flatnonzero(~np.isfinite(array) | (array < 0))).size:
@@ -76,18 +98,32 @@ def distinct_rows(values: Array) -> tuple[Array, Array]:
     return first[order], np.argsort(order)[inverse]
 
 
+def _renamed(values: Any, names: Sequence[str]) -> Any:
+    """A DataFrame that shares no label with `names` is being given those names, in order."""
+    if not hasattr(values, "columns"):
+        return values
+    labels = {str(label).casefold() for label in values.columns}
+    return values if labels & {name.casefold() for name in names} else as_floats(values)
+
+
 class Samples:
     """Draws of the parameters, such as an MCMC chain.
 
     Parameters
     ----------
     values : (n, d) array
-        One draw a row, in the user's own units. Repeated rows are fine.
+        One draw a row, in the user's own units. Repeated rows are fine, and masked ones are left
+        out. Columns that have labels are matched to `names`.
     names : sequence of str
     weights : (n,) array, optional
         Importance weights or multiplicities. They are scaled to sum to one.
     units : mapping, optional
         Units by parameter name, for plots.
+
+    Attributes
+    ----------
+    findings : list
+        The doubts about these draws, from their reader or their calibration.
     """
 
     def __init__(
@@ -99,10 +135,26 @@ class Samples:
         units: Mapping[str, str] | None = None,
     ) -> None:
         self.names = check_names(names)
+        self.findings = carried_by(values)
+        weights = in_order(weights, row_labels(values), "weights")
+        values = _renamed(values, self.names)
+        if has_mask(values) or has_mask(weights):
+            values, weights = self._without_gaps(as_table(values, self.names, "The chain"), weights)
         self.values = np.array(as_points(values, self.names, "The chain"), order="C")
         self.weights = as_weights(weights, len(self.values))
         self.units = dict(units or {})
         self.values.flags.writeable = self.weights.flags.writeable = False
+
+    def _without_gaps(self, values: Array, weights: Any) -> tuple[Array, Any]:
+        kept = np.asarray(~np.isnan(values).any(axis=1))
+        if weights is not None and np.shape(weights) == kept.shape:
+            weights = as_floats(weights)
+            kept &= ~np.isnan(weights)
+            weights = weights[kept]
+        if not kept.all():
+            self.findings.append(about_masked_rows(kept, "draws"))
+            warn(self.findings[-1])
+        return values[kept], weights
 
     def draw(self, n: int, *, seed: Seed = None) -> Array:
         """`n` rows, drawn by weight with replacement."""

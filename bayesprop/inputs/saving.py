@@ -7,6 +7,7 @@ import xarray as xr
 from scipy import stats
 
 from ..core.files import digest
+from ..core.findings import as_attrs, carried_by
 from .distribution import Distribution
 from .marginals import SCORES, tabulated
 from .measure import Inputs
@@ -16,6 +17,7 @@ from .samples import Samples
 def inputs_to_dataset(inputs: Inputs) -> xr.Dataset:
     attrs = {"names": json.dumps(inputs.names), "parameter_units": json.dumps(inputs.units)}
     if isinstance(inputs, Samples):
+        attrs |= as_attrs(inputs.findings)
         return xr.Dataset(
             {"values": (("draw", "parameter"), inputs.values), "weights": ("draw", inputs.weights)},
             attrs=attrs,
@@ -35,7 +37,9 @@ def inputs_to_dataset(inputs: Inputs) -> xr.Dataset:
 def inputs_from_dataset(data: xr.Dataset) -> Inputs:
     names, units = json.loads(data.attrs["names"]), json.loads(data.attrs["parameter_units"])
     if "weights" in data:
-        return Samples(data["values"].values, names, data["weights"].values, units=units)
+        samples = Samples(data["values"].values, names, data["weights"].values, units=units)
+        samples.findings = carried_by(data)
+        return samples
     marginals = {}
     families = json.loads(data.attrs["families"])
     for name, (family, arguments), table in zip(names, families, data["quantiles"].values):

@@ -1,6 +1,5 @@
 """A surrogate's statistics, computed once, and the cuts through a field that are worth showing."""
 
-import warnings
 import weakref
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
@@ -9,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ..core.arrays import Array
-from ..core.errors import check_choice, warn_all
+from ..core.errors import check_choice
+from ..core.findings import warn
+from ..core.listening import listening
 from ..results.surrogate import Surrogate
 from ..sensitivity.ancova import ancova
 from ..sensitivity.shapley import shapley
@@ -32,11 +33,11 @@ def statistic(surrogate: Surrogate, kind: str, output: str | None) -> xr.DataArr
     check_surrogate(surrogate)
     name, known = surrogate._one(output), _known.setdefault(surrogate, {})
     if kind not in known:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            known[kind] = STATISTICS[kind](surrogate), caught
-    warn_all(str(entry.message) for entry in known[kind][1])
-    return known[kind][0][name]
+        with listening() as findings:
+            known[kind] = STATISTICS[kind](surrogate), findings
+    values, findings = known[kind]
+    warn(*findings)
+    return values[name]
 
 
 def field_dims(field: xr.DataArray) -> list[Hashable]:

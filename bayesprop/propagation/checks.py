@@ -4,100 +4,113 @@ import numpy as np
 from scipy import spatial, stats
 
 from ..core.arrays import Array
+from ..core.findings import Finding
 from ..fitting.compression import compress
 from ..fitting.fitted import Fitted
 from ..fitting.jumps import has_jump
 from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs
 from .options import Fitter
+from .reach import reach
 
-POOR = 0.05
+ACCURATE = 0.01  # Of the variance: an error of a tenth of the standard deviation.
+SMOOTH = 3e-4  # A fit this good has met no jump, so the search for one is spared.
 
 
-def about_inputs(inputs: Inputs) -> list[str]:
+def about_inputs(inputs: Inputs) -> list[Finding]:
     if not isinstance(inputs, Distribution):
         return []
     return [
-        f"{name!r} has no finite variance, so it is fitted in a coordinate that tames its tails. "
-        "Quantiles hold, but means, variances and indices exist only if the model is bounded. "
-        "Truncate the distribution if you can."
+        Finding(
+            "data",
+            f"{name!r} has no finite variance, so it is fitted in a coordinate that tames its "
+            "tails. Quantiles hold, but means, variances and indices exist only if the model is "
+            "bounded.",
+            "Truncate the distribution if you can.",
+        )
         for name, marginal in inputs._marginals.items()
         if not marginal.has_moment(2)
     ]
 
 
-def uncovered(fitter: Fitter, x: Array) -> tuple[float, float]:
-    """The largest share of the inputs beyond the runs on one side, and what chance allows."""
-    (probe, weights), seen = fitter.probe, fitter.frame.chart(x)
-    z = fitter.frame.chart(probe)
-    beyond = np.maximum(weights @ (z < seen.min(axis=0)), weights @ (z > seen.max(axis=0))).max()
-    return float(beyond), min(max(0.1, 12 / len(x)), 1)
-
-
-def about_runs(fitter: Fitter, x: Array) -> list[str]:
-    dimension, probe = len(fitter.frame.limits), fitter.probe[0]
-    if len(x) < max(1.5 * dimension + 3, 8) and len(x) < len(probe):
-        return [
+def about_runs(fitter: Fitter, x: Array) -> list[Finding]:
+    findings = []
+    dimension = len(fitter.frame.limits)
+    if len(x) < max(1.5 * dimension + 3, 8) and len(x) < len(fitter.probe[0]):
+        cause = (
             f"{len(x)} runs are too few for {dimension} parameters, and even the error estimate "
-            f"is doubtful. Use at least {max(3 * dimension, 12)} runs, or fix some parameters."
-        ]
-    beyond, allowed = uncovered(fitter, x)
-    if beyond > allowed:
-        return [
-            f"The runs do not cover the inputs: {beyond:.0%} of the draws lie beyond them all on "
-            "one side. The surrogate extrapolates there; add runs from design_points."
-        ]
-    return []
+            "is doubtful."
+        )
+        remedy = f"Use at least {max(3 * dimension, 12)} runs, or fix some parameters."
+        findings.append(Finding("surrogate", cause, remedy))
+    if not (found := reach(fitter, x)).covered:
+        cause = f"The runs do not cover the inputs: {found} The surrogate extrapolates there."
+        findings.append(Finding("extrapolation", cause, "Add runs from design_points."))
+    return findings
 
 
-def about_output(name: str, fitted: Fitted, x: Array, y: Array) -> list[str]:
-    notes = []
+def about_output(name: str, fitted: Fitted, x: Array, y: Array) -> list[Finding]:
+    findings = []
     if fitted.gaps:
-        notes.append(
-            f"{len(fitted.gaps.columns)} values of {name!r} exist in only some runs, or in none. "
+        cause = (
+            f"{len(fitted.gaps.columns)} values of {name!r} exist in only some runs, or in none."
+        )
+        remedy = (
             "Their statistics hold where they exist, and their indices are NaN; see presence()."
         )
-    whole = y[:, fitted.complete][:, :: max(y.shape[1] // 2000, 1)]
-    scores = compress(whole).scores if fitted.error > 3e-4 and whole.size else np.zeros((0, 0))
-    if scores.size and has_jump(fitted.expansion.frame, x, scores[:, 0] / scores[:, 0].std()):
-        notes.append(
+        findings.append(Finding("gaps", cause, remedy))
+    if fitted.error > SMOOTH and _jumps(fitted, x, y):
+        cause = (
             f"{name!r} seems to jump within the inputs, which a smooth surrogate cannot follow "
-            f"(estimated error {fitted.error:.1e} of the variance, perhaps more). Propagate a "
-            "smooth quantity and apply the threshold afterwards, or split the inputs at the jump."
+            f"(estimated error {fitted.error:.1e} of the variance, perhaps more)."
         )
-    elif fitted.error > POOR:
-        notes.append(
-            f"The surrogate misses about {min(fitted.error, 1):.0%} of the variance of {name!r}: "
-            f"{len(x)} runs are too few for it. Add runs; if that does not help, look for a jump "
-            "or for noise in the model."
+        remedy = (
+            "Propagate a smooth quantity and apply the threshold afterwards, or split the inputs "
+            "at the jump."
         )
-    return notes
+        return [*findings, Finding("surrogate", cause, remedy)]
+    return findings + about_error(name, fitted, len(x))
 
 
-def about_failures(fitter: Fitter, good: Array, bad: Array, log: str) -> str:
-    """Whether failures cluster: along a parameter, along a plane, or among their neighbours."""
-    x, failed = np.vstack([good, bad]), np.arange(len(good) + len(bad)) >= len(good)
-    names, z = fitter.inputs.names, fitter.frame.chart(x)
-    head = (
-        f"{len(bad)} of {len(x)} runs failed, the first with: "
-        f"{log.splitlines()[0] if log else 'NaN'}"
+def about_error(name: str, fitted: Fitted, runs: int) -> list[Finding]:
+    if fitted.error < ACCURATE:
+        return []
+    cause = (
+        f"The surrogate misses about {min(fitted.error, 1):.1%} of the variance of {name!r} "
+        f"(limit {ACCURATE:.0%}): {runs} runs are too few for it."
     )
-    head = head.rstrip(".") + ". "
+    remedy = "Add runs; if that does not help, look for a jump or for noise in the model."
+    return [Finding("surrogate", cause, remedy)]
+
+
+def _jumps(fitted: Fitted, x: Array, y: Array) -> bool:
+    whole = y[:, fitted.complete][:, :: max(y.shape[1] // 2000, 1)]
+    if not whole.size or not (scores := compress(whole).scores).size:
+        return False
+    return has_jump(fitted.expansion.frame, x, scores[:, 0] / scores[:, 0].std())
+
+
+def about_failures(fitter: Fitter, good: Array, bad: Array, log: str) -> Finding:
+    """Whether failures cluster: along a parameter, along a plane, or among their neighbours."""
+    x = np.vstack([good, bad])
+    failed = np.arange(len(x)) >= len(good)
+    names = fitter.inputs.names
+    reason = log.splitlines()[0].rstrip(".") if log else "NaN"
+    head = f"{len(bad)} of {len(x)} runs failed, the first with: {reason}."
     chances = np.nan_to_num(stats.mannwhitneyu(bad, good).pvalue, nan=1.0)
     if chances.min() * len(names) < 0.005:
         k = int(chances.argmin())
         side = "high" if np.median(bad[:, k]) > np.median(good[:, k]) else "low"
         region = f"at {side} {names[k]} ({bad[:, k].min():.4g} to {bad[:, k].max():.4g})"
-    elif _neighbours_fail(z[-3000:], failed[-3000:]):
+    elif _neighbours_fail(fitter.frame.chart(x[-3000:]), failed[-3000:]):
         region = "in one region of the parameters"
     else:
-        return (
-            head + "They look scattered, so the bands should be unbiased. See surrogate.failures."
-        )
-    return (
-        f"{head}They cluster {region}. The surrogate extrapolates there, which biases the bands: "
-        "mend the model in that region, or narrow the inputs."
+        cause = f"{head} They look scattered, so the bands should be unbiased."
+        return Finding("failures", cause, "See surrogate.failures.")
+    cause = (
+        f"{head} They cluster {region}. The surrogate extrapolates there, which biases the bands."
     )
+    return Finding("failures", cause, "Mend the model in that region, or narrow the inputs.")
 
 
 def _neighbours_fail(z: Array, failed: Array) -> bool:

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import InputError, ModelError, warn_all
+from ..core.arrays import Array, as_floats
+from ..core.errors import InputError, ModelError
+from ..core.findings import Finding, carried_by, merge, warn
 from ..core.progress import advance
 from ..fitting.fitted import Fitted
+from ..inputs.labels import in_order, row_labels
 from ..inputs.measure import Inputs, check_inputs
-from ..inputs.samples import as_points, distinct_rows
+from ..inputs.samples import about_masked_rows, as_points, as_table, distinct_rows, has_mask
 from ..results.surrogate import Surrogate
 from ..running.model import Run
+from ..running.model_warnings import gather
 from ..running.outputs import Field, Output, as_output
 from ..running.stacking import stack
 from . import checks
@@ -41,7 +44,8 @@ def fit(
     x : (n, d) array, or columns by name
     y : (n, ...) array, a dict of those, or xarray
         The first dimension, or the one called "sample", runs over the points. A run in which an
-        output is all NaN counts as failed; other NaNs mark values that do not exist.
+        output is all NaN counts as failed; other NaNs mark values that do not exist. A mask
+        counts as NaN. Where `x` and `y` both label their rows, the labels match them.
     method : str
         "auto" lets several fits compete. The others are "regularised", "kriging", "pc_kriging",
         "pc_kriging_sequential", "lars", "lasso", "stepwise", "least_squares" and "projection".
@@ -54,18 +58,23 @@ def fit(
     """
     check_inputs(inputs)
     fitter = Fitter(inputs, method, degree, q_norm, rank, anisotropy, max_terms)
-    points = as_points(x, inputs.names, "x")
+    points = as_table(x, inputs.names, "x") if has_mask(x) else as_points(x, inputs.names, "x")
+    placed = np.asarray(np.isfinite(points).all(axis=1))
+    read = merge(carried_by(x), carried_by(y))
+    y = in_order(y, row_labels(x), "y")
+    weights = in_order(weights, row_labels(x), "weights")
     try:
         fields = as_output(y, len(points))
     except ModelError as error:
         raise InputError(f"y does not fit x. {error}") from error
     if weights is not None:
-        weights = np.asarray(weights, dtype=float)
+        weights = as_floats(weights)
         if weights.shape != (len(points),) or not np.isfinite(weights).all() or weights.sum() <= 0:
             raise InputError(f"weights must be {len(points)} finite numbers with a positive sum.")
     tables = {name: field.values.reshape(len(points), -1) for name, field in fields.items()}
     good = np.all([np.isfinite(table).any(axis=1) for table in tables.values()], axis=0)
-    failures = [failure(inputs, point, "The outputs are NaN.") for point in points[~good]]
+    failures = [failure(inputs, point, "The outputs are NaN.") for point in points[placed & ~good]]
+    good &= placed
     rows = np.flatnonzero(good if weights is None else good & (weights != 0))
     # A repeated point would sit on both sides of a cross-validation, so repeats are averaged.
     first, inverse = distinct_rows(points[rows])
@@ -76,7 +85,9 @@ def fit(
         weights = None if weights is None else np.bincount(inverse, weights[rows])
     outputs = {name: Field(table, fields[name].layout) for name, table in tables.items()}
     surrogate = build(fitter, points[rows[first]], outputs, failures, weights)
-    warn_all(surrogate.warnings)
+    masked = [] if placed.all() else [about_masked_rows(placed, "points")]
+    deliver(surrogate, masked)
+    surrogate.warnings += read
     return surrogate
 
 
@@ -84,7 +95,18 @@ def assemble(fitter: Fitter, x: Array, runs: list[Run], weights: Array | None = 
     good = np.array([run.output is not None for run in runs])
     outputs = stack([run.output for run in runs if run.output], fitter.inputs.names, x[good])
     failures = [failure(fitter.inputs, p, run.log) for p, run in zip(x, runs) if not run.output]
-    return build(fitter, x[good], outputs, failures, None if weights is None else weights[good])
+    surrogate = build(
+        fitter, x[good], outputs, failures, None if weights is None else weights[good]
+    )
+    surrogate.warnings += gather([run.findings for run in runs])
+    return surrogate
+
+
+def deliver(surrogate: Surrogate, more: Sequence[Finding] = ()) -> None:
+    """Complete the record and warn of it. What came with the inputs has been warned of before."""
+    own = merge(more, surrogate.warnings)
+    surrogate.warnings = list(merge(surrogate.inputs.findings, own))
+    warn(*own)
 
 
 def failure(inputs: Inputs, point: Array, log: str) -> dict[str, Any]:
@@ -98,7 +120,7 @@ def build(
     failures: Sequence[dict[str, Any]],
     weights: Array | None = None,
 ) -> Surrogate:
-    """Fit each output on its own, so that none swamps another. Warnings are noted, not raised."""
+    """Fit each output on its own, so that none swamps another. Findings are noted, not raised."""
     if len(x) < FEWEST_RUNS:
         why = f" The first failure: {failures[0]['log']}" if failures else ""
         raise InputError(
@@ -120,4 +142,4 @@ def build(
         fits[name] = fitter(x, field.values, weights)
         notes += checks.about_output(name, fits[name], x, field.values)
     advance("Fitting", len(fits), len(outputs))
-    return Surrogate(fitter.inputs, x, outputs, fits, list(failures), notes)
+    return Surrogate(fitter.inputs, x, outputs, fits, list(failures), list(notes))

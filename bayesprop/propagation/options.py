@@ -17,7 +17,7 @@ from ..fitting import classical, gaps
 from ..fitting.automatic import LEARNERS, automatic
 from ..fitting.compression import compress, varies
 from ..fitting.expansion import Expansion
-from ..fitting.fitted import Fitted
+from ..fitting.fitted import Fitted, variance_of_runs
 from ..fitting.sparse import ladder
 from ..inputs.measure import Inputs, cloud
 
@@ -84,10 +84,12 @@ class Fitter:
 
     def __call__(self, x: Array, y: Array, weights: Array | None = None) -> Fitted:
         if np.isfinite(y).all():
-            return self._whole(x, y, weights)
-        filled = gaps.fill(self.frame.chart(x), y)[0]
-        fitted = self._whole(x, filled, weights)
-        return replace(fitted, gaps=gaps.fill(fitted.expansion.frame.chart(x), y)[1])
+            fitted = self._whole(x, y, weights)
+        else:
+            filled = gaps.fill(self.frame.chart(x), y)[0]
+            fitted = self._whole(x, filled, weights)
+            fitted = replace(fitted, gaps=gaps.fill(fitted.expansion.frame.chart(x), y)[1])
+        return replace(fitted, run_variance=variance_of_runs(y))
 
     def _whole(self, x: Array, y: Array, weights: Array | None) -> Fitted:
         if not varies(y).any():

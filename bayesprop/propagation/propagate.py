@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.arrays import Array
-from ..core.errors import InputError, check_between, check_choice, check_count, warn, warn_all
+from ..core.errors import InputError, check_between, check_choice, check_count
 from ..core.files import PathLike
+from ..core.findings import Finding, warn
 from ..design.points import DESIGNS, NESTED, RULES, design_points
 from ..design.rule import Rule
 from ..inputs.measure import Inputs, check_inputs
@@ -13,7 +14,7 @@ from ..results.surrogate import Surrogate
 from ..running.model import as_model
 from ..running.runner import running
 from .campaign import Campaign
-from .fit import FEWEST_RUNS, assemble
+from .fit import FEWEST_RUNS, assemble, deliver
 from .options import Fitter
 
 
@@ -91,11 +92,13 @@ def propagate(
         raise InputError(
             f"Least squares on {terms} terms needs more than {size} runs. Lower degree."
         )
+    early = []  # These are raised before the runs are paid for.
     if unused := model._unused(inputs.names):
-        warn(
-            f"No placeholder takes {', '.join(unused)}. Write {{{{{unused[0]}}}}} in the template."
-        )
+        cause = f"No placeholder takes {', '.join(unused)}."
+        early.append(Finding("data", cause, f"Write {{{{{unused[0]}}}}} in the template."))
     with running(model, inputs.names, executor, workers, store) as runner:
+        early += runner.findings
+        warn(*early)
         runner.retry_failed |= retry_failed
         campaign = Campaign(runner, inputs, design if isinstance(design, str) else "rule", seed)
         if fixed is not None:
@@ -107,7 +110,8 @@ def propagate(
             first = 2 * terms if method == "least_squares" else 3 * len(inputs.names) + 12
             surrogate = _until(tolerance, fitter, campaign, first, cap or 1000)
     surrogate.seed = int(seed)
-    warn_all(surrogate.warnings)
+    deliver(surrogate)
+    surrogate.warnings += early
     return surrogate
 
 
@@ -159,8 +163,10 @@ def _until(tolerance: float, fitter: Fitter, campaign: Campaign, count: int, cap
         count = int(count * (1.6 if worst > 30 * tolerance else 1.25))
     if not surrogate.converged:
         limit = f"max_runs ({cap})" if surrogate.runs == cap else "the chain's distinct rows"
-        surrogate.warnings.append(
+        cause = (
             f"The tolerance {tolerance:g} was not met within {limit}: the estimated error is "
-            f"{worst:.1e}. Raise max_runs; with store=, the runs so far are reused."
+            f"{worst:.1e}."
         )
+        remedy = "Raise max_runs; with store=, the runs so far are reused."
+        surrogate.warnings.append(Finding("surrogate", cause, remedy))
     return surrogate

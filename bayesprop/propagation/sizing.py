@@ -9,8 +9,10 @@ import xarray as xr
 from scipy import optimize, stats
 
 from ..core.arrays import Array
-from ..core.errors import InputError, check_between, check_count, warn_all
+from ..core.errors import InputError, check_between, check_count
 from ..core.files import PathLike
+from ..core.findings import Finding, merge, warn
+from ..core.listening import listening
 from ..core.summary import Summary
 from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs, check_inputs, even_draws, join, worth
@@ -18,9 +20,15 @@ from ..inputs.samples import Samples
 from ..results.sampling import values_at
 from ..results.saving import save_surrogate
 from ..results.surrogate import Surrogate
-from ..running.model import as_model
+from ..running.model import Run, as_model
+from ..running.model_warnings import gather
+from ..running.outputs import Field
 from ..running.runner import running
 from .propagate import propagate
+
+DRAWS = 2**15  # Of the inputs, on the surrogate. They resolve a probability of 0.999.
+LARGEST_MISS = 0.3  # Of the spread. A confirming run that misses by more shows more than a bias.
+LEVELLED_OFF = 0.01  # Of its mean slope. An output that rises more slowly has all but peaked.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +56,11 @@ class Sizing:
     nominal = property(lambda self: float(self.details["nominal"]))
     independent = property(lambda self: float(self.details["independent"]))
 
+    @property
+    def findings(self) -> list[Finding]:
+        """Every doubt about this result and its inputs."""
+        return self.surrogate.findings
+
     def save(self, path: PathLike) -> None:
         """As netCDF, with the surrogate. `bp.load` reads it."""
         save_surrogate(self.surrogate, path, "sizing", sizing=self.details)
@@ -57,9 +70,7 @@ class Sizing:
         title = f"{about['variable']} that keeps {about['output']} under {about['limit']:g}"
         cases = f"with probability {about['probability']:g}", "nominal", "ignoring correlation"
         values = (f"{value:.5g}" for value in (self.value, self.nominal, self.independent))
-        return Summary(
-            title, [("case", about["variable"]), *zip(cases, values)], self.surrogate.warnings
-        )
+        return Summary(title, [("case", about["variable"]), *zip(cases, values)], self.findings)
 
     def __repr__(self) -> str:
         return self._summary().text()
@@ -102,73 +113,152 @@ def size(
     check_count("confirm", confirm, 3)
     if variable in inputs.names:
         raise InputError(f"{variable!r} is the design variable, so take it out of the inputs.")
-    model, where = as_model(model), {"executor": executor, "workers": workers, "store": store}
+    model = as_model(model)
+    where = {"executor": executor, "workers": workers, "store": store}
     span = Distribution(
         {variable: stats.uniform(between[0], between[1] - between[0])}, units={variable: units}
     )
 
-    def solve(source: Inputs) -> tuple[Surrogate, xr.Dataset]:
+    def solve(source: Inputs) -> Sizing:
         surrogate = propagate(model, join(source, span, seed=seed), runs=runs, seed=seed, **where)
-        name, draws = surrogate._one(output), even_draws(source, 2**15)
-
-        def peak(value: float, x: Array = draws) -> Array:
-            parts = np.array_split(np.column_stack([x, np.full(len(x), value)]), min(len(x), 8))
-            fitted = surrogate._fits[name]
-            return np.concatenate([np.nanmax(values_at(fitted, part), axis=1) for part in parts])
-
-        first = _root(lambda value: np.quantile(peak(value), probability) - limit, between)
-        details = xr.Dataset({"value": first}, attrs={"output": name})
+        search = _Search(surrogate, surrogate._one(output), source, between, limit, probability)
+        first = search.value()
         if np.isnan(first):
-            ends = " and ".join(f"{np.quantile(peak(end), probability):.5g}" for end in between)
-            return surrogate, details.assign_attrs(ends=ends)
-        unique = np.unique(draws, axis=0)
-        near = unique[np.argsort(np.abs(peak(first, unique) - limit))[:confirm]]
+            return Sizing(xr.Dataset({"value": first}, attrs=search.attrs()), surrogate)
+        near = search.nearest_the_limit(first, confirm)
         with running(model, surrogate.inputs.names, **where) as runner:
             found = runner.collect(np.column_stack([near, np.full(len(near), first)]))
-        true = np.array([np.nanmax(r.output[name].values) if r.output else np.nan for r in found])
-        bias = float(np.nanmean(true - peak(first, near)))
-        grid, centre = np.linspace(*between, 101), np.median(draws, axis=0, keepdims=True)
-        return surrogate, details.assign(
-            value=_root(
-                lambda value: np.quantile(peak(value), probability) + bias - limit, between
-            ),
-            nominal=_root(lambda value: peak(value, centre)[0] - limit, between),
-            success=("design", [(peak(value) + bias <= limit).mean() for value in grid]),
-            predicted=("run", peak(first, near)),
-            true=("run", true),
-            spread=peak(first).std(),
-        ).assign_coords(design=grid)
+        details = search.confirmed(first, near, found)
+        findings = _about_confirmation(details, found, variable)
+        surrogate.warnings += findings
+        warn(*findings)
+        return Sizing(details, surrogate)
 
-    surrogate, details = solve(inputs)
-    if np.isnan(details["value"]):
+    sizing = solve(inputs)
+    details = sizing.details
+    if np.isnan(sizing.value):
         raise InputError(
             f"No {variable} between {between[0]:g} and {between[1]:g} just meets the limit "
-            f"{limit:g}: at the ends, that quantile is {details.attrs.get('ends', 'close to it')}. "
-            "Widen the range."
+            f"{limit:g}: at the ends, that quantile is {details.attrs['ends']}. Widen the range."
         )
-    details["independent"] = solve(_untied(inputs, seed))[1]["value"] if compare else np.nan
+    findings = []
+    details["independent"] = np.nan
+    if compare:
+        with listening() as heard:
+            details["independent"] = solve(_untied(inputs, seed)).value
+        # These bear on the comparison alone, and not on the answer.
+        lead = "With the correlation ignored, for comparison:"
+        findings += [Finding("note", f"{lead} {f.cause}", f.remedy) for f in merge(heard)]
     details.attrs |= {
         "variable": variable,
         "limit": limit,
         "probability": probability,
         "units": units,
     }
-    notes = []
-    if (
-        miss := float(np.sqrt(((details["true"] - details["predicted"]) ** 2).mean()))
-    ) > 0.3 * details["spread"]:
-        notes.append(
+    if min(probability, 1 - probability) * min(worth(inputs), DRAWS) < 10:
+        cause = f"Too few independent draws lie beyond probability {probability:g} to resolve it."
+        remedy = "Run a longer chain, or size for a milder probability and add a margin."
+        findings.append(Finding("data", cause, remedy))
+    sizing.surrogate.warnings += findings
+    warn(*findings)
+    return sizing
+
+
+class _Search:
+    """The design value that meets the limit, on a surrogate whose last parameter it is."""
+
+    def __init__(
+        self,
+        surrogate: Surrogate,
+        output: str,
+        inputs: Inputs,
+        between: tuple[float, float],
+        limit: float,
+        probability: float,
+    ) -> None:
+        self.fitted = surrogate._fits[output]
+        self.output = output
+        self.draws = even_draws(inputs, DRAWS)
+        self.between = between
+        self.limit = limit
+        self.probability = probability
+
+    def peaks(self, value: float, draws: Array) -> Array:
+        points = np.column_stack([draws, np.full(len(draws), value)])
+        parts = np.array_split(points, min(len(points), 8))
+        return np.concatenate([np.nanmax(values_at(self.fitted, part), axis=1) for part in parts])
+
+    def quantile(self, value: float) -> float:
+        return float(np.quantile(self.peaks(value, self.draws), self.probability))
+
+    def value(self, bias: float = 0.0) -> float:
+        return _root(lambda value: self.quantile(value) + bias - self.limit, self.between)
+
+    def attrs(self) -> dict[str, str]:
+        ends = " and ".join(f"{self.quantile(end):.5g}" for end in self.between)
+        return {"output": self.output, "ends": ends}
+
+    def nearest_the_limit(self, value: float, count: int) -> Array:
+        unique = np.unique(self.draws, axis=0)
+        return unique[np.argsort(np.abs(self.peaks(value, unique) - self.limit))[:count]]
+
+    def confirmed(self, first: float, near: Array, runs: list[Run]) -> xr.Dataset:
+        """The answer, without the bias that the true `runs` at the draws `near` show."""
+        true = [np.nanmax(r.output[self.output].values) if r.output else np.nan for r in runs]
+        predicted = self.peaks(first, near)
+        bias = float(np.nanmean(true - predicted))
+        grid = np.linspace(*self.between, 101)
+        success = [(self.peaks(value, self.draws) + bias <= self.limit).mean() for value in grid]
+        centre = np.median(self.draws, axis=0, keepdims=True)
+        variables = {
+            "value": self.value(bias),
+            "nominal": _root(lambda value: self.peaks(value, centre)[0] - self.limit, self.between),
+            "success": ("design", success),
+            "predicted": ("run", predicted),
+            "true": ("run", true),
+            "spread": self.peaks(first, self.draws).std(),
+        }
+        return xr.Dataset(variables, {"design": grid}, self.attrs())
+
+
+def _about_confirmation(details: xr.Dataset, runs: list[Run], variable: str) -> list[Finding]:
+    findings = gather([run.findings for run in runs], "confirming runs")
+    if logs := [run.log for run in runs if run.output is None]:
+        cause = (
+            f"{len(logs)} of {len(runs)} confirming runs failed, the first with: "
+            f"{logs[0].splitlines()[0].rstrip('.')}."
+        )
+        findings.append(Finding("failures", cause, "Mend the model near the limit."))
+    fields = [run.output[details.attrs["output"]] for run in runs if run.output]
+    if rising := sum(map(_still_rising, fields)):
+        cause = (
+            f"In {rising} of {len(runs)} confirming runs, {details.attrs['output']} is still "
+            "rising at the last time, so its peak lies later."
+        )
+        remedy = "Run the model for longer. For a limit at that time, return the last value alone."
+        findings.append(Finding("model", cause, remedy))
+    miss = float(np.sqrt(((details["true"] - details["predicted"]) ** 2).mean()))
+    if miss > LARGEST_MISS * details["spread"]:
+        cause = (
             f"The confirming runs differ from the surrogate by {miss:.3g}, much of the spread "
-            f"({float(details['spread']):.3g}). Narrow the range of {variable}, or add runs."
+            f"({float(details['spread']):.3g})."
         )
-    if min(probability, 1 - probability) * min(worth(inputs), 2**15) < 10:
-        notes.append(
-            f"Too few independent draws lie beyond probability {probability:g} to resolve it. Run "
-            "a longer chain, or size for a milder probability and add a margin."
+        findings.append(
+            Finding("surrogate", cause, f"Narrow the range of {variable}, or add runs.")
         )
-    warn_all(notes)
-    surrogate.warnings += notes
-    return Sizing(details, surrogate)
+    return findings
+
+
+def _still_rising(field: Field) -> bool:
+    clocks = [
+        k for k, dim in enumerate(field.layout["dims"]) if dim == "t" or dim.lower() == "time"
+    ]
+    if not clocks or field.values.shape[clocks[0]] < 3:
+        return False
+    rows = np.moveaxis(np.nan_to_num(field.values, nan=-np.inf), clocks[0], 0)
+    peaks = rows.reshape(len(rows), -1).max(axis=1)
+    usual_step = (peaks[-1] - peaks[0]) / (len(peaks) - 1)
+    return bool(peaks[-1] - peaks[:-1].max() > LEVELLED_OFF * max(usual_step, 0))
 
 
 def _root(function: Callable[[float], Any], between: tuple[float, float]) -> float:
@@ -180,5 +270,5 @@ def _root(function: Callable[[float], Any], between: tuple[float, float]) -> flo
 def _untied(inputs: Inputs, seed: int) -> Inputs:
     if isinstance(inputs, Distribution):
         return Distribution(inputs._marginals, units=inputs.units)
-    shuffled = np.random.default_rng(seed).permuted(even_draws(inputs, 2**15), axis=0)
+    shuffled = np.random.default_rng(seed).permuted(even_draws(inputs, DRAWS), axis=0)
     return Samples(shuffled, inputs.names, units=inputs.units)

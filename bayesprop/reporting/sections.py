@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import xarray as xr
 from matplotlib.figure import Figure
 
 from .. import plots
@@ -58,26 +59,8 @@ def of_calibration(posterior: Posterior) -> Section:
             "explain its errors."
         )
     section.tables.append(posterior._summary().rows)
-    if (held := posterior.validation) is not None:
-        titles = checks["title"].values.tolist()
-        titles = titles if len(titles) == held.sizes["experiment"] else list(dict.fromkeys(titles))
-        rows = [
-            (title, f"{a:.0%}", f"{b:.0%}", *(f"{v:.2g}" for v in rest))
-            for title, (a, b, *rest) in zip(titles, held.to_dataarray().values.T)
-        ]
-        section.tables.append(
-            [
-                (
-                    "left out",
-                    "in the 95% band",
-                    "in the parameters' band",
-                    "half-width",
-                    "rms error",
-                    "rms error if fitted",
-                ),
-                *rows,
-            ]
-        )
+    if posterior.validation is not None:
+        section.tables.append(_held_out_table(posterior, posterior.validation))
     for name in dict.fromkeys(checks["output"].values.tolist()):
         section.draw(
             f"Observed {name} (points), the posterior mean and its 95% band.",
@@ -102,6 +85,24 @@ def of_calibration(posterior: Posterior) -> Section:
         figure,
     )
     return section
+
+
+def _held_out_table(posterior: Posterior, validation: xr.Dataset) -> list[Sequence[str]]:
+    titles = posterior.checks["title"].values.tolist()
+    if len(titles) != validation.sizes["experiment"]:
+        titles = list(dict.fromkeys(titles))
+    columns = {}
+    if posterior.coverage is not None:
+        columns["in the 95% band"] = "coverage", ".0%"
+        columns["in the parameters' band"] = "parameter_coverage", ".0%"
+        columns["half-width"] = "half_width", ".2g"
+    columns["rms error"] = "error", ".2g"
+    columns["rms error if fitted"] = "fit", ".2g"
+    rows = [
+        [title, *(format(validation[key].values[k], form) for key, form in columns.values())]
+        for k, title in enumerate(titles)
+    ]
+    return [["left out", *columns], *rows]
 
 
 def _add_pairs(section: Section, inputs: Inputs) -> None:

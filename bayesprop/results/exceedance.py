@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ..core.arrays import Array
-from ..core.errors import warn
+from ..core.findings import Finding, warn
 from ..fitting.fitted import Fitted
 from ..inputs.measure import Inputs, worth
 from ..inputs.samples import Samples
@@ -34,13 +34,13 @@ def exceedance(fitted: Fitted, inputs: Inputs, thresholds: Array, seed: int) -> 
     probability, draws = table[:-1] / table[-1], np.minimum(table[-1], worth(inputs))
     rare = np.minimum(probability, 1 - probability)
     if (thin := np.nan_to_num(rare * draws).max(axis=1) < 10).any() and fitted.variance.any():
-        remedy = "Run a longer chain, or fit" if isinstance(inputs, Samples) else "Fit"
-        warn(
+        cause = (
             f"The tail at {thresholds[thin][0]:g} is not resolved: "
-            f"{np.nanmax(draws, initial=0):,.0f} "
-            f"independent draws put fewer than 10 in it. {remedy} a distribution to the tail; "
-            "until then, read the probability as a bound."
+            f"{np.nanmax(draws, initial=0):,.0f} independent draws put fewer than 10 in it."
         )
+        lead = "Run a longer chain, or fit" if isinstance(inputs, Samples) else "Fit"
+        remedy = f"{lead} a distribution to the tail; until then, read the probability as a bound."
+        warn(Finding("data", cause, remedy))
     # With no draw in the tail, the error still allows for one.
     error = np.sqrt(np.maximum(rare, 1 / draws) * (1 - rare) / draws)
     return np.array([probability, error, -special.ndtri(probability)])

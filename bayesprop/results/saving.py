@@ -10,15 +10,16 @@ from ..basis.frame import Frame
 from ..coordinates.chart import Chart
 from ..coordinates.warps import Warp
 from ..core.files import PathLike, write_tree
+from ..core.findings import from_json, to_json
 from ..fitting.expansion import Expansion, Kernel
-from ..fitting.fitted import Fitted
+from ..fitting.fitted import Fitted, variance_of_runs
 from ..fitting.gaps import Gaps
 from ..fitting.process import Process
 from ..inputs.saving import inputs_from_dataset, inputs_to_dataset
 from ..running.outputs import Field
 from .surrogate import Surrogate
 
-_RECORD = ("failures", "warnings", "converged", "seed")
+_RECORD = ("failures", "converged", "seed")
 
 
 def save_surrogate(
@@ -31,7 +32,7 @@ def save_surrogate(
     for k, (name, fitted) in enumerate(surrogate._fits.items()):
         groups[f"output_{k}"] = _output_group(name, surrogate._outputs[name], fitted)
     record = json.dumps({key: getattr(surrogate, key) for key in _RECORD})
-    write_tree(path, kind, groups, record=record)
+    write_tree(path, kind, groups, record=record, findings=to_json(surrogate.findings))
 
 
 def _group(**arrays: Any) -> xr.Dataset:
@@ -92,7 +93,13 @@ def load_surrogate(groups: dict[str, xr.Dataset]) -> Surrogate:
         expansion = Expansion(frame, *tables, kernel, data.get("centres"))
         errors = data["squared_error"], data["variance"]
         fits[record["name"]] = Fitted(
-            record["method"], expansion, *errors, process, record["level"], gaps
+            record["method"],
+            expansion,
+            *errors,
+            process,
+            record["level"],
+            gaps,
+            variance_of_runs(data["runs"]),
         )
         outputs[record["name"]] = Field(data["runs"], record["layout"])
     inputs = inputs_from_dataset(groups["inputs"])
@@ -101,5 +108,6 @@ def load_surrogate(groups: dict[str, xr.Dataset]) -> Surrogate:
         groups["runs"]["points"].values,
         outputs,
         fits,
+        warnings=list(from_json(groups["/"].attrs["findings"])),
         **json.loads(groups["/"].attrs["record"]),
     )

@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from ..core.arrays import Array, blocks, quadratic, ratio
-from ..core.errors import InputError, check_choice, check_count, show_point, warn
+from ..core.errors import InputError, check_choice, check_count, show_point
 from ..core.files import PathLike
+from ..core.findings import Finding, merge, warn
 from ..core.summary import Summary
 from ..fitting.fitted import Fitted
 from ..fitting.process import Conditioned
@@ -41,6 +42,7 @@ class Surrogate:
     converged : bool or None
         Whether `tolerance` was met; None if none was set.
     warnings : list of str
+        The `findings`, as text.
     """
 
     inputs: Inputs
@@ -51,6 +53,11 @@ class Surrogate:
     warnings: list[str] = field(default_factory=list)
     converged: bool | None = None
     seed: int | None = None
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Every doubt about this result and its inputs, with its `kind`, `cause` and `remedy`."""
+        return merge(self.warnings)
 
     @property
     def runs(self) -> int:
@@ -68,7 +75,7 @@ class Surrogate:
 
     @property
     def error(self) -> xr.Dataset:
-        """Estimated squared error over variance on fresh points, both summed over the field."""
+        """Estimated squared error over the model's variance, both summed over the field."""
         return xr.Dataset({name: fitted.error for name, fitted in self._fits.items()})
 
     @property
@@ -129,12 +136,13 @@ class Surrogate:
     def _checked(self, x: Any) -> Array:
         points = as_points(x, self.inputs.names, "x")
         if (far := np.flatnonzero(self._support.outside(points))).size:
-            warn(
+            cause = (
                 f"{len(far)} of {len(points)} points lie far outside the inputs, the first at "
                 f"{show_point(dict(zip(self.inputs.names, points[far[0]])))}. The surrogate "
-                "extrapolates there, and its error estimate does not hold. Run the model at those "
-                "points, or propagate inputs that cover them."
+                "extrapolates there, and its error estimate does not hold."
             )
+            remedy = "Run the model at those points, or propagate inputs that cover them."
+            warn(Finding("extrapolation", cause, remedy))
         return points
 
     def predict(self, x: Any) -> xr.Dataset:
@@ -184,11 +192,15 @@ class Surrogate:
             raise InputError(f"Quantile levels lie between 0 and 1, such as 0.99, not {levels!r}.")
         tail, draws = np.minimum(array, 1 - array).min(), min(worth(self.inputs), 2**17)
         if tail * draws < 2:
-            warn(
+            cause = (
                 f"A tail of {tail:g} is not resolved by inputs worth {draws:,.0f} independent "
-                "draws. Ask for a milder quantile or run a longer chain; for a Distribution, "
-                "exceedance reaches further."
+                "draws."
             )
+            remedy = (
+                "Ask for a milder quantile or run a longer chain; for a Distribution, exceedance "
+                "reaches further."
+            )
+            warn(Finding("data", cause, remedy))
 
         def compute(name: str, fitted: Fitted) -> Array:
             # An output that rests at zero, such as a front's depth, has no band below zero.
@@ -280,7 +292,7 @@ class Surrogate:
         verdict = {None: "", True: "; tolerance met", False: "; tolerance not met"}[self.converged]
         failed = f" ({len(self.failures)} failed)" if self.failures else ""
         title = f"Surrogate in {len(self.inputs.names)} parameters from {self.runs} runs"
-        return Summary(title + failed + verdict, rows, self.warnings)
+        return Summary(title + failed + verdict, rows, self.findings)
 
     def __repr__(self) -> str:
         return self._summary().text()

@@ -13,6 +13,7 @@ import cloudpickle
 
 from ..core.arrays import Array
 from ..core.errors import InputError, check_count
+from ..core.listening import shared_hook
 from ..core.threads import THREAD_VARIABLES, serial_blas
 from .model import Model, Run, evaluate
 
@@ -48,6 +49,7 @@ def submitter(
             )
         elif isinstance(executor, ThreadPoolExecutor):
             cleanup.enter_context(serial_blas())
+            cleanup.enter_context(shared_hook)  # So that it does not come and go under our feet.
         else:
             call = _packed(model, names)
         cleanup.callback(model._stop)

@@ -10,6 +10,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import BayespropError, InputError, ModelError, show_point
+from ..core.findings import Finding
+from ..core.listening import listening
+from .model_warnings import by_wording
 from .outputs import Field, Output, as_output
 
 
@@ -23,8 +26,9 @@ class Model:
     vectorized : bool
         The function takes an array for each name and returns arrays of shape (n, ...).
     gaps : bool
-        NaN in an output means that it does not exist in that run, not that the run failed. An
-        xarray output can say so itself, with the attribute `gaps=1`.
+        NaN in an output means that it does not exist in that run, not that the run failed. So
+        does a run that ends before the `grid` does. A masked array says so itself, as does an
+        xarray output with the attribute `gaps=1`.
     grid : mapping, optional
         Coordinates, such as `{"time": times}`, to which each run's own steps are interpolated.
     version : str, optional
@@ -45,12 +49,10 @@ class Model:
     ) -> None:
         if not callable(function):
             raise InputError(f"A model must be a function of {{name: value}}, not {function!r}.")
-        self.function, self.vectorized, self.gaps, self.version = (
-            function,
-            vectorized,
-            gaps,
-            version,
-        )
+        self.function = function
+        self.vectorized = vectorized
+        self.gaps = gaps
+        self.version = version
         self.grid = {dim: np.asarray(values, dtype=float) for dim, values in (grid or {}).items()}
 
     def __call__(self, parameters: Mapping[str, Any]) -> Any:
@@ -84,6 +86,7 @@ class Run(NamedTuple):
     output: Output | None
     log: str = ""
     seconds: float = 0.0
+    findings: tuple[Finding, ...] = ()  # What the model warned of.
 
 
 def evaluate(model: Model, names: Sequence[str], x: Array) -> list[Run]:
@@ -92,7 +95,8 @@ def evaluate(model: Model, names: Sequence[str], x: Array) -> list[Run]:
         return [evaluate(model, names, row[None])[0] for row in x]
     start = time.perf_counter()
     try:
-        result = model(dict(zip(names, x.T.copy() if model.vectorized else x[0].tolist())))
+        with listening("model") as heard:
+            result = model(dict(zip(names, x.T.copy() if model.vectorized else x[0].tolist())))
     except Exception as error:
         if len(x) > 1:
             return [evaluate(model, names, row[None])[0] for row in x]
@@ -109,7 +113,8 @@ def evaluate(model: Model, names: Sequence[str], x: Array) -> list[Run]:
         outputs = [
             {k: Field(f.values[i], f.layout) for k, f in whole.items()} for i in range(len(x))
         ]
-    return [_checked(model, output, seconds) for output in outputs]
+    findings = tuple(by_wording(heard).values())
+    return [_checked(model, output, seconds)._replace(findings=findings) for output in outputs]
 
 
 def describe(error: Exception) -> str:
@@ -119,10 +124,13 @@ def describe(error: Exception) -> str:
     return f"{type(error).__name__}: {error}\n(raised in {place.filename}, line {place.lineno})"
 
 
+def allows_gaps(model: Model, field: Field) -> bool:
+    return bool(model.gaps or field.layout["attrs"].get("gaps"))
+
+
 def _checked(model: Model, output: Output, seconds: float) -> Run:
-    finite = {name: np.isfinite(field.values) for name, field in output.items()}
     for name, field in output.items():
-        if not finite[name].all() and not (model.gaps or field.layout["attrs"].get("gaps")):
+        if not np.isfinite(field.values).all() and not allows_gaps(model, field):
             hint = "\nIf NaN marks values that do not exist, use Model(function, gaps=True)."
             return Run(None, f"Output {name!r} holds NaN or infinity." + hint, seconds)
     return Run(output, "", seconds)

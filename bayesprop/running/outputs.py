@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, as_floats, is_masked
 from ..core.errors import ModelError
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # dims, shape, attrs and coords, in types that JSON keeps.
 Layout = dict[str, Any]
 RESERVED = ("sample", "parameter", "quantile", "term", "index", "bound", "threshold", "level")
+_CLOCK_UNITS = {"seconds": "s", "minutes": "min", "hours": "h", "days": "d"}
 
 
 class Field(NamedTuple):
@@ -33,7 +34,9 @@ def as_output(result: Any, rows: int | None = None) -> Output:
     if hasattr(result, "data_vars"):
         result = dict(result.data_vars)
     elif hasattr(result, "columns") and hasattr(result, "to_xarray"):
-        result = dict(result.to_xarray().data_vars)
+        result = dict(result.items())
+    elif isinstance(result, np.ndarray) and result.dtype.names:
+        result = {name: result[name] for name in result.dtype.names}
     elif not isinstance(result, Mapping):
         result = {getattr(result, "name", None) or "y": result}
     if not result:
@@ -42,14 +45,15 @@ def as_output(result: Any, rows: int | None = None) -> Output:
 
 
 def _field(name: str, value: Any, rows: int | None) -> Field:
-    value = value.to_xarray() if hasattr(value, "to_xarray") else value
+    if hasattr(value, "to_xarray"):
+        value = _from_pandas(name, value)
     labelled = hasattr(value, "dims")
     if labelled and rows is not None and "sample" in value.dims:
         value = value.transpose("sample", ...)
     try:
         if value is None or isinstance(value, str) or np.iscomplexobj(value):
             raise TypeError(f"it is {'complex' if np.iscomplexobj(value) else repr(value)}")
-        values = np.array(value.values if labelled else value, dtype=float, order="C")
+        values = np.array(as_floats(value.values if labelled else value), order="C")
     except (TypeError, ValueError) as error:
         raise ModelError(f"Output {name!r} must be real numbers, but {error}.") from error
     if rows is not None and values.shape[:1] != (rows,):
@@ -63,6 +67,8 @@ def _field(name: str, value: Any, rows: int | None) -> Field:
         raise ModelError(f"Output {name!r} is empty. Return at least one number.")
     dims = [f"{name}_dim_{k}" for k in range(len(shape))]
     layout: Layout = {"dims": dims, "shape": shape, "attrs": {}, "coords": {}}
+    if is_masked(value):
+        layout["attrs"]["gaps"] = 1
     if labelled:
         layout["dims"], layout["attrs"] = [_free(d) for d in value.dims[skip:]], _plain(value.attrs)
         for key, coordinate in value.coords.variables.items():
@@ -78,12 +84,22 @@ def _field(name: str, value: Any, rows: int | None) -> Field:
     return Field(values, layout)
 
 
+def _from_pandas(name: str, value: Any) -> Any:
+    try:
+        return value.astype(float).to_xarray()  # Whole numbers with gaps would become objects.
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"Output {name!r} must be real numbers, but {error}.") from error
+
+
 def _free(name: Any) -> str:
     """Results add dimensions of their own, so a model's may not share their names."""
     return f"{name}_" if name in RESERVED else str(name)
 
 
 def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    if since := re.fullmatch(r"\s*(\w+) since (.+)", str(attrs.get("units"))):
+        # xarray would take these numbers for dates when it opens our results, and fail.
+        attrs = {**attrs, "units": _CLOCK_UNITS.get(since[1], since[1]), "since": since[2]}
     pairs = ((str(k), v.item() if isinstance(v, np.generic) else v) for k, v in attrs.items())
     return {
         k: int(v) if isinstance(v, bool) else v

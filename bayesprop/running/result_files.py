@@ -1,5 +1,6 @@
 """A program's result file, as outputs."""
 
+import contextlib
 import json
 import re
 from pathlib import Path
@@ -10,10 +11,12 @@ import xarray as xr
 
 from ..core.errors import InputError
 from ..core.files import existing
+from ..core.findings import warn
 from ..tables.reader import load_table
 from .outputs import split_units
 
 _CLOCK = re.compile("t|(?i:time)")  # A capital T is a temperature.
+_SINCE_A_DATE = re.compile(r" since [1-9]\d{3}-\d")
 
 
 def read_result(path: Path) -> dict[str, Any]:
@@ -38,10 +41,11 @@ def read_result(path: Path) -> dict[str, Any]:
             for key, value in columns.items()
         }
     if suffix in (".nc", ".nc4", ".cdf", ".h5"):
-        return {str(k): v for k, v in xr.load_dataset(path, decode_timedelta=False).items()}
+        return {str(name): array for name, array in _read_netcdf(path).items()}
     table = load_table(path)
     if table.cut_off:
         raise InputError(f"{path} is cut off in its last row.")
+    warn(*table.findings)
     attrs = [{"units": unit} if unit else {} for unit in table.units]
     if table.values.shape[1] == 1 and len(table.values) > 1:
         return {table.names[0] if table.headed else path.stem: table.values[:, 0]}
@@ -51,6 +55,18 @@ def read_result(path: Path) -> dict[str, Any]:
         name: _over(table.names[0], attrs[0], table.values[:, 0], column, own)
         for name, column, own in zip(table.names[1:], table.values.T[1:], attrs[1:])
     }
+
+
+def _read_netcdf(path: Path) -> xr.Dataset:
+    """Times since a date become dates. Times since anything else, such as ignition, are numbers."""
+    data = xr.load_dataset(path, decode_times=False, decode_timedelta=False)
+    for name, coordinate in data.coords.items():
+        if _SINCE_A_DATE.search(str(coordinate.attrs.get("units"))):
+            with contextlib.suppress(ValueError, OverflowError, ImportError):
+                dates = xr.decode_cf(coordinate.coords.to_dataset(), decode_timedelta=False)[name]
+                if dates.dtype.kind == "M":
+                    data = data.assign_coords({name: dates.variable})
+    return data
 
 
 def _over(dim: str, labels: dict[str, str], steps: Any, values: Any, attrs: Any) -> xr.DataArray:

@@ -26,6 +26,7 @@ class Runner:
     ) -> None:
         self.model, self.names, self.submit, self.store = model, names, submit, store
         self.retry_failed = store is not None and not store.has_success()
+        self.findings = store.findings if store else []
         self.runs: dict[bytes, Run] = {}
         self.pending: dict[bytes, Future[list[Run]]] = {}
         self._events: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import ModelError, show_point
-from .model import Model, Run
+from .model import Model, Run, allows_gaps
 from .outputs import Field, Output
 
 
@@ -35,7 +35,7 @@ def check_alike(first: Output, other: Output, point: Mapping[str, float]) -> Non
 
 
 def on_one_grid(model: Model, runs: Sequence[Run]) -> list[Run]:
-    """Interpolate runs that have their own steps. A run that stops short becomes a failure."""
+    """Interpolate runs that have their own steps. One that stops short has gaps, or has failed."""
     outputs = [run.output for run in runs if run.output]
     if not outputs or not (model.grid or model.own_steps):
         return list(runs)
@@ -46,8 +46,8 @@ def on_one_grid(model: Model, runs: Sequence[Run]) -> list[Run]:
     for dim in sorted(dims - set(grid)) if model.own_steps else ():
         steps = [found for output in outputs if (found := _steps(output, dim)) is not None]
         if steps and any(not np.array_equal(found, steps[0]) for found in steps):
-            grid[dim] = _shared_steps(steps)
-    moved = [_moved(run, grid) for run in runs]
+            grid[dim] = max(steps, key=np.ptp) if model.gaps else _shared_steps(steps)
+    moved = [_moved(model, run, grid) for run in runs]
     kinds = [
         run.output and str({k: f.values.shape for k, f in run.output.items()}) for run in moved
     ]
@@ -76,33 +76,41 @@ def _shared_steps(steps: Sequence[Array]) -> Array:
     return np.unique(whole[0].clip(low, high))
 
 
-def _moved(run: Run, grid: Mapping[str, Array]) -> Run:
+def _moved(model: Model, run: Run, grid: Mapping[str, Array]) -> Run:
     if run.output is None:
         return run
     output = dict(run.output)
     for dim, target in grid.items():
-        for name, (values, layout) in output.items():
-            if dim not in layout["dims"]:
+        for name, field in output.items():
+            if dim not in field.layout["dims"]:
                 continue
-            steps = _steps({name: output[name]}, dim)
+            steps = _steps({name: field}, dim)
             if steps is None:
                 raise ModelError(f"Output {name!r} needs numeric coordinates along {dim!r}.")
-            room = 1e-6 * np.ptp(target)
-            if steps.min() > target.min() + room or steps.max() < target.max() - room:
+            rounding = 1e-6 * np.ptp(target)
+            reached = (target >= steps.min() - rounding) & (target <= steps.max() + rounding)
+            if not reached.all() and not allows_gaps(model, field):
                 reason = (
                     f"Output {name!r} is cut off: {dim} covers {steps.min():g} to "
-                    f"{steps.max():g}, not {target.min():g} to {target.max():g}."
+                    f"{steps.max():g}, not {target.min():g} to {target.max():g}.\n"
+                    "If a run may end at an event, such as burn-through, set gaps=True."
                 )
                 return Run(None, reason, run.seconds)
-            order, axis = np.argsort(steps, kind="stable"), layout["dims"].index(dim)
-            values = np.apply_along_axis(
-                lambda line, at, known, rows: np.interp(at, known, line[rows]),
-                axis, values, target, steps[order], order,
-            )  # fmt: skip
-            coords = {k: c for k, c in layout["coords"].items() if dim not in c["dims"]}
-            coords[dim] = layout["coords"][dim] | {"data": target.tolist(), "dtype": "float64"}
-            output[name] = Field(values, layout | {"shape": list(values.shape), "coords": coords})
+            output[name] = _interpolated(field, dim, steps, target, reached)
     return run._replace(output=output)
+
+
+def _interpolated(field: Field, dim: str, steps: Array, target: Array, reached: Array) -> Field:
+    layout = field.layout
+    order = np.argsort(steps, kind="stable")
+
+    def along(line: Array) -> Array:
+        return np.where(reached, np.interp(target, steps[order], line[order]), np.nan)
+
+    values = np.apply_along_axis(along, layout["dims"].index(dim), field.values)
+    coords = {key: entry for key, entry in layout["coords"].items() if dim not in entry["dims"]}
+    coords[dim] = layout["coords"][dim] | {"data": target.tolist(), "dtype": "float64"}
+    return Field(values, layout | {"shape": list(values.shape), "coords": coords})
 
 
 def stack(outputs: Sequence[Output], names: Sequence[str], x: Array) -> Output:

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import InputError, warn
+from ..core.errors import InputError
 from ..core.files import FORMAT_VERSION, PathLike
+from ..core.findings import Finding, from_json, to_json
 from .fingerprint import fingerprint
 from .model import Model, Run
 from .outputs import Field
@@ -41,14 +42,18 @@ class Store:
             db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             for table in _TABLES:
                 db.execute(f"CREATE TABLE IF NOT EXISTS {table}")
+            if "findings" not in [row[1] for row in db.execute("PRAGMA table_info(runs)")]:
+                db.execute("ALTER TABLE runs ADD COLUMN findings TEXT")
             self.id = self._identify(db, json.dumps(sorted(names)))
             others = db.execute("SELECT count(*) FROM runs WHERE model != ?", (self.id,)).fetchone()
             own = db.execute("SELECT count(*) FROM runs WHERE model = ?", (self.id,)).fetchone()
+        self.findings = []
         if others[0] and not own[0]:
-            warn(
+            cause = (
                 f"The model or its parameter list has changed since the {others[0]} runs in "
-                f"{self.folder} were made. They are kept but not used. Undo the change to use them."
+                f"{self.folder} were made. They are kept but not used."
             )
+            self.findings.append(Finding("store", cause, "Undo the change to use them."))
 
     def _identify(self, db: sqlite3.Connection, names: str) -> int:
         rows = db.execute("SELECT id, parts, volatile FROM models WHERE names = ?", (names,))
@@ -82,29 +87,40 @@ class Store:
             return db.execute(query, (self.id, *values)).fetchone()
 
     def get(self, point: Array) -> Run | None:
-        query = "SELECT layout, data, log, seconds FROM runs WHERE model = ? AND point = ?"
+        query = (
+            "SELECT layout, data, log, seconds, findings FROM runs WHERE model = ? AND point = ?"
+        )
         row = self._read(query, point[self._order].tobytes())
         if row is None or row[0] is None:
-            return row and Run(None, *row[2:])
+            return row and Run(None, row[2], row[3])
         output, values = {}, np.frombuffer(row[1], "<f8")
         for name, layout in json.loads(row[0]).items():
             own, values = np.split(values, [int(np.prod(layout["shape"]))])
             output[name] = Field(own.reshape(layout["shape"]), layout)
-        return Run(output, *row[2:])
+        return Run(output, row[2], row[3], tuple(from_json(row[4])))
 
     def put(self, x: Array, runs: Sequence[Run]) -> None:
         with self._writing() as db:
-            for point, (output, log, seconds) in zip(x, runs):
+            for point, (output, log, seconds, findings) in zip(x, runs):
                 layout = output and json.dumps({name: f.layout for name, f in output.items()})
                 data = output and b"".join(
                     f.values.astype("<f8").tobytes() for f in output.values()
                 )
                 db.execute(
-                    "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (model, "
+                    "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (model, "
                     "point) DO UPDATE"
-                    " SET layout = excluded.layout, data = excluded.data, log = excluded.log"
+                    " SET layout = excluded.layout, data = excluded.data, log = excluded.log,"
+                    " findings = excluded.findings"
                     " WHERE layout IS NULL",
-                    (self.id, point[self._order].tobytes(), layout, data, log, seconds),
+                    (
+                        self.id,
+                        point[self._order].tobytes(),
+                        layout,
+                        data,
+                        log,
+                        seconds,
+                        to_json(findings),
+                    ),
                 )
 
     def has_success(self) -> bool:

@@ -8,7 +8,8 @@ import xarray as xr
 from scipy import stats
 
 from ..core.arrays import Array, ratio
-from ..core.errors import InputError, check_between, check_choice, warn
+from ..core.errors import InputError, check_between, check_choice
+from ..core.findings import Finding, warn
 from ..fitting.fitted import Fitted
 from ..results.surrogate import Surrogate
 from ..running.outputs import label
@@ -58,10 +59,11 @@ def labelled(
         parts, layout = compute(fitted), surrogate._outputs[name].layout
         missed = parts.missed + np.zeros(len(fitted.variance))
         if (share := missed.sum() / max(fitted.variance.sum(), 1e-300)) > 0.05:
-            warn(
+            cause = (
                 f"The polynomials behind the indices of {name!r} miss {share:.0%} of its "
-                "variance, so the indices are rough. A longer chain allows more of them."
+                "variance, so the indices are rough."
             )
+            warn(Finding("indices", cause, "A longer chain allows more of them."))
         # Where the surrogate's error rivals the variance, a share would be made up.
         sound = fitted.squared_error < max(0.5, 3 * fitted.error) * fitted.variance
         sound &= fitted.complete

@@ -8,6 +8,8 @@ from ..calibration.calibrate import calibrate
 from ..calibration.error_model import ErrorModel
 from ..calibration.posterior import Posterior
 from ..core.errors import BayespropError, InputError
+from ..core.findings import warn
+from ..core.listening import listening
 from ..inputs.distribution import Distribution
 from ..inputs.marginals import marginal
 from ..running.external import ExternalModel
@@ -60,8 +62,12 @@ def build_calibration(study: schema.Study) -> "functools.partial[Posterior]":
     assert section
     reader = find_object(section.reader) if section.reader else read_result
     check_options(reader, section.reader_options, "calibration.reader_options")
-    data = [reader(file, **section.reader_options) for file in find_files(section.files)]
+    with listening("data") as heard:
+        data = [reader(file, **section.reader_options) for file in find_files(section.files)]
+    warn(*heard)
     options = {"seed": study.seed} | section.options
+    if name := section.log_likelihood or section.options.get("log_likelihood"):
+        options["log_likelihood"] = find_object(str(name))
     if section.errors is not None:
         check_options(ErrorModel, section.errors, "calibration.errors")
         options["errors"] = ErrorModel(**section.errors)

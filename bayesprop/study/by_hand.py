@@ -8,16 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from ..core.arrays import Array
-from ..core.errors import BayespropError, InputError, warn_all
+from ..core.errors import BayespropError, InputError
 from ..core.files import atomic
+from ..core.findings import warn
 from ..design.points import design_points
-from ..propagation.fit import assemble, fit
+from ..propagation.fit import assemble, deliver, fit
 from ..propagation.options import Fitter
 from ..results.surrogate import Surrogate
 from ..running.model import Model, evaluate
 from ..running.result_files import read_result
 from ..running.stacking import on_one_grid
-from ..tables.reader import load_table, warn_if_cut
+from ..tables.reader import load_table
 from ..tables.writer import as_text, to_csv
 from .stages import Stages
 
@@ -45,7 +46,7 @@ def _counter(stages: Stages) -> str:
 def fit_returned(stages: Stages, path: Path, pattern: str | None) -> Surrogate:
     """`path` has the parameters, and the outputs too unless `pattern` names a file for each run."""
     inputs, table = stages.inputs, load_table(path)
-    warn_if_cut(table)
+    warn(*table.findings)
     places = [
         table.find(as_text(name) if as_text(name) in table.names else name) for name in inputs.names
     ]
@@ -85,5 +86,5 @@ def _from_files(
     if not any(run.output for run in runs):
         raise BayespropError(f"No run's file could be read. {runs[0].log}")
     surrogate = assemble(Fitter(stages.inputs, **options), x, runs)
-    warn_all(surrogate.warnings)
+    deliver(surrogate)
     return surrogate

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,28 +11,29 @@ import xarray as xr
 
 from ..core.errors import InputError
 from ..core.files import PathLike, file_hash, write_tree, writing
+from ..core.findings import Finding, from_json, merge, to_json, warn
 from ..loading import load
 from ..reporting.numbers import statistics
-from ..reporting.page import report
+from ..reporting.page import write_report
 from .stages import Stages
 
 
-def publish(stages: Stages, results: dict[str, Any]) -> Path:
-    """Returns the report's path."""
+def publish(
+    stages: Stages, results: dict[str, Any], shown: Sequence[Finding]
+) -> tuple[Path, list[Finding]]:
+    """Returns the report's path and its findings, which include those `shown` so far."""
     folder = Path(stages.study.results).absolute()
     about: dict[str, Any] = {
         "title": stages.study.title,
         "hashes": stages.hashes,
         "source": stages.source,
     }
+    held = merge(*(result.findings for result in results.values()))
+    others = [finding for finding in shown if finding not in held]
+    record = {"about": about, "stages": sorted(results), "others": to_json(others)}
     kept = {name: stages.files[name] for name in results if name in stages.files}
-    with contextlib.suppress(InputError, OSError):
-        same = all(
-            file_hash(file) == file_hash(folder / f"{name}.nc") for name, file in kept.items()
-        )
-        same &= len(kept) == len(results) and (folder / "report.html").exists()
-        if same and _record(folder) == {"about": about, "stages": sorted(results)}:
-            return folder / "report.html"
+    if len(kept) == len(results) and _is_published(folder, kept, record):
+        return folder / "report.html", from_json(load(folder / "results.nc").attrs["findings"])
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".part-", dir=folder) as name:
@@ -39,15 +41,23 @@ def publish(stages: Stages, results: dict[str, Any]) -> Path:
             for stage, result in results.items():
                 file = scratch / f"{stage}.nc"
                 file.write_bytes(kept[stage].read_bytes()) if stage in kept else result.save(file)
-            report(*results.values(), path=scratch / "report.html", **about)
+            in_order = [results[stage] for stage in sorted(results)]
+            findings = write_report(in_order, scratch / "report.html", others=others, **about)
             numbers = statistics(results["surrogate"]) if "surrogate" in results else xr.Dataset()
-            record = json.dumps({"about": about, "stages": sorted(results)})
-            write_tree(scratch / "results.nc", "results", {"/": numbers}, record=record)
+            attrs = {"record": json.dumps(record), "findings": to_json(findings)}
+            write_tree(scratch / "results.nc", "results", {"/": numbers}, **attrs)
             if (folder / "report_tables").exists():
                 (folder / "report_tables").replace(scratch / ".old")
             for file in sorted(scratch.glob("[!.]*"), key=lambda file: file.name == "results.nc"):
                 file.replace(folder / file.name)
-    return folder / "report.html"
+    return folder / "report.html", findings
+
+
+def _is_published(folder: Path, kept: dict[str, Path], record: dict[str, Any]) -> bool:
+    with contextlib.suppress(InputError, OSError):
+        same = all(file_hash(kept[name]) == file_hash(folder / f"{name}.nc") for name in kept)
+        return same and (folder / "report.html").exists() and _record(folder) == record
+    return False
 
 
 def _record(folder: Path) -> dict[str, Any]:
@@ -56,8 +66,14 @@ def _record(folder: Path) -> dict[str, Any]:
 
 def rebuild(path: PathLike) -> Path:
     """The report of a results folder, or of one saved result."""
-    if Path(path).is_file():
-        return report(load(path), path=Path(path).with_suffix(".html"))
-    record = _record(folder := Path(path))
-    results = (load(folder / f"{stage}.nc") for stage in record["stages"])
-    return report(*results, path=folder / "report.html", **record["about"])
+    path = Path(path)
+    if path.is_file():
+        page, files, others = path.with_suffix(".html"), [path], []
+        about: dict[str, Any] = {"title": "Uncertainty report", "hashes": {}, "source": ""}
+    else:
+        record = _record(path)
+        page, about = path / "report.html", record["about"]
+        files = [path / f"{stage}.nc" for stage in record["stages"]]
+        others = from_json(record.get("others"))
+    warn(*write_report([load(file) for file in files], page, others=others, **about))
+    return page

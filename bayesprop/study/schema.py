@@ -7,8 +7,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
-from ..core.errors import InputError, suggest, warn
+from ..core.errors import InputError, suggest
 from ..core.files import PathLike, existing
+from ..core.findings import Finding, warn
 from ..tables.sources import decode, split_lines
 
 _listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
@@ -73,6 +74,7 @@ class Calibration(Section):
     priors: dict[str, Parameter] | None = None
     model: Annotated[list[Model], _listed] = []
     errors: Options | None = None
+    log_likelihood: str | None = None
     options: Options = {}
 
     @model_validator(mode="after")
@@ -151,7 +153,8 @@ def read_study(path: Path) -> tuple[Study, str]:
     text, encoding = decode(path.read_bytes(), path)
     text = "\n".join(split_lines(text))
     if not encoding.lower().startswith("utf"):
-        warn(f"{path} is read as {encoding}. If its letters come out wrong, save it as UTF-8.")
+        remedy = "If its letters come out wrong, save it as UTF-8."
+        warn(Finding("note", f"{path} is read as {encoding}.", remedy))
     try:
         return Study.model_validate(tomllib.loads(text)), text
     except tomllib.TOMLDecodeError as error:

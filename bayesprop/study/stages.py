@@ -9,7 +9,7 @@ from typing import Any
 from .. import __version__
 from ..calibration.posterior import Posterior
 from ..chains.reader import read_chain
-from ..core.errors import InputError, warn_all
+from ..core.errors import InputError
 from ..core.files import PathLike, digest, file_hash
 from ..core.progress import advance
 from ..inputs.measure import Inputs, join
@@ -54,7 +54,6 @@ class Stages:
             with contextlib.suppress(InputError):  # A damaged one is made again.
                 result = load(file)
                 advance(f"Reusing the {stage}", 1, 1)
-                warn_all(getattr(result, "surrogate", result).warnings)
                 return result
         (result := compute()).save(file)
         return result
@@ -84,7 +83,7 @@ class Stages:
             return None
         call = build_calibration(self.study)
         given = [part._identity() if hasattr(part, "_identity") else part for part in call.args[:2]]
-        basis = call.func, given, self.study.calibration.given("files"), self.study.seed
+        basis = call.func, given, call.keywords, self.study.calibration.given("files")
 
         def compute() -> Posterior:
             where = self._where if "max_runs" in call.keywords else {}

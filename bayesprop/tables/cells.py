@@ -22,6 +22,7 @@ NUMBER = re.compile(
 )
 WIDE = str.maketrans("０１２３４５６７８９．－＋（）％", "0123456789.-+()%")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_BOTH_MARKS = re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3})+(?=\.)|(?:\.\d{3})+(?=,))([.,])\d+")
 _FOREIGN = str.maketrans("dDqQ−", "eeee-", " '\u00a0\u202f")
 
 
@@ -92,6 +93,10 @@ def to_numbers(
         )
 
     stated, commas = decimal is not None, [cell for row in rows for cell in row if "," in cell]
+    # In a cell with both marks, such as 1,030.5, the last is the decimal one.
+    proven = {found[1] for cell in commas if (found := _BOTH_MARKS.fullmatch(cell))}
+    if not stated and len(proven) == 1:
+        stated, decimal = True, proven.pop()
     decimal = decimal or ("," if commas else ".")
     values = np.empty((len(rows), len(rows[0])))
     for i, row in enumerate(rows):
@@ -107,9 +112,12 @@ def to_numbers(
             if stated and re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+", whole):
                 cell = whole.replace(grouping, "") + decimal + fraction
             if grouping in cell and cell.count(".") + cell.count(",") == 1:
-                raise refuse(
-                    i, j, f"has another decimal mark than {decimal!r}. State decimal='.' or ','."
+                remedy = (
+                    "Write every number with the same mark."
+                    if stated
+                    else "If one of them groups thousands, state the other, as in decimal='.'."
                 )
+                raise refuse(i, j, f"has another decimal mark than {decimal!r}. {remedy}")
             text = re.sub(r"(?<=\d)([-+]\d{3})$", r"e\1", cell.translate(_FOREIGN))
             try:
                 values[i, j] = (

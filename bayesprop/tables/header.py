@@ -7,8 +7,8 @@ from .cells import COMMENT, kinds, split
 
 Header = tuple[list[str], list[str]]
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|(?:[-%1]|\W{0,3}[CF]|deg\W?[CF]|K|s|sec|min|h|hr|[mµuk]?g|[mµu]?[WV]|k?J|[mc]?m|"
-    r"k?Pa|m[lL]|mol|wt\W?%)(?:/\S+)?",
+    r"[(\[].*[)\]]|(?:[-%1]|\W{0,3}[CF]|deg\W?[CF]|Cel|K|s|sec|min|h|hr|[mµuk]?g|[mµu]?[WV]|k?J|"
+    r"[mc]?m|k?Pa|m[lL]|mol|wt\W?%)(?:\s*/\s*\S+)?",
     re.I,
 )
 
@@ -82,13 +82,11 @@ def _from_rows(
     if not rows:
         return None
     units = [""] * width
+    if len(rows) > 1 and sized(rows[-2]) and _are_units(rows[-2]) and not _are_units(rows[-1]):
+        rows = [*rows[:-2], rows[-1], rows[-2]]  # The units stand above the names.
+        texts = [*texts[:-2], texts[-1], texts[-2]]
     above = sized(rows[-2]) if len(rows) > 1 else None
-    if (
-        above
-        and sum(map(bool, above)) >= len(needed) - 1
-        and any(rows[-1])
-        and all(_UNIT.fullmatch(c) for c in rows[-1] if c)
-    ):
+    if above and sum(map(bool, above)) >= len(needed) - 1 and _are_units(rows[-1]):
         own = rows[-1]
         if len(own) < width and delimiter == " ":  # Match each unit to the name it stands under.
             ends = [texts[-2].find(name) + len(name) / 2 for name in above]
@@ -115,6 +113,13 @@ def _from_rows(
     if above and all(above[k] for k in needed) and not all(names[k] for k in needed):
         names = [f"{top} {bottom}".strip() for top, bottom in zip(above, names)]
     return _with_units(names, [re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit).strip() for unit in units])
+
+
+def _are_units(cells: list[str]) -> bool:
+    """Whether a row holds units. Among several that are known, one odd spelling may stand."""
+    filled = [cell for cell in cells if cell]
+    odd = [cell for cell in filled if not _UNIT.fullmatch(cell)]
+    return bool(filled) and (not odd or len(odd) == 1 and len(filled) > 3 and len(odd[0]) <= 12)
 
 
 def _with_units(names: list[str], units: list[str]) -> Header:

@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import check_choice, warn
+from ..core.errors import InputError, check_choice
 from ..core.files import PathLike, existing
+from ..core.findings import Finding, as_attrs, warn
+from . import workbooks
 from .blocks import find_tables
 from .cells import DELIMITERS, WIDE, sniff, split
-from .sources import check_size, decode, sheet_cells, split_lines
+from .sources import check_size, decode, split_lines
 from .table import Table
 
 if TYPE_CHECKING:
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 LARGE = 2**21
 SAMPLE = 2**16
+FEW_NUMBERS = 200  # A first sheet with fewer holds settings, such as a sample's mass.
 
 
 def read_table(
@@ -31,7 +34,7 @@ def read_table(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> "pd.DataFrame":
-    """The numbers in a text, CSV or xlsx file. `attrs["units"]` holds the units by column.
+    """The numbers in a text, CSV or Excel file. `attrs["units"]` holds the units by column.
 
     The encoding, delimiter, decimal mark and header are found from the file, and titles, comments
     and footers are skipped. State an option where a message asks for it.
@@ -39,26 +42,30 @@ def read_table(
     import pandas as pd
 
     table = load_table(path, delimiter=delimiter, decimal=decimal, sheet=sheet)
-    warn_if_cut(table)
+    warn(*table.findings)
     frame = pd.DataFrame(table.values, columns=table.names)
     frame.attrs["units"] = {name: unit for name, unit in zip(table.names, table.units) if unit}
+    frame.attrs |= as_attrs(table.findings)
     return frame
 
 
-def warn_if_cut(table: Table) -> None:
-    if table.cut_off:
-        warn(
-            f"{table.path} is cut off in its last row. Its {len(table.values)} whole rows are kept."
-        )
-
-
 def load_table(path: PathLike, **options: str | None) -> Table:
-    first, *others = load_tables(path, **options)
+    """A file's first table. In a workbook, that is on the sheet with most numbers."""
+    tables = load_tables(path, **options)
+    sheet = max(tables, key=lambda table: table.values.size).sheet
+    first, *others = (table for table in tables if table.sheet == sheet)
     if others:
-        warn(
+        cause = (
             f"{path} holds another table from line {others[0].lines[0]}, under a different header. "
-            "Only the first is read; save the other in a file of its own."
+            "Only the first is read."
         )
+        first.findings.append(Finding("data", cause, "Save the other in a file of its own."))
+    if alike := [t.sheet for t in tables if t.sheet != sheet and t.names == first.names]:
+        cause = (
+            f"Only the sheet {sheet!r} of {path} is read, but {alike[0]!r} has the same columns."
+        )
+        remedy = "Choose one with sheet=, or copy all the rows to one sheet."
+        first.findings.append(Finding("data", cause, remedy))
     return first
 
 
@@ -69,6 +76,7 @@ def load_tables(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> list[Table]:
+    """Every table in a file, in order."""
     file = existing(path)
     size = file.stat().st_size
     check_size(file, size)
@@ -78,14 +86,53 @@ def load_tables(
         check_choice("decimal mark", decimal, ".,")
     with file.open("rb") as handle:
         head = handle.read(SAMPLE)
-    if head.startswith(b"PK\x03\x04"):
-        rows, sheet = sheet_cells(file, sheet)
-        lines = ["\t".join(row) for row in rows]
-        return find_tables(file, [*lines, ""], [*rows, []], "", decimal, f"xlsx sheet {sheet!r}")
+    if workbooks.is_workbook(head):
+        return _from_workbook(file, workbooks.read_sheets(file, head), sheet, decimal)
     decode(head, file)
     if size > LARGE and (table := _quickly(file, head, delimiter, decimal)):
-        return [table]
-    return _parse(file, file.read_bytes(), delimiter, decimal)[0]
+        tables = [table]
+    else:
+        tables = _parse(file, file.read_bytes(), delimiter, decimal)[0]
+    for table in (table for table in tables if table.cut_off):
+        cause = f"{file} is cut off in its last row. Its {len(table.values)} whole rows are kept."
+        table.findings.append(Finding("data", cause, "If more should follow, copy the file again."))
+    return tables
+
+
+def _from_workbook(
+    file: Path, sheets: dict[str, workbooks.Rows], chosen: str | None, decimal: str | None
+) -> list[Table]:
+    if chosen is not None and chosen not in sheets:
+        raise InputError(f"{file} has no sheet {chosen!r}. It has {', '.join(sheets)}.")
+    main = chosen or max(sheets, key=lambda name: workbooks.count_numbers(sheets[name]))
+    tables: dict[str, list[Table]] = {}
+    refused: dict[str, InputError] = {}
+    for name in [chosen] if chosen else sheets:
+        rows = workbooks.as_text(sheets[name])
+        lines = [*map("\t".join, rows), ""]
+        try:
+            tables[name] = find_tables(file, lines, [*rows, []], "", decimal, f"sheet {name!r}")
+        except InputError as error:
+            refused[name] = error
+            continue
+        for table in tables[name]:
+            table.sheet = name
+    # A sheet of notes need not be a table. One with the main sheet's header is damaged data.
+    for name, refusal in refused.items():
+        cells = {cell for row in workbooks.as_text(sheets[name][:50]) for cell in row}
+        if (
+            name == main
+            or main in tables
+            and all(any(n in c for c in cells) for n in tables[main][0].names)
+        ):
+            raise InputError(f"In the sheet {name!r}: {refusal}") from refusal
+    found = [table for own in tables.values() for table in own]
+    first_sheet = next(iter(sheets))
+    if first_sheet != main and workbooks.count_numbers(sheets[first_sheet]) < FEW_NUMBERS:
+        notes = ["\t".join(row) for row in workbooks.as_text(sheets[first_sheet])]
+        for table in (table for table in found if table.sheet != first_sheet):
+            table.preamble = notes + table.preamble
+    return found
 
 
 def _parse(

@@ -1,15 +1,13 @@
-"""Files as text in any common encoding, and spreadsheets as cells."""
+"""Files as text in any common encoding."""
 
 import codecs
 import locale
 import re
-import zipfile
 from pathlib import Path
 
 from ..core.errors import InputError
 
 MAX_BYTES = 2**31
-MAX_SHEET_BYTES = 2**29
 
 
 def check_size(path: Path, size: int, most: int = MAX_BYTES) -> None:
@@ -43,28 +41,3 @@ def decode(data: bytes, path: Path) -> tuple[str, str]:
 
 def split_lines(text: str) -> list[str]:
     return re.split(r"\r*\n|\r", text) if "\r" in text else text.split("\n")
-
-
-def sheet_cells(path: Path, sheet: str | None) -> tuple[list[list[str]], str]:
-    """The named sheet, or else the one with most numbers."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            check_size(path, sum(item.file_size for item in archive.infolist()), MAX_SHEET_BYTES)
-        with path.open("rb") as handle:
-            book = openpyxl.load_workbook(handle, read_only=True, data_only=True)
-            pages = {page.title: list(page.values) for page in book.worksheets}
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no error class of its own for damaged files.
-        raise InputError(
-            f"{path} is not a whole xlsx workbook; save it again, or as CSV."
-        ) from error
-    if sheet is None:
-        sheet = max(
-            pages, key=lambda k: sum(isinstance(c, int | float) for r in pages[k] for c in r)
-        )
-    if sheet not in pages:
-        raise InputError(f"{path} has no sheet {sheet!r}. It has {', '.join(pages)}.")
-    return [["" if c is None else str(c).strip() for c in row] for row in pages[sheet]], sheet

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError, suggest
+from ..core.findings import Finding
 
 
 @dataclass(eq=False)
@@ -24,6 +25,13 @@ class Table:
     starts: list[int] = field(default_factory=lambda: [0])
     dropped: list[str] = field(default_factory=list)
     cut_off: bool = False
+    sheet: str | None = None
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def place(self) -> str:
+        """Where it starts, for a message."""
+        return f"line {self.lines[0]}" if self.sheet is None else f"sheet {self.sheet!r}"
 
     def find(self, column: str | int) -> int:
         """A column by name, in any letter case, or by number from 1."""

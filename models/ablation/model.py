@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from bayesprop.core.arrays import Array
-from bayesprop.core.errors import InputError, ModelError, check_between, check_choice, warn
+from bayesprop.core.errors import InputError, ModelError, check_between, check_choice
+from bayesprop.core.findings import Finding, warn
 
 from . import grids, solver
 from .heating import Convection, HeatFlux, Heating, SurfaceTemperature
@@ -227,9 +228,8 @@ class Ablation1D:
         if "peak_bondline_temperature" in self.outputs and bondline[-1] >= max(
             history[solver.PEAK, -1], self.start + 1
         ):
-            warn(
-                "The bondline is still heating at the end, so its peak lies later. Raise duration."
-            )
+            cause = "The bondline is still heating at the end, so its peak lies later."
+            warn(Finding("model", cause, "Raise duration."))
         arrays = {}
         for name in self.outputs:
             values, gaps = (

@@ -1,6 +1,5 @@
 """Kinetics from thermogravimetric curves."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,8 +10,12 @@ import xarray as xr
 
 import bayesprop as bp
 from bayesprop.core.arrays import Array
-from bayesprop.core.errors import InputError, check_choice, warn_all
+from bayesprop.core.errors import InputError, check_choice
+from bayesprop.core.findings import Finding, carried_by, merge, warn
+from bayesprop.core.listening import listening
 
+from ..tga.doubts import GAIN, largest_gain
+from ..tga.units import canonical
 from .coordinates import Coordinates
 from .posterior import KineticsPosterior
 from .schemes import History, parameter_names
@@ -53,8 +56,7 @@ def calibrate_kinetics(
     check_choice("data", data, ("mass", "rate"))
     space = Coordinates(curves, scheme, reactions)
     picked = [_thinned(curve, data) for curve in curves]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", bp.BayespropWarning)  # They are raised below, reworded.
+    with listening():  # Its findings are raised below, in the terms of kinetics.
         found = bp.calibrate(
             [_model(space, curve, data) for curve in picked],
             [{data: curve[data].values * _scale(curve, data)} for curve in picked],
@@ -79,15 +81,15 @@ def calibrate_kinetics(
         History(c["time"], c["temperature"], scheme).solve(some)[0].mean(axis=0) - c["mass"].values
         for c in picked
     ]
-    notes = [note for note in found.warnings if not note.startswith("The prior alone")]
+    notes = [note for note in found.findings if note.kind != "prior"]
     notes += _about_priors(found, space) + _about_curves(curves)
-    warn_all(notes)
+    warn(*notes)
     own: dict[str, Any] = {
         "draws": draws,
         "samples": bp.Samples(table, names, units=units),
         "diagnostics": found._diagnosed(draws),
         "checks": _relabelled(found.checks, picked, data),
-        "warnings": notes,
+        "warnings": merge(*map(carried_by, curves), notes),
         "model": {"scheme": scheme, "noise": float(np.sqrt(np.mean(np.concatenate(misfit) ** 2)))},
     }
     return KineticsPosterior(**vars(found) | own)
@@ -110,8 +112,7 @@ def compare_kinetics(
     rows = []
     for scheme in schemes:
         for count in (n for n in reactions if n > 1 or scheme != "competitive"):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", bp.BayespropWarning)
+            with listening():
                 found = calibrate_kinetics(
                     curves,
                     reactions=count,
@@ -145,6 +146,15 @@ def _checked(curves: Any) -> list[xr.Dataset]:
         ):
             raise InputError(
                 f"Curve {k + 1} has NaN or under 8 points. Drop NaN, or widen its window."
+            )
+        for name, unit in (("time", "s"), ("temperature", "K")):
+            if (stated := curve[name].attrs.get("units")) and canonical(stated) != unit:
+                raise InputError(f"Curve {k + 1} has its {name} in {stated}. Convert it to {unit}.")
+        mass = curve["mass"].values
+        if (gain := largest_gain(mass)) > max(mass[0] - mass.min(), 0) / 2 and gain > GAIN:
+            raise InputError(
+                f"Curve {k + 1} gains {gain:.1%} of its mass, and these reactions can only lose "
+                "it. Subtract a blank run, or choose a window without the gain."
             )
         if not 0.9 < float(curve["mass"][0]) < 1.1:
             raise InputError(
@@ -213,24 +223,23 @@ def _relabelled(checks: xr.Dataset, curves: Sequence[xr.Dataset], data: str) -> 
     )
 
 
-def _about_priors(found: bp.Posterior, space: Coordinates) -> list[str]:
+def _about_priors(found: bp.Posterior, space: Coordinates) -> list[Finding]:
     loose = [
         name
         for name, values in zip(found.samples.names, found.samples.values.T)
         if name[0] in "En" and np.log(values).std() > 0.8 * space.priors[name].args[0]
     ]
-    text = (
-        "The prior alone bounds {}; the curves do not. Use fewer reactions, or add heating rates."
-    )
-    return [text.format(", ".join(loose))] if loose else []
+    cause = f"The prior alone bounds {', '.join(loose)}; the curves do not."
+    return [Finding("prior", cause, "Use fewer reactions, or add heating rates.")] if loose else []
 
 
-def _about_curves(curves: Sequence[xr.Dataset]) -> list[str]:
+def _about_curves(curves: Sequence[xr.Dataset]) -> list[Finding]:
     speeds = [float(np.ptp(c["temperature"].values) / np.ptp(c["time"].values)) for c in curves]
     tops = [float(curve["temperature"].max()) for curve in curves]
     if len(curves) > 1 and (max(speeds) > 1.2 * min(speeds) or np.ptp(tops) > 10):
         return []
-    return [
+    cause = (
         "With a single heating rate, A and E are barely separable, and the bands are unchecked at "
-        "any other. Add curves at heating rates that span the one you need."
-    ]
+        "any other."
+    )
+    return [Finding("coverage", cause, "Add curves at heating rates that span the one you need.")]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,15 +26,21 @@ _FIRST = r"sample|probe|chantillon|muestra|campione|^Ts$|^time$|^zeit$|^(mass|we
 _LAST = r"program|furnace|oven|ofen|four\b|refer|set ?point|^T[rp]$|block|unsubtr|step|segment"
 
 
+class Column(NamedTuple):
+    place: int
+    name: str
+    unit: str  # In its usual spelling, or "" if the file gives none.
+
+
 def assign(
     table: Table, columns: Mapping[str, str | int], units: Mapping[str, str]
-) -> dict[str, tuple[int, str, str]]:
-    """For each role found: the column, its plain name, and its unit or ""."""
+) -> dict[str, Column]:
+    """The column for each role that is found."""
     for role in (*columns, *units):
         check_choice("role", role, KNOWN)
     headers = [split_header(name, unit) for name, unit in zip(table.names, table.units)]
     chosen = {role: table.find(column) for role, column in columns.items()}
-    for role in ("time", "temperature", "mass"):
+    for role in ("mass", "time", "temperature"):
         if role in chosen or (role == "mass" and "rate" in chosen):
             continue
         ranks: dict[int, Any] = {}
@@ -50,11 +56,13 @@ def assign(
                 continue
             if (named or measured) and np.isfinite(table.values[:, k]).any():
                 rank = bool(re.search(_FIRST, name, re.I)) - 2 * bool(re.search(_LAST, name, re.I))
-                ranks[k] = (named, rank, measured, -k)
+                # Of curves side by side, each has its own columns just before its mass.
+                nearest = k if k < chosen.get("mass", 0) and headers.count(headers[k]) > 1 else -k
+                ranks[k] = (named, rank, measured, nearest)
         if ranks:
             chosen[role] = max(ranks, key=ranks.__getitem__)
     found = {}
-    for role, k in chosen.items():
+    for role, k in sorted(chosen.items(), key=lambda pair: list(KNOWN).index(pair[0])):
         name, written = headers[k]
         unit = canonical(written := units.get(role, written))
         if written and unit not in KNOWN[role]:
@@ -62,5 +70,31 @@ def assign(
                 f"{table.path}: {written!r} is not a unit of {role} that is known here. State "
                 f"units={{{role!r}: ...}} as one of {', '.join(sorted(KNOWN[role]))}."
             )
-        found[role] = (k, name, unit)
+        found[role] = Column(k, name, unit)
+    return found
+
+
+def baseline(table: Table, mass: Column) -> int | None:
+    """The blank run's column, if the mass is named as one that still holds it."""
+    if not re.search("unsubtr", mass.name, re.I):
+        return None
+    found = (
+        k for k, name in enumerate(table.names) if re.match(r"(?i)baseline (weight|mass)", name)
+    )
+    return next(found, None)
+
+
+def other_masses(table: Table, mass: Column) -> list[int]:
+    """Columns of mass that are another curve, and not the same one in other units."""
+    found = []
+    for k, header in enumerate(zip(table.names, table.units)):
+        name, written = split_header(*header)
+        is_mass = re.search(_NAMES["mass"], name, re.I) and canonical(written) == mass.unit
+        if k == mass.place or not is_mass or re.search(f"{_NEVER}|{_LAST}|crucible", name, re.I):
+            continue
+        pair = table.values[:, [mass.place, k]]
+        pair = pair[np.isfinite(pair).all(axis=1)]
+        if len(pair) > 2 and np.ptp(pair, axis=0).all():
+            same = abs(np.corrcoef(pair.T)[0, 1]) > 1 - 1e-6
+            found += [k] if name == mass.name or not same else []
     return found

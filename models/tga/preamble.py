@@ -27,6 +27,7 @@ class Preamble:
     initial_mass: float | None
     heating_rates: list[float]
     temperatures: list[tuple[float, str]]
+    text: str
 
 
 def read_preamble(lines: list[str]) -> Preamble:
@@ -52,7 +53,9 @@ def read_preamble(lines: list[str]) -> Preamble:
         if canonical(degree) in KELVIN
     }
     marks = re.findall(_NUMBER + r"\s*([^\x00-\x7f]{1,3}[CF]|K)\b(?!\s*/\s*[a-z])", text)
-    return Preamble(maker, mass, sorted(rates - {0}), [(_float(n), canonical(u)) for n, u in marks])
+    return Preamble(
+        maker, mass, sorted(rates - {0}), [(_float(n), canonical(u)) for n, u in marks], text
+    )
 
 
 def _float(text: str) -> float:

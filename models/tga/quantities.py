@@ -7,9 +7,14 @@ import numpy as np
 
 from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError
+from bayesprop.core.findings import Finding, warn
 
 from .preamble import Preamble
 from .units import KELVIN, MILLIGRAMS, SECONDS, WHOLE
+
+# A first reading between these shares of the initial mass is the sample's own.
+DRIED = 0.7  # Moist wood can lose this much before logging starts.
+TARED = 1.1  # Buoyancy adds far less.
 
 
 def ramp_rate(time: Array, temperature: Array) -> float:
@@ -62,7 +67,9 @@ def absolute_mass(path: Path, values: Array, name: str, unit: str, initial: floa
     early, span = abs(np.median(values[:3])), np.ptp(values)
     whole = WHOLE.get(unit) or (initial / MILLIGRAMS[unit] if initial and unit else None)
     if early > 0.3 * span and not (changed and whole and early < 0.3 * whole) and values[0] > 0:
-        return values
+        return _without_tare(path, values, name, unit, whole)
+    if whole and unit not in WHOLE and early > 0.3 * span and not changed:
+        return _without_tare(path, values, name, unit, whole)
     if whole is None:
         need = (
             "initial_mass= in mg"
@@ -76,10 +83,25 @@ def absolute_mass(path: Path, values: Array, name: str, unit: str, initial: floa
     lost = re.search(r"loss|verlust|perte|p.rdida", name, re.I)
     if rises and not changed:
         raise InputError(
-            f"{path}: {name!r} rises from zero, which may be a loss or a gain. Name the column "
-            "'mass loss' or 'mass change'."
+            f"{path}: {name!r} rises from zero, which may be a loss or a gain. In the file, name "
+            "the column 'mass loss' if it is a loss, and 'mass change' if it is a gain."
         )
     return whole + (-values if rises and lost else values)
+
+
+def _without_tare(path: Path, values: Array, name: str, unit: str, whole: float | None) -> Array:
+    """A balance that was not tared reads the sample's mass plus a constant."""
+    if whole is None or unit in WHOLE or DRIED * whole < values[0] < TARED * whole:
+        return values
+    cause = (
+        f"In {path}, {name!r} starts at {values[0]:g} {unit}, but the initial mass is {whole:g} "
+        f"{unit}."
+    )
+    # A later part of a run starts low as well, but stays above zero.
+    offset = (values[0] > whole or values.min() < 0) and np.ptp(values) < TARED * whole
+    cause += " The difference is taken as a tare." if offset else " The column is taken as it is."
+    warn(Finding("data", cause, "If that initial mass is wrong, state initial_mass= in mg."))
+    return values - values[0] + whole if offset else values
 
 
 def loss_rate(
@@ -87,7 +109,7 @@ def loss_rate(
 ) -> Array:
     """The fraction lost per second."""
     top, _, bottom = unit.partition("/")
-    whole = {"1": 1.0, "%": 100.0, "mg": initial}.get(top)
+    whole = {"1": 1.0, "%": 100.0, "mg": initial, "µg": initial and 1e3 * initial}.get(top)
     if not whole:
         raise InputError(
             f"{path}: state units={{'rate': '1/s'}} or the like, and initial_mass= if it is in mg."

@@ -7,15 +7,18 @@ import xarray as xr
 from scipy import integrate
 
 from bayesprop.core.arrays import Array
-from bayesprop.core.errors import InputError, check_between, warn
+from bayesprop.core.errors import InputError, check_between
 from bayesprop.core.files import PathLike
-from bayesprop.tables.reader import load_tables, warn_if_cut
+from bayesprop.core.findings import Finding, as_attrs, warn
+from bayesprop.core.listening import listening
+from bayesprop.tables.reader import load_tables
 from bayesprop.tables.table import Table
 
-from . import quantities
-from .columns import assign
+from . import doubts, quantities, segments
+from .columns import Column, assign, baseline, other_masses
 from .preamble import read_preamble
 
+HOLD = 0.05  # The share of rows at one temperature that marks a hold, which needs its times.
 _UNITS = {"time": "s", "temperature": "K", "mass": "1", "rate": "1/s"}
 
 
@@ -34,7 +37,7 @@ def read_tga(
     """A curve over "time" (s): "temperature" (K), and "mass" as a fraction of its first value.
 
     It reads exports of NETZSCH, TA Instruments, Mettler Toledo and PerkinElmer, and tables whose
-    headers give the units.
+    headers give the units. A workbook's sheets are joined as the steps of one run.
 
     Parameters
     ----------
@@ -48,7 +51,7 @@ def read_tga(
     heating_rate : float, optional
         In K/min, for a table without times.
     initial_mass : float, optional
-        In mg, for a table of mass change.
+        In mg, for a table of mass change, or from a balance that was not tared.
     delimiter, decimal, sheet
         As for `read_table`.
     """
@@ -56,125 +59,115 @@ def read_tga(
         if value is not None:
             check_between(name, value, 0, np.inf)
     tables = load_tables(path, delimiter=delimiter, decimal=decimal, sheet=sheet)
-    for table in tables:
-        roles = assign(table, columns or {}, units or {})
-        if "temperature" in roles and {"mass", "rate"} & set(roles):
-            break
-    else:
-        raise InputError(
-            f"{path} has no temperature and mass among its columns ({', '.join(tables[0].names)}); "
-            "if it is a thermogravimetric curve, state columns={'temperature': ..., 'mass': ...}."
-        )
-    warn_if_cut(table)
-    if later := [
-        t
-        for t in tables
-        if t is not table
-        and {"mass", "temperature"} <= set(assign(t, {}, {}))
-        and t.names != table.names
-    ]:
-        warn(
-            f"{path} goes on at line {later[0].lines[0]} with other columns. That part is not read."
-        )
-    table.dropped += [f"another table at line {t.lines[0]}" for t in tables if t is not table]
+    with listening("data") as findings:
+        table, roles = segments.find_curve(tables, columns or {}, units or {})
+        warn(*table.findings)
+        if "mass" in roles and "mass" not in (columns or {}):
+            warn(*_about_other_curves(table, roles["mass"]))
+        curve, gas_change = _curve(table, roles, heating_rate, initial_mass)
+    curve = curve if window is None else _windowed(curve, *window)
+    findings += doubts.about_gas(curve, gas_change) + doubts.about_mass(curve)
+    warn(*findings)
+    return curve.assign_attrs(as_attrs(findings))
+
+
+def _about_other_curves(table: Table, mass: Column) -> list[Finding]:
+    if not (others := other_masses(table, mass)):
+        return []
+    cause = (
+        f"{table.path} holds {len(others) + 1} curves side by side. Only the one whose mass is in "
+        f"column {mass.place + 1} is read."
+    )
+    remedy = f"Read each by its number, as in columns={{'mass': {others[0] + 1}}}."
+    return [Finding("data", cause, remedy)]
+
+
+def _curve(
+    table: Table, roles: dict[str, Column], heating_rate: float | None, initial_mass: float | None
+) -> tuple[xr.Dataset, float | None]:
+    """The curve in SI units, and the temperature at which its gas changes."""
     file, preamble = table.path, read_preamble(table.preamble)
-    raw, rows = _whole_rows(table, {role: k for role, (k, _, _) in roles.items()}, preamble.maker)
-    used = {role: unit for role, (_, _, unit) in roles.items()}
-    temperature, used["temperature"] = quantities.kelvin(
+    rows = segments.whole_rows(table, roles, preamble.maker)
+    raw = {role: table.values[rows, column.place] for role, column in roles.items()}
+    used = {role: column.unit for role, column in roles.items()}
+    if "mass" in roles and (blank := baseline(table, roles["mass"])) is not None:
+        raw["mass"] = raw["mass"] - np.nan_to_num(table.values[rows, blank])
+    raw["temperature"], used["temperature"] = quantities.kelvin(
         file, raw["temperature"], used["temperature"], preamble
     )
     rates = [heating_rate] if heating_rate else preamble.heating_rates
     if "time" in raw:
-        steps = _running_time(table, raw["time"], temperature, rows)
-        raw = {role: values[: len(steps)] for role, values in raw.items()}
-        temperature = temperature[: len(steps)]
-        time, used["time"] = quantities.seconds(file, steps, used["time"], temperature, rates)
-    elif len(rates) != 1:
-        raise InputError(
-            f"{file} has no time column and no single heating rate. State heating_rate= in K/min."
-        )
-    elif (np.maximum.accumulate(temperature) - temperature).max() > 0.02 * np.ptp(temperature):
-        raise InputError(
-            f"{file} has no time column, and its temperature falls. Export the times too."
+        mass = raw.get("mass", np.zeros(len(rows)))
+        clock = segments.running_time(table, rows, raw.pop("time"), raw["temperature"], mass)
+        rows = rows[: len(clock)]
+        raw = {role: values[: len(clock)] for role, values in raw.items()}
+        time, used["time"] = quantities.seconds(
+            file, clock, used["time"], raw["temperature"], rates
         )
     else:
-        time = (temperature - temperature[0]) / rates[0] * 60
-    time, inverse, counts = np.unique(time, return_inverse=True, return_counts=True)
-    if len(time) < 2:
-        raise InputError(f"{file} has fewer than two distinct times; check its time column.")
-    table.dropped += [f"{len(inverse) - len(time)} repeated times, by averaging"] * (
-        len(inverse) > len(time)
-    )
-    data = {  # The first and last rows stay as they are written.
-        r: np.r_[v[0], (np.bincount(inverse, v) / counts)[1:-1], v[-1]]
-        for r, v in (raw | {"temperature": temperature}).items()
-        if r != "time"
-    }
+        time = _time_of_a_ramp(table, raw["temperature"], rates)
+    gas_change = doubts.gas_change_in_flows(table, rows, raw["temperature"])
+    time, data = _one_row_a_time(table, time, raw)
     initial = initial_mass or preamble.initial_mass
     if "rate" in data:
         data["rate"] = quantities.loss_rate(
             file, data["rate"], used["rate"], time, data["temperature"], initial
         )
     if "mass" in data:
-        mass = quantities.absolute_mass(file, data["mass"], roles["mass"][1], used["mass"], initial)
+        name = roles["mass"].name
+        mass = quantities.absolute_mass(file, data["mass"], name, used["mass"], initial)
         data["mass"] = mass / mass[0]
     else:
         data["mass"] = 1 - integrate.cumulative_trapezoid(data["rate"], time, initial=0)
     seen = 60 * quantities.ramp_rate(time, data["temperature"])
     if seen and rates and not 0.2 * min(rates) < seen < 5 * max(rates):
-        warn(
-            f"{file} states {rates[0]:g} K/min, but its columns give {seen:.3g}. Check the "
-            "unit of time."
-        )
+        cause = f"{file} states {rates[0]:g} K/min, but its columns give {seen:.3g}."
+        warn(Finding("data", cause, "Check the unit of time."))
+    origins = (f"{r} from {roles[r].name!r} in {used[r] or 'any unit'}" for r in roles)
     curve = xr.Dataset(
         {role: ("time", values, {"units": _UNITS[role]}) for role, values in data.items()},
         {"time": ("time", time, {"units": "s"})},
         {
             "source": str(file),
             "format": f"{preamble.maker} ({table.dialect})",
-            "columns": "; ".join(
-                f"{r} from {roles[r][1]!r} in {used[r] or 'any unit'}" for r in roles
-            ),
+            "columns": "; ".join(origins),
             "heating_rate": seen,
             "dropped": "; ".join(table.dropped),
         },
     )
-    return curve if window is None else _windowed(curve, *window)
+    return curve, gas_change or doubts.gas_change_in_method(preamble)
 
 
-def _whole_rows(table: Table, places: dict[str, int], maker: str) -> tuple[dict[str, Array], Array]:
-    good = np.isfinite(table.values[:, list(places.values())]).all(axis=1)
-    table.dropped += [f"{(~good).sum()} rows with empty cells"] * (not good.all())
-    if "Universal" in maker and "time" in places:  # It marks events by rows with a negative time.
-        marks = table.values[:, places["time"]] < 0
-        table.dropped += [f"{marks.sum()} marker rows"] * bool(marks.any())
-        good &= ~marks
-    rows = np.flatnonzero(good)
-    if len(rows) < 2:
-        raise InputError(f"{table.path} has fewer than two whole rows; export it again.")
-    if "time" in places and (np.diff(table.values[rows, places["time"]]) <= 0).all():
-        rows = rows[::-1]
-    return {role: table.values[rows, k] for role, k in places.items()}, rows
+def _time_of_a_ramp(table: Table, temperature: Array, rates: list[float]) -> Array:
+    falls = (np.maximum.accumulate(temperature) - temperature).max() > 0.02 * np.ptp(temperature)
+    # Rows are logged evenly in time or in temperature, so a hold crowds one narrow band.
+    crowded = np.histogram(temperature, 200)[0].max() > max(HOLD * len(temperature), 5)
+    if falls or crowded:
+        raise InputError(
+            f"{table.path} has no time column, and its temperature falls or rests, so no heating "
+            "rate can give the times. Export them too."
+        )
+    if len(rates) != 1:
+        raise InputError(
+            f"{table.path} has no time column and no single heating rate. If it is one steady "
+            "ramp, state heating_rate= in K/min; otherwise export the times too."
+        )
+    return (temperature - temperature[0]) / rates[0] * 60
 
 
-def _running_time(table: Table, time: Array, temperature: Array, rows: Array) -> Array:
-    """Join segments whose clocks restart. A second experiment ends the curve."""
-    time, segment = time.copy(), np.searchsorted(table.starts, rows, "right")
-    step = np.median(np.abs(np.diff(time)))
-    for k in np.flatnonzero(np.diff(time) < -3 * step) + 1:
-        line = table.lines[rows[k]]
-        if segment[k] == segment[k - 1]:
-            raise InputError(
-                f"{table.path}, line {line}: the time runs backwards. Keep one "
-                "experiment to a file."
-            )
-        if abs(temperature[k] - temperature[k - 1]) > 15 + 3 * np.abs(np.diff(temperature[:k])).max(
-            initial=0
-        ):
-            warn(f"{table.path} starts another curve at line {line}. Only the first is read.")
-            return time[:k]
-        time[k:] += time[k - 1] - time[k] + step
-    return time
+def _one_row_a_time(
+    table: Table, time: Array, raw: dict[str, Array]
+) -> tuple[Array, dict[str, Array]]:
+    """Rows with one time stamp are averaged. The first and last stay as they are written."""
+    time, inverse, counts = np.unique(time, return_inverse=True, return_counts=True)
+    if len(time) < 2:
+        raise InputError(f"{table.path} has fewer than two distinct times; check its time column.")
+    if len(inverse) > len(time):
+        table.dropped.append(f"{len(inverse) - len(time)} repeated times, by averaging")
+    return time, {
+        role: np.r_[values[0], (np.bincount(inverse, values) / counts)[1:-1], values[-1]]
+        for role, values in raw.items()
+    }
 
 
 def _windowed(curve: xr.Dataset, low: float, high: float) -> xr.Dataset:

@@ -6,7 +6,7 @@ SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "ms": 1e-3}
 KELVIN = {"K": (1.0, 0.0), "°C": (1.0, 273.15), "°F": (5 / 9, 459.67 * 5 / 9)}
 MILLIGRAMS = {"mg": 1.0, "g": 1e3, "µg": 1e-3, "kg": 1e6}
 WHOLE = {"%": 100.0, "fraction": 1.0}
-RATES = {f"{top}/{bottom}" for top in ("1", "%", "mg") for bottom in ("s", "min", "K", "°C")}
+RATES = {f"{top}/{bottom}" for top in ("1", "%", "mg", "µg") for bottom in ("s", "min", "K", "°C")}
 KNOWN = {
     "time": set(SECONDS),
     "temperature": set(KELVIN),
@@ -14,14 +14,14 @@ KNOWN = {
     "rate": RATES,
 }
 # A degree sign comes through wrong encodings as up to three stray characters.
-_DEGREE = r"(?:[^\x00-\x7f]{1,3}|\?|o|deg(?:rees?)?\.?|grad)?\s*"
+_DEGREE = r"(?:[^\x00-\x7f]{1,3}|\?|>|o|deg(?:rees?)?\.?|grad)?\s*"
 _SPELLINGS = {
     "s": r"s|secs?|seconds?|sek(unden?)?|secondes?|seg(undos?)?",
     "min": r"mins?\.?|minut(es?|en|os?|i)",
     "h": r"h|hrs?|hours?|std\.?|stunden?|heures?",
     "ms": "ms",
     "K": _DEGREE + "k|kelvin",
-    "°C": _DEGREE + "(c|celsius)|℃|[^\x00-\x7f]c?(?<=[c℃])",
+    "°C": _DEGREE + "(c|cel|celsius)|℃|[^\x00-\x7f]c?(?<=[c℃])",
     "°F": _DEGREE + "(f|fahrenheit)|℉",
     "mg": "mg|milligrams?",
     "g": "g|grams?",

@@ -86,6 +86,7 @@ def test_the_truth_is_recovered_and_saved(data, tmp_path):
     assert ((band[0] < curves[0]["mass"]) & (curves[0]["mass"] < band[1])).mean() > 0.88
 
 
+@pytest.mark.filterwarnings("ignore:The 95% bands hold")  # Two curves cannot foretell the third.
 def test_denser_logging_does_not_narrow_the_posterior():
     sparse, dense = (
         calibrate_kinetics(synthetic(points=n, offsets=(2, -3, 1)), reactions=1).samples

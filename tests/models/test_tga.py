@@ -40,6 +40,7 @@ FILES = {
 TIME, KELVIN, MASS = np.arange(0, 1200, 30.0), 400 + np.arange(40) * 5.0, np.linspace(1, 0.4, 40)
 
 
+@pytest.mark.filterwarnings("ignore:.*ta_universal.*(gas changes|gains)")  # It adsorbs CO2.
 @pytest.mark.parametrize("pattern", FILES)
 def test_first_and_last_rows(pattern, shared):
     bare = (

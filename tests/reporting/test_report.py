@@ -27,9 +27,10 @@ def hostile(tmp_path_factory):
         }
 
     priors = dict.fromkeys(NAMES, stats.norm())
-    posterior = bp.calibrate(
-        model, model(dict.fromkeys(NAMES, 1)), priors, sigma=0.1, sampler="laplace"
-    )
+    with pytest.warns(bp.BayespropWarning, match="Laplace"):
+        posterior = bp.calibrate(
+            model, model(dict.fromkeys(NAMES, 1)), priors, sigma=0.1, sampler="laplace"
+        )
     surrogate = bp.propagate(model, posterior.samples, runs=16)
     for name, result in (("p.nc", posterior), ("s.nc", surrogate)):
         result.save(folder / name)

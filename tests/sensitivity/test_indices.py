@@ -109,6 +109,7 @@ def test_one_index_for_a_whole_field(field):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The surrogate misses")
 def test_intervals_cover_a_rough_surrogates_error():
     parts = 1 / (3 * (1 + np.array([1, 2, 5, 10, 20, 50, 100, 500])) ** 2)
     exact = parts / ((1 + parts).prod() - 1)

@@ -6,11 +6,15 @@ import numpy as np
 import xarray as xr
 
 from ..core.arrays import Array
+from ..core.findings import Finding
+from .diagnostics import R_HAT, worst
+from .experiments import Experiments
 from .modes import Mode
 from .proposal import owners
 from .target import Target
 
 COVERAGE = 0.8  # Of a held-out experiment, by the 95% band.
+ENOUGH_DRAWS = 400  # Effective ones, for R-hat to be trusted (Vehtari et al. 2021).
 
 
 def predictive_checks(target: Target, x: Array, rng: np.random.Generator) -> xr.Dataset:
@@ -22,7 +26,7 @@ def predictive_checks(target: Target, x: Array, rng: np.random.Generator) -> xr.
     lower, upper = np.nanquantile(noisy.reshape(-1, shape[2]), [0.025, 0.975], axis=0)
     about = []
     for series in experiments.series:
-        layout = experiments.data[series.experiment][series.name].layout
+        layout = series.layout
         dim = (
             layout["dims"][-1]
             if layout["dims"] and layout["dims"][-1] in layout["coords"]
@@ -47,38 +51,41 @@ def predictive_checks(target: Target, x: Array, rng: np.random.Generator) -> xr.
     )
 
 
-def about_fit(
-    target: Target, checks: xr.Dataset, x: Array, validation: xr.Dataset | None
-) -> list[str]:
-    if validation is not None and (held := float(validation["coverage"].mean())) < COVERAGE:
-        remedy = (
-            "Add experiments, or mend the model"
-            if target.errors.tempered
-            else "Use errors=ErrorModel(tempered=True)"
-        )
-        return [f"The 95% bands hold only {held:.0%} of an experiment that is left out. {remedy}."]
-    errors = target.errors
-    if target.custom or errors.tempered or errors.correlated or errors.dof:
+def about_coverage(validation: xr.Dataset | None, tempered: bool) -> list[Finding]:
+    if validation is None or not (held := float(validation["coverage"].values.mean())) < COVERAGE:
         return []
-    white = (checks["mean"] - checks["observed"]).values / target.sigma(np.median(x, axis=0)[None])[
-        0
-    ]
-    if (size := np.sqrt((white**2).mean())) > 1.3 + 3 / np.sqrt(len(white)):
-        return [
-            f"The residuals are {size:.2g} times sigma, so the bands are too narrow. Check sigma "
-            "and the priors, or leave sigma out to infer it."
-        ]
-    if (lag := white[1:] @ white[:-1] / max(white @ white, 1e-300)) > max(
-        0.5, 4 / np.sqrt(len(white))
-    ) and size > 0.3:
-        return [
-            f"Neighbouring residuals correlate at {lag:.2f}, so the bands are too narrow. Use "
-            "errors=ErrorModel(tempered=True), or correlated=True."
-        ]
-    return []
+    cause = f"The 95% bands hold only {held:.0%} of an experiment that is left out."
+    if tempered:
+        return [Finding("coverage", cause, "Add experiments, or mend the model.")]
+    return [Finding("coverage", cause, "Use errors=ErrorModel(tempered=True).")]
 
 
-def about_shape(target: Target, modes: Sequence[Mode], x: Array) -> list[str]:
+def about_convergence(diagnostics: xr.Dataset, sampler: str, wanted: int) -> list[Finding]:
+    if sampler == "laplace":
+        cause = "These draws are from Laplace's approximation, a Gaussian at the best fit."
+        return [Finding("convergence", cause, "For a result, use the default sampler.")]
+    r_hat, size = worst(diagnostics)
+    if r_hat < R_HAT and size >= min(wanted, ENOUGH_DRAWS):
+        return []
+    cause = (
+        f"The chains have not converged: R-hat is {r_hat:.3f} (it should be under {R_HAT}) and "
+        f"the least effective sample size {size:.0f}."
+    )
+    remedy = "Raise max_evaluations, or fix parameters that the data cannot tell apart."
+    return [Finding("convergence", cause, remedy)]
+
+
+def about_failures(experiments: Experiments) -> list[Finding]:
+    if not experiments.failures:
+        return []
+    cause = (
+        f"The model failed at {experiments.failures} of {experiments.calls} points, which were "
+        f"rejected as impossible. {experiments.first_failure.rstrip('.')}."
+    )
+    return [Finding("failures", cause, "Unless those points are impossible, mend the model.")]
+
+
+def about_shape(target: Target, modes: Sequence[Mode], x: Array) -> list[Finding]:
     notes, x = [], x[:: max(len(x) // 8000, 1)]
     labels = owners(target, modes, x)
     shares, scores = np.bincount(labels) / len(x), target.priors.to_scores(x)
@@ -89,11 +96,12 @@ def about_shape(target: Target, modes: Sequence[Mode], x: Array) -> list[str]:
             listed = ", ".join(
                 f"{share:.0%}" for share in sorted(shares[shares > 0.02], reverse=True)
             )
-            notes.append(
+            cause = (
                 f"The posterior has several modes, holding about {listed}; they differ most in "
-                f"{target.names[apart.argmax()]}. If they only swap labels, keep one "
-                "with the priors."
+                f"{target.names[apart.argmax()]}."
             )
+            remedy = "If they only swap labels, keep one with the priors."
+            notes.append(Finding("modes", cause, remedy))
     bounded = []
     for j, name in enumerate(target.names[: target.count]):
         spread, ends = x[:, j].std(), np.quantile(x[:, j], [0.03, 0.97])
@@ -106,8 +114,9 @@ def about_shape(target: Target, modes: Sequence[Mode], x: Array) -> list[str]:
         if reaches or scores[:, j].std() > 0.8:
             bounded.append(name)
     if bounded:
-        notes.append(
-            f"The prior alone bounds {', '.join(bounded)}, on one side or both; the data do not. "
-            "Check that the prior is what you believe, or add data."
+        cause = (
+            f"The prior alone bounds {', '.join(bounded)}, on one side or both; the data do not."
         )
+        remedy = "Check that the prior is what you believe, or add data."
+        notes.append(Finding("prior", cause, remedy))
     return notes

@@ -1,0 +1,27 @@
+"""Measures of a run of residuals."""
+
+import numpy as np
+
+from ..core.arrays import Array
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def point_noise(residuals: Array) -> float:
+    """The part that changes from point to point, from successive differences."""
+    return rms(np.diff(residuals)) / 2**0.5 if len(residuals) > 1 else 0.0
+
+
+def lag_one(residuals: Array) -> float:
+    """The correlation of neighbours."""
+    return float(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-300))
+
+
+def correlation_time(residuals: Array) -> float:
+    """How many neighbouring residuals are worth one. It is 1 unless chance cannot explain more."""
+    lag = lag_one(residuals)
+    if lag <= 3 / np.sqrt(len(residuals)):
+        return 1.0
+    return min((1 + lag) / max(1 - lag, 1e-9), len(residuals))
