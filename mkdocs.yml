@@ -9,6 +9,7 @@ nav:
       - Your own curves: curves.md
       - Your own chain: chain.md
       - Your own solver: solver.md
+      - Stored runs: store.md
       - Workers and clusters: cluster.md
       - The ablator and sizing: ablator.md
   - Methods:

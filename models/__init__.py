@@ -10,6 +10,7 @@ _HOMES = {
     "KineticsPosterior": "kinetics.posterior",
     "calibrate_kinetics": "kinetics.calibration",
     "compare_kinetics": "kinetics.calibration",
+    "convert_kinetics": "kinetics.other_codes",
     "Ablation1D": "ablation.model",
     "Material": "ablation.material",
     "Backing": "ablation.material",
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from .kinetics.calibration import calibrate_kinetics as calibrate_kinetics
     from .kinetics.calibration import compare_kinetics as compare_kinetics
     from .kinetics.model import Pyrolysis as Pyrolysis
+    from .kinetics.other_codes import convert_kinetics as convert_kinetics
     from .kinetics.posterior import KineticsPosterior as KineticsPosterior
     from .problems import problem as problem
     from .tga.reader import read_tga as read_tga

@@ -16,6 +16,7 @@ from ..core.findings import Finding, from_json, merge, to_json, warn
 from ..core.threads import serial_blas
 from ..inputs.distribution import Distribution
 from ..inputs.samples import Samples
+from ..running.identity import identify
 from ..running.model_warnings import by_wording, reworded
 from . import checks, misfit
 from .checkpoint import Checkpoint
@@ -46,6 +47,7 @@ def calibrate(
     executor: Any = None,
     workers: int | None = None,
     store: PathLike | None = None,
+    adopt: bool | None = None,
 ) -> Posterior:
     """Infer a model's parameters by MCMC. It finds its own start, and stops when converged.
 
@@ -73,7 +75,7 @@ def calibrate(
         Give up, with a warning, after about this many steps of all walkers together.
     max_runs : int, optional
         For a slow model: call it at most this often, and sample on a surrogate.
-    executor, workers
+    executor, workers, adopt
         With `max_runs`, as for `propagate`.
     store : folder, optional
         Keeps checkpoints, or with `max_runs` the runs, so that a killed calibration continues.
@@ -119,7 +121,7 @@ def calibrate(
                 raise InputError(
                     "Parameters that vary between experiments cannot be used with max_runs."
                 )
-            truth = stack.enter_context(true_runs(target, executor, workers, store))
+            truth = stack.enter_context(true_runs(target, executor, workers, store, adopt))
             emulation = Emulation(target, truth, max_runs, seed, explore)
             modes = emulation.modes
             findings = merge(*(runner.findings for runner in truth.runners), emulation.findings)
@@ -137,6 +139,7 @@ def calibrate(
         x = np.column_stack([draws[name].values.ravel() for name in target.names])
         findings += emulation.check(x) if emulation else []
     fit = checks.predictive_checks(target, x, rng)
+    fit.attrs["best"] = target.priors.from_scores(modes[0].scores[None])[0, : target.count]
     fit.attrs["judged"] = int(misfit.can_be_judged(target))
     unconverged = checks.about_convergence(diagnostics, sampler, effective_draws)
     findings = merge(
@@ -201,11 +204,17 @@ def _laplace(target: Target, mode: Mode, wanted: int, rng: np.random.Generator) 
 
 
 def _place(target: Target, store: Path, seed: int, sampler: str) -> Path:
-    """A checkpoint is known by what the problem does at a few points, not by its code."""
+    """A checkpoint is known by the models, the data, and what they give at a few points.
+
+    Those points show a change in the priors, in sigma, or in a file that a model opens.
+    """
+    experiments = target.experiments
+    identity = identify(*experiments.models, target.custom, experiments.observed)
     x = target.priors.from_scores(np.random.default_rng(0).standard_normal((6, len(target.names))))
     predicted = target.predict(x)
-    parts = x, predicted, target.log_likelihood(x, predicted), target.experiments.observed
-    key = digest(
-        repr((target.names, target.errors, seed, sampler, [digest(p.tobytes()) for p in parts]))
-    )
+    experiments.reset_counts()  # A calibration says the same with a store as without one.
+    probes = [
+        digest(part.tobytes()) for part in (x, predicted, target.log_likelihood(x, predicted))
+    ]
+    key = digest(repr((identity.key, target.names, target.errors, seed, sampler, probes)))
     return store / f"calibration-{key}.npz"

@@ -61,10 +61,13 @@ class Experiments:
             [self.data[s.experiment][s.name].values.ravel()[s.seen] for s in self.series]
         )
         self.owner = np.concatenate([np.full(len(s.seen), s.experiment) for s in self.series])
+        self.heard: list[Finding] = []  # What the models warned of in the latest batch of calls.
+        self.reset_counts()
+
+    def reset_counts(self) -> None:
         self.calls = 0
         self.failures = 0
         self.first_failure = ""
-        self.heard: list[Finding] = []  # What the models warned of in the latest batch of calls.
 
     def _add(self, experiment: int, name: str, field: Field, sigma: Array | None) -> None:
         seen = np.flatnonzero(np.isfinite(field.values))

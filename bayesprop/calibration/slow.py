@@ -68,13 +68,15 @@ class TrueRuns:
 
 @contextlib.contextmanager
 def true_runs(
-    target: Target, executor: Any, workers: int | None, store: PathLike | None
+    target: Target, executor: Any, workers: int | None, store: PathLike | None, adopt: bool | None
 ) -> Iterator[TrueRuns]:
     with contextlib.ExitStack() as stack:
         runners, names = [], target.names[: target.count]
         for k, model in enumerate(target.experiments.models):
             folder = store and Path(store) / f"experiment_{k}"
-            runners.append(stack.enter_context(running(model, names, executor, workers, folder)))
+            runners.append(
+                stack.enter_context(running(model, names, executor, workers, folder, adopt))
+            )
         yield TrueRuns(target, runners)
 
 

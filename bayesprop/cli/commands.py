@@ -61,6 +61,12 @@ def run(
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run failed points again.")
     ] = False,
+    adopt: Annotated[
+        bool | None,
+        typer.Option(
+            help="Use, or refuse, a changed model's stored runs. By default a replay decides."
+        ),
+    ] = None,
     strict: Strict = False,
 ) -> None:
     """Run a study, reusing all that is stored, and write its report."""
@@ -68,7 +74,7 @@ def run(
         from ..study.stages import opened
 
         with opened(study) as stages:
-            _conclude(stages, stages.run(retry_failed), shown, strict)
+            _conclude(stages, stages.run(retry_failed, adopt), shown, strict)
 
 
 def _conclude(stages: Any, results: dict[str, Any], shown: list[Finding], strict: bool) -> None:
@@ -169,6 +175,29 @@ def report(
             path = (file := study_file(path)).parent / read_study(file)[0].results
         page = rebuild(path)
     say(f"Report: {page}")
+
+
+@app.command()
+def export(
+    posterior: Annotated[Path, typer.Argument(help="A saved posterior of kinetics.")],
+    code: Annotated[str, typer.Argument(help="pato, fds or gpyro.")],
+    density: Annotated[float, typer.Option(help="Of the sample that was weighed, in kg/m3.")],
+    phase_density: Annotated[
+        float | None,
+        typer.Option(help="For PATO: kg of the decomposing phase in a m3 of the sample."),
+    ] = None,
+) -> None:
+    """Print the best fit as input lines of another code."""
+    with reporting():
+        from ..loading import load
+
+        result = load(posterior)
+        if not hasattr(result, "input_lines"):
+            raise InputError(
+                f"{posterior} holds no kinetics. Name a posterior of calibrate_kinetics."
+            )
+        warn(*result.findings)
+        say(result.input_lines(code, density=density, phase_density=phase_density))
 
 
 @app.command()

@@ -30,6 +30,7 @@ def propagate(
     workers: int | None = None,
     store: PathLike | None = None,
     retry_failed: bool = False,
+    adopt: bool | None = None,
     design: str | Rule = "auto",
     method: str = "auto",
     degree: int | None = None,
@@ -54,6 +55,9 @@ def propagate(
         Keeps every finished run, for a restart or a larger budget.
     retry_failed : bool
         Call the model again where the store holds a failure.
+    adopt : bool, optional
+        When the model has changed, two stored runs are replayed to decide whether the rest still
+        hold. True uses them without a replay, and False never does.
     design : str or rule
         One of `design_points`' designs; or the rule "positive", "fekete", "gauss" or "smolyak",
         of the given `degree` or the highest that `runs` allows; or a rule that you made.
@@ -96,7 +100,7 @@ def propagate(
     if unused := model._unused(inputs.names):
         cause = f"No placeholder takes {', '.join(unused)}."
         early.append(Finding("data", cause, f"Write {{{{{unused[0]}}}}} in the template."))
-    with running(model, inputs.names, executor, workers, store) as runner:
+    with running(model, inputs.names, executor, workers, store, adopt) as runner:
         early += runner.findings
         warn(*early)
         runner.retry_failed |= retry_failed

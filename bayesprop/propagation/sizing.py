@@ -96,6 +96,7 @@ def size(
     executor: Any = None,
     workers: int | None = None,
     store: PathLike | None = None,
+    adopt: bool | None = None,
 ) -> Sizing:
     """Find the `variable` at which the peak of `output` stays under `limit` with `probability`.
 
@@ -119,8 +120,9 @@ def size(
         {variable: stats.uniform(between[0], between[1] - between[0])}, units={variable: units}
     )
 
-    def solve(source: Inputs) -> Sizing:
-        surrogate = propagate(model, join(source, span, seed=seed), runs=runs, seed=seed, **where)
+    def solve(source: Inputs, adopt: bool | None = None) -> Sizing:
+        joined = join(source, span, seed=seed)
+        surrogate = propagate(model, joined, runs=runs, seed=seed, adopt=adopt, **where)
         search = _Search(surrogate, surrogate._one(output), source, between, limit, probability)
         first = search.value()
         if np.isnan(first):
@@ -134,7 +136,7 @@ def size(
         warn(*findings)
         return Sizing(details, surrogate)
 
-    sizing = solve(inputs)
+    sizing = solve(inputs, adopt)
     details = sizing.details
     if np.isnan(sizing.value):
         raise InputError(

@@ -2,28 +2,26 @@
 
 import contextlib
 import functools
-import os
-import socket
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from typing import Any
 
-import cloudpickle
-
 from ..core.arrays import Array
 from ..core.errors import InputError, check_count
 from ..core.listening import shared_hook
 from ..core.threads import THREAD_VARIABLES, serial_blas
-from .model import Model, Run, evaluate
+from .model import Model, Run
+from .packing import Packed, pack, unpack
 
+Call = Callable[[Model, Sequence[str], Array], list[Run]]
 Submit = Callable[[Array], "Future[list[Run]]"]
 parallel = threading.local()  # Set while a run shares the machine with others.
 
 
 @contextlib.contextmanager
 def submitter(
-    model: Model, names: Sequence[str], executor: Any, workers: int | None
+    call: Call, model: Model, names: Sequence[str], executor: Any, workers: int | None
 ) -> Iterator[Submit | None]:
     """Yield a function that starts runs, or None if they belong in the caller's thread."""
     if workers is not None:
@@ -33,15 +31,19 @@ def submitter(
     if executor is None and (workers or 1) == 1:
         yield None
         return
+
+    def remote() -> Callable[[Array], list[Run]]:
+        return functools.partial(_in_worker, call, pack(model), names)
+
     with contextlib.ExitStack() as cleanup:
-        call: Callable[[Array], list[Run]] = functools.partial(_in_thread, model, names)
+        task: Callable[[Array], list[Run]] = functools.partial(_in_thread, call, model, names)
         if executor is None:
             executor = ThreadPoolExecutor(workers)
             cleanup.callback(executor.shutdown, cancel_futures=True)
             if not model.own_steps:  # An external program is its own process already.
-                call = cleanup.enter_context(contextlib.closing(_Processes(_packed(model, names))))
+                task = cleanup.enter_context(contextlib.closing(_Processes(remote())))
         elif hasattr(executor, "get_executor"):
-            executor, call = executor.get_executor(pure=False), _packed(model, names)
+            executor, task = executor.get_executor(pure=False), remote()
         elif not hasattr(executor, "submit"):
             raise InputError(
                 f"executor must be a concurrent.futures.Executor or a Dask client, not "
@@ -51,47 +53,19 @@ def submitter(
             cleanup.enter_context(serial_blas())
             cleanup.enter_context(shared_hook)  # So that it does not come and go under our feet.
         else:
-            call = _packed(model, names)
+            task = remote()
         cleanup.callback(model._stop)
-        yield lambda x: executor.submit(call, x)
+        yield lambda x: executor.submit(task, x)
 
 
-def _in_thread(model: Model, names: Sequence[str], x: Array) -> list[Run]:
+def _in_thread(call: Call, model: Model, names: Sequence[str], x: Array) -> list[Run]:
     parallel.active = True
-    return evaluate(model, names, x)
+    return call(model, names, x)
 
 
-def _packed(model: Model, names: Sequence[str]) -> Callable[[Array], list[Run]]:
-    """The model by value, so that a notebook's functions reach any kind of worker."""
-    try:
-        packed = cloudpickle.dumps(model)
-    except Exception as error:
-        raise InputError(
-            f"The model cannot be sent to another process ({error}). Open files and connections "
-            "inside the model, or pass a ThreadPoolExecutor."
-        ) from error
-    return functools.partial(_in_worker, packed, (socket.gethostname(), os.getpid()), names)
-
-
-def _in_worker(packed: bytes, home: tuple[str, int], names: Sequence[str], x: Array) -> list[Run]:
-    return _in_thread(_unpacked(packed, home != (socket.gethostname(), os.getpid())), names, x)
-
-
-@functools.lru_cache(maxsize=2)
-def _unpacked(packed: bytes, away: bool) -> Model:
-    import sys
-
-    from threadpoolctl import threadpool_limits
-
-    model = cloudpickle.loads(packed)
-    if away:
-        threadpool_limits(1)
-        for variable in THREAD_VARIABLES:
-            if variable.startswith("NUMBA") and "numba" in sys.modules:
-                sys.modules["numba"].set_num_threads(1)
-            else:
-                os.environ.setdefault(variable, "1")
-    return model
+def _in_worker(call: Call, packed: Packed, names: Sequence[str], x: Array) -> list[Run]:
+    model, doubts = unpack(packed)
+    return [r._replace(findings=r.findings + doubts) for r in _in_thread(call, model, names, x)]
 
 
 class _Processes:

@@ -14,6 +14,9 @@ from ..core.findings import Finding
 from ..core.listening import listening
 from .model_warnings import by_wording
 from .outputs import Field, Output, as_output
+from .watching import Reading, watching
+
+VERSION = "version="
 
 
 class Model:
@@ -32,8 +35,8 @@ class Model:
     grid : mapping, optional
         Coordinates, such as `{"time": times}`, to which each run's own steps are interpolated.
     version : str, optional
-        What a run store knows the model by, in place of its code and settings. Change it when
-        the results change.
+        A run store knows a model by its code, its data and this. Change it when the results
+        change for a reason that cannot be seen, such as a setting of the machine.
     """
 
     own_steps = False
@@ -58,9 +61,18 @@ class Model:
     def __call__(self, parameters: Mapping[str, Any]) -> Any:
         return self.function(parameters)
 
-    def _identity(self) -> Any:
-        """What decides the results."""
-        return self.function if self.version is None else self.version
+    def _content(self) -> dict[str, Any]:
+        """What decides the results, by name."""
+        content: dict[str, Any] = {"the model's code or settings": self.function}
+        content[VERSION] = self.version
+        if type(self) is not Model:
+            own = {key: value for key, value in vars(self).items() if key != "grid"}
+            content["the model's class or attributes"] = type(self), own
+        return content
+
+    def _fixed_files(self) -> dict[str, Path]:
+        """The programs and templates that decide the results, by name."""
+        return {}
 
     def _beside(self, store: Path) -> "Model":
         """The model, with any files of its runs kept in the store."""
@@ -87,6 +99,7 @@ class Run(NamedTuple):
     log: str = ""
     seconds: float = 0.0
     findings: tuple[Finding, ...] = ()  # What the model warned of.
+    files: dict[str, Reading] | None = None  # What it read, if it was watched.
 
 
 def evaluate(model: Model, names: Sequence[str], x: Array) -> list[Run]:
@@ -115,6 +128,14 @@ def evaluate(model: Model, names: Sequence[str], x: Array) -> list[Run]:
         ]
     findings = tuple(by_wording(heard).values())
     return [_checked(model, output, seconds)._replace(findings=findings) for output in outputs]
+
+
+def watched(model: Model, names: Sequence[str], x: Array) -> list[Run]:
+    """As `evaluate`, with the files that the model read."""
+    with watching() as watch:
+        runs = evaluate(model, names, x)
+    files = watch.readings()
+    return [run._replace(files=files) for run in runs]
 
 
 def describe(error: Exception) -> str:

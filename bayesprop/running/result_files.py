@@ -14,6 +14,7 @@ from ..core.files import existing
 from ..core.findings import warn
 from ..tables.reader import load_table
 from .outputs import split_units
+from .probes import is_probe_file, read_probes
 
 _CLOCK = re.compile("t|(?i:time)")  # A capital T is a temperature.
 _SINCE_A_DATE = re.compile(r" since [1-9]\d{3}-\d")
@@ -42,6 +43,8 @@ def read_result(path: Path) -> dict[str, Any]:
         }
     if suffix in (".nc", ".nc4", ".cdf", ".h5"):
         return {str(name): array for name, array in _read_netcdf(path).items()}
+    if is_probe_file(path):
+        return read_probes(path)
     table = load_table(path)
     if table.cut_off:
         raise InputError(f"{path} is cut off in its last row.")

@@ -8,11 +8,13 @@ from functools import partial
 from typing import Any
 
 from ..core.arrays import Array
-from ..core.errors import ModelError, show_point
+from ..core.errors import InputError, ModelError, show_point
 from ..core.files import PathLike
+from ..core.findings import Finding
 from ..core.progress import advance
-from .executors import Submit, submitter
-from .model import Model, Run, evaluate
+from . import adoption, watching
+from .executors import Call, Submit, submitter
+from .model import Model, Run, evaluate, watched
 from .outputs import Output
 from .stacking import check_alike, on_one_grid
 from .store import Store
@@ -22,33 +24,45 @@ PATIENCE = 6  # If this many first runs all fail, the fault is not in the parame
 
 class Runner:
     def __init__(
-        self, model: Model, names: Sequence[str], submit: Submit | None, store: Store | None
+        self,
+        call: Call,
+        model: Model,
+        names: Sequence[str],
+        submit: Submit | None,
+        store: Store | None,
     ) -> None:
-        self.model, self.names, self.submit, self.store = model, names, submit, store
+        self.call = call
+        self.model = model
+        self.names = names
+        self.submit = submit
+        self.store = store
         self.retry_failed = store is not None and not store.has_success()
-        self.findings = store.findings if store else []
+        self.findings: list[Finding] = []
         self.runs: dict[bytes, Run] = {}
         self.pending: dict[bytes, Future[list[Run]]] = {}
         self._events: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
         self._first: Output | None = None
+        self._replayed: list[bytes] = []
 
     def start(self, x: Array) -> None:
         """Take stored runs, and hand the rest to the executor if there is one."""
         for point in x:
             key = point.tobytes()
-            if key in self.runs or key in self.pending:
+            if key in self.pending or key in self.runs:  # It moves from the first to the second.
                 continue
             run = self.store.get(point) if self.store else None
             if run and (run.output or not self.retry_failed):
                 self.runs[key] = run
             elif self.submit:
-                self.pending[key] = self.submit(point[None])
-                self.pending[key].add_done_callback(partial(self._finished, point))
+                future = self.pending[key] = self.submit(point[None])
+                future.add_done_callback(partial(self._finished, point))
 
     def _finished(self, point: Array, future: "Future[list[Run]]") -> None:
         # In the worker's callback, so that the run is stored whatever the caller is doing.
         try:
             self._keep(point[None], future.result())
+            # Dask keeps a result while its future lives, and repeats the run if a worker is lost.
+            self.pending.pop(point.tobytes(), None)
             self._events.put(None)
         except (BrokenExecutor, CancelledError) as error:
             message = (
@@ -69,7 +83,13 @@ class Runner:
             self.store.put(x, runs)
         self.runs.update({point.tobytes(): run for point, run in zip(x, runs)})
 
-    def collect(self, x: Array, total: int | None = None, patient: bool = False) -> list[Run]:
+    def collect(
+        self,
+        x: Array,
+        total: int | None = None,
+        patient: bool = False,
+        task: str = "Running the model",
+    ) -> list[Run]:
         """The runs at `x`, in order. Unless `patient`, stop if the first ones all fail."""
         self.start(x)
         keys = [point.tobytes() for point in x]
@@ -78,20 +98,28 @@ class Runner:
                 if self.submit is None:
                     size = (256 if self._first else PATIENCE) if self.model.vectorized else 1
                     batch = x[[j for j in range(i, len(x))[:size] if keys[j] not in self.runs]]
-                    self._keep(batch, evaluate(self.model, self.names, batch))
+                    self._keep(batch, self.call(self.model, self.names, batch))
                 elif error := self._events.get():
                     raise error
             if (output := self.runs[key].output) is not None:
                 self._first = self._first or output
                 if not (self.model.grid or self.model.own_steps):
                     check_alike(self._first, output, dict(zip(self.names, x[i])))
-            elif self._first is None and not patient and i + 1 == min(PATIENCE, total or len(x)):
-                raise self._all_failed(i + 1, x[0], self.runs[keys[0]])
-            advance("Running the model", min(len(self.runs), total or len(x)), total or len(x))
+            elif self._first is None and not patient:
+                failed = len({*keys[: i + 1], *self._replayed})
+                if failed >= PATIENCE or i + 1 == (total or len(x)):
+                    raise self._all_failed(failed, x[0], self.runs[keys[0]])
+            advance(task, min(len(self.runs), total or len(x)), total or len(x))
         runs = on_one_grid(self.model, [self.runs[key] for key in keys])
         if len(runs) >= PATIENCE and not patient and not any(run.output for run in runs):
             raise self._all_failed(len(runs), x[0], runs[0])
         return runs
+
+    def replay(self, x: Array) -> list[Run]:
+        """The runs as the model returns them, before any interpolation."""
+        self.collect(x, patient=True, task="Replaying stored runs")
+        self._replayed = [point.tobytes() for point in x]
+        return [self.runs[key] for key in self._replayed]
 
     def _all_failed(self, count: int, point: Array, run: Run) -> ModelError:
         return ModelError(
@@ -110,17 +138,25 @@ def running(
     executor: Any = None,
     workers: int | None = None,
     store: PathLike | None = None,
+    adopt: bool | None = None,
 ) -> Iterator[Runner]:
+    if adopt not in (None, True, False):
+        raise InputError(f"adopt must be True, False or None, not {adopt!r}.")
     with contextlib.ExitStack() as cleanup:
-        kept = None
+        kept, call = None, evaluate
         if store is not None:
-            kept = cleanup.enter_context(contextlib.closing(Store(store, model, names)))
-            model = model._beside(kept.folder)
-        runner = Runner(
-            model, names, cleanup.enter_context(submitter(model, names, executor, workers)), kept
-        )
+            with watching.unwatched():
+                kept = cleanup.enter_context(contextlib.closing(Store(store, model, names)))
+            model, call = model._beside(kept.folder), watched
+        submit = cleanup.enter_context(submitter(call, model, names, executor, workers))
+        runner = Runner(call, model, names, submit, kept)
         try:
+            if kept:
+                runner.findings = adoption.settle(kept, adopt, runner.replay)
             yield runner
         finally:
-            for future in reversed(runner.pending.values()):
+            for future in reversed(list(runner.pending.values())):
                 future.cancel()
+        if kept and (watch := watching.current()):  # A study's stage rests on these files too.
+            for path in (path for path, seen in kept.files.items() if seen.steady):
+                watch.note(path, even_if_new=True)

@@ -1,196 +1,239 @@
-"""Finished runs, durable in SQLite. Nothing is ever deleted, and nothing is pickled."""
+"""Finished runs, durable in SQLite. No run is ever deleted, and nothing is pickled."""
 
 import contextlib
 import json
+import os
 import sqlite3
-import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import InputError
-from ..core.files import FORMAT_VERSION, PathLike
+from ..core.errors import InputError, ModelError
+from ..core.files import PathLike
 from ..core.findings import Finding, from_json, to_json
-from .fingerprint import fingerprint
+from .database import FILE, Database, among
+from .identity import changes, identify
 from .model import Model, Run
 from .outputs import Field
+from .sources import content_hash
+from .watching import Reading
 
-FILE = "runs.sqlite"
-_TABLES = (
-    "models (id INTEGER PRIMARY KEY, names TEXT, parts TEXT, volatile TEXT, used REAL)",
-    "runs (model INTEGER, point BLOB, layout TEXT, data BLOB, log TEXT, seconds REAL,"
-    " UNIQUE (model, point))",
-    "plans (model INTEGER, key TEXT, points BLOB, budget INTEGER, used REAL, UNIQUE (model, key))",
-)
+
+class Earlier(NamedTuple):
+    """Another version of the model. `models` are its own number and those that it adopted."""
+
+    models: list[int]
+    parts: dict[str, str]
+    changes: list[str]  # Empty for format 1, which knew a model in another way.
+    points: set[bytes]  # Of its good runs.
 
 
 class Store:
-    """The runs of one model in a folder. Those of its earlier versions stay, unused."""
+    """The runs of one model in a folder. Those of its other versions stay, apart."""
 
     def __init__(self, folder: PathLike, model: Model, names: Sequence[str]) -> None:
-        self.folder, self.model, self.width = Path(folder).absolute(), model, len(names)
-        self._lock, self._order = threading.Lock(), np.argsort(names)
-        self.parts = fingerprint(model._identity())
-        with _explained(self.folder):
-            self.folder.mkdir(parents=True, exist_ok=True)
-            self._db: sqlite3.Connection | None = _connect(self.folder)
-        with self._writing() as db:
-            db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-            for table in _TABLES:
-                db.execute(f"CREATE TABLE IF NOT EXISTS {table}")
-            if "findings" not in [row[1] for row in db.execute("PRAGMA table_info(runs)")]:
-                db.execute("ALTER TABLE runs ADD COLUMN findings TEXT")
-            self.id = self._identify(db, json.dumps(sorted(names)))
-            others = db.execute("SELECT count(*) FROM runs WHERE model != ?", (self.id,)).fetchone()
-            own = db.execute("SELECT count(*) FROM runs WHERE model = ?", (self.id,)).fetchone()
-        self.findings = []
-        if others[0] and not own[0]:
-            cause = (
-                f"The model or its parameter list has changed since the {others[0]} runs in "
-                f"{self.folder} were made. They are kept but not used."
-            )
-            self.findings.append(Finding("store", cause, "Undo the change to use them."))
+        self.folder = Path(folder).absolute()
+        self.model = model
+        self.identity = identify(model)
+        self._names = json.dumps(sorted(names))
+        self._order = np.argsort(names)
+        self._db = Database(self.folder)
+        self._db.upgrade()
+        with self._db.writing() as db:
+            self.id = self._find(db) or self._add(db)
+            db.execute("UPDATE models SET used = ? WHERE id = ?", (time.time(), self.id))
+        self._models = self._with_adopted(self.id)
+        self.files = self._files(self.id)
 
-    def _identify(self, db: sqlite3.Connection, names: str) -> int:
-        rows = db.execute("SELECT id, parts, volatile FROM models WHERE names = ?", (names,))
-        for number, parts, volatile in rows.fetchall():
-            if _changed(json.loads(parts), self.parts) <= set(json.loads(volatile)):
-                db.execute("UPDATE models SET used = ? WHERE id = ?", (time.time(), number))
-                return int(number)
-        row = (names, json.dumps(self.parts), time.time())
-        return int(
-            db.execute("INSERT INTO models VALUES (NULL, ?, ?, '[]', ?)", row).lastrowid or 0
+    def _find(self, db: sqlite3.Connection) -> int | None:
+        query = "SELECT id FROM models JOIN identities ON id = model WHERE names = ? AND key = ?"
+        numbers = [row[0] for row in db.execute(query, (self._names, self.identity.key))]
+        return next((number for number in numbers if not self._changed_files(number)), None)
+
+    def _add(self, db: sqlite3.Connection) -> int:
+        row = self._names, json.dumps(self.identity.parts)
+        number = db.execute("INSERT INTO models (names, parts) VALUES (?, ?)", row).lastrowid or 0
+        db.execute("INSERT INTO identities VALUES (?, ?)", (number, self.identity.key))
+        return number
+
+    def _with_adopted(self, number: int) -> list[int]:
+        query = "SELECT source FROM adoptions WHERE model = ? ORDER BY source DESC"
+        return [number, *(row[0] for row in self._db.rows(query, number))]
+
+    def _files(self, number: int) -> dict[str, Reading]:
+        rows = self._db.rows("SELECT path, hash, steady FROM files WHERE model = ?", number)
+        return {path: Reading(own, bool(steady)) for path, own, steady in rows}
+
+    def _changed_files(self, number: int) -> list[str]:
+        files = self._files(number).items()
+        return [path for path, seen in files if seen.steady and content_hash(path) != seen.hash]
+
+    def key(self, point: Array) -> bytes:
+        return point[self._order].astype("<f8").tobytes()
+
+    def points(self, keys: bytes) -> Array:
+        table = np.frombuffer(keys, "<f8").reshape(-1, len(self._order))
+        return table[:, np.argsort(self._order)]
+
+    def get(self, point: Array, models: list[int] | None = None) -> Run | None:
+        """A run of this model, or of `models`. An edit may mend a failure, so those stay behind."""
+        rows = self._db.rows(
+            f"SELECT layout, data, log, seconds, findings FROM runs WHERE point = ? AND "
+            f"{among(models or self._models)} AND (layout IS NOT NULL OR model = ?) "
+            "ORDER BY layout IS NULL, model = ? DESC, model DESC",
+            *(self.key(point), self.id, self.id),
         )
-
-    @contextlib.contextmanager
-    def _connection(self) -> Iterator[sqlite3.Connection]:
-        """One thread at a time. A run that ends after `close` gets a connection of its own."""
-        with self._lock, _explained(self.folder):
-            if self._db is not None:
-                yield self._db
-            else:
-                with contextlib.closing(_connect(self.folder)) as db:
-                    yield db
-
-    @contextlib.contextmanager
-    def _writing(self) -> Iterator[sqlite3.Connection]:
-        with self._connection() as db, db:
-            db.execute("BEGIN IMMEDIATE")
-            yield db
-
-    def _read(self, query: str, *values: Any) -> Any:
-        with self._connection() as db:
-            return db.execute(query, (self.id, *values)).fetchone()
-
-    def get(self, point: Array) -> Run | None:
-        query = (
-            "SELECT layout, data, log, seconds, findings FROM runs WHERE model = ? AND point = ?"
-        )
-        row = self._read(query, point[self._order].tobytes())
-        if row is None or row[0] is None:
-            return row and Run(None, row[2], row[3])
-        output, values = {}, np.frombuffer(row[1], "<f8")
-        for name, layout in json.loads(row[0]).items():
+        if not rows:
+            return None
+        layouts, data, log, seconds, findings = rows[0]
+        if layouts is None:
+            return Run(None, log, seconds)
+        output, values = {}, np.frombuffer(data, "<f8")
+        for name, layout in json.loads(layouts).items():
             own, values = np.split(values, [int(np.prod(layout["shape"]))])
             output[name] = Field(own.reshape(layout["shape"]), layout)
-        return Run(output, row[2], row[3], tuple(from_json(row[4])))
+        return Run(output, log, seconds, tuple(from_json(findings)))
 
     def put(self, x: Array, runs: Sequence[Run]) -> None:
-        with self._writing() as db:
-            for point, (output, log, seconds, findings) in zip(x, runs):
-                layout = output and json.dumps({name: f.layout for name, f in output.items()})
+        with self._db.writing() as db:
+            edited = self._note_files(db, runs[0].files or {})
+            for point, run in zip(x, [] if edited else runs):
+                output = run.output
+                layouts = output and json.dumps({name: f.layout for name, f in output.items()})
                 data = output and b"".join(
                     f.values.astype("<f8").tobytes() for f in output.values()
                 )
                 db.execute(
-                    "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (model, "
-                    "point) DO UPDATE"
-                    " SET layout = excluded.layout, data = excluded.data, log = excluded.log,"
-                    " findings = excluded.findings"
-                    " WHERE layout IS NULL",
-                    (
-                        self.id,
-                        point[self._order].tobytes(),
-                        layout,
-                        data,
-                        log,
-                        seconds,
-                        to_json(findings),
-                    ),
+                    "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (model, point) DO "
+                    "UPDATE SET layout = excluded.layout, data = excluded.data, log = excluded.log,"
+                    " findings = excluded.findings WHERE layout IS NULL",
+                    (self.id, self.key(point), layouts, data, run.log, run.seconds)
+                    + (to_json(run.findings),),
                 )
+        if edited:
+            raise ModelError(
+                f"{edited} changed during the study, so runs before and after would be of two "
+                "models. The finished runs are kept; start again. If the model itself writes that "
+                "file, have it write in a folder of each run's own."
+            )
+
+    def _note_files(self, db: sqlite3.Connection, files: dict[str, Reading]) -> str | None:
+        """Record what a run read. Returns a file that has been edited, if there is one.
+
+        A file that changes during every run is the model's log. One that changes once was edited.
+        """
+        for path, seen in files.items():
+            if path in self.identity.files:
+                if seen != (self.identity.files[path], True):
+                    return path
+                continue
+            known = self.files.get(path)
+            if known is None:
+                # Under the working folder, the next study may find another file of that name.
+                near = os.path.relpath(path) if Path(path).is_relative_to(Path.cwd()) else path
+                for name in {path, near}:
+                    self.files[name] = seen
+                    db.execute(
+                        "INSERT OR IGNORE INTO files VALUES (?, ?, ?, ?)", (self.id, name, *seen)
+                    )
+            elif seen != known and (known.steady or seen.steady):
+                self.files[path] = known._replace(steady=True)
+                db.execute(
+                    "UPDATE files SET steady = 1 WHERE model = ? AND path = ?", (self.id, path)
+                )
+                return path
+        return None
 
     def has_success(self) -> bool:
-        return bool(self._read("SELECT 1 FROM runs WHERE model = ? AND layout IS NOT NULL"))
+        query = f"SELECT 1 FROM runs WHERE {among(self._models)} AND layout IS NOT NULL LIMIT 1"
+        return bool(self._db.rows(query))
 
     def plan(self, key: str) -> Array:
-        row = self._read("SELECT points FROM plans WHERE model = ? AND key = ?", key)
-        points = np.frombuffer(row[0] if row else b"", "<f8").reshape(-1, self.width)
-        return points[:, np.argsort(self._order)]
+        query = f"SELECT points FROM plans WHERE {among(self._models)} AND key = ?"
+        rows = self._db.rows(f"{query} ORDER BY model = ? DESC, used DESC", key, self.id)
+        return self.points(rows[0][0] if rows else b"")
 
     def save_plan(self, key: str, x: Array, budget: int) -> None:
-        row = (self.id, key, x[:, self._order].astype("<f8").tobytes(), budget, time.time())
-        with self._writing() as db:
+        row = self.id, key, b"".join(map(self.key, x)), budget, time.time()
+        with self._db.writing() as db:
             db.execute("INSERT OR REPLACE INTO plans VALUES (?, ?, ?, ?, ?)", row)
 
+    def earlier(self) -> list[Earlier]:
+        """The other versions that have good runs, the last used first."""
+        query = "SELECT id, parts, volatile FROM models WHERE names = ? AND id != ? ORDER BY used"
+        found = []
+        for number, parts, volatile in self._db.rows(f"{query} DESC", self._names, self.id):
+            models = [model for model in self._with_adopted(number) if model != self.id]
+            good = f"SELECT point FROM runs WHERE {among(models)} AND layout IS NOT NULL"
+            points = {row[0] for row in self._db.rows(good)}
+            parts, edits = json.loads(parts), []
+            if volatile is None:  # Only format 1 fills that column.
+                files = {os.path.basename(path) for path in self._changed_files(number)}
+                edits = changes(parts, self.identity.parts) + sorted(files)
+            found += [Earlier(models, parts, edits, points)] if points else []
+        return found
+
+    def of_other_parameters(self) -> int:
+        query = "SELECT count(*) FROM runs JOIN models ON id = model WHERE names != ?"
+        return int(self._db.rows(query, self._names)[0][0])
+
+    @property
+    def decision(self) -> list[Finding] | None:
+        """What became of the earlier runs. None until that is decided."""
+        [[text]] = self._db.rows("SELECT decision FROM models WHERE id = ?", self.id)
+        return None if text is None else from_json(text)
+
+    def decide(self, adopted: Sequence[int], findings: Sequence[Finding]) -> None:
+        with self._db.writing() as db:
+            db.execute("DELETE FROM adoptions WHERE model = ?", (self.id,))
+            rows = [(self.id, source) for source in set(adopted)]
+            db.executemany("INSERT INTO adoptions VALUES (?, ?)", rows)
+            db.execute("UPDATE models SET decision = ? WHERE id = ?", (to_json(findings), self.id))
+            # The adopted runs may have read files that no run of this version has read yet.
+            for source in adopted:
+                for path, seen in self._files(source).items():
+                    row = self.id, path, content_hash(path), seen.steady
+                    db.execute("INSERT OR IGNORE INTO files VALUES (?, ?, ?, ?)", row)
+        self._models = self._with_adopted(self.id)
+        self.files = self._files(self.id)
+
     def close(self) -> None:
-        """Note what the model changed in itself by running, such as a counter or a cache."""
-        with self._connection() as db:
-            self._db = None
-            db.close()
-        with contextlib.suppress(InputError):
-            if moved := _changed(self.parts, fingerprint(self.model._identity())):
-                moved |= set(json.loads(self._read("SELECT volatile FROM models WHERE id = ?")[0]))
-                with self._writing() as db:
-                    row = (json.dumps(sorted(moved)), self.id)
-                    db.execute("UPDATE models SET volatile = ? WHERE id = ?", row)
-
-
-def _changed(before: dict[str, str], after: dict[str, str]) -> set[str]:
-    return {path for path in before.keys() | after.keys() if before.get(path) != after.get(path)}
-
-
-def _connect(folder: Path) -> sqlite3.Connection:
-    # A rollback journal, since write-ahead logs fail on the network disks of clusters.
-    db = sqlite3.connect(folder / FILE, timeout=120, isolation_level=None, check_same_thread=False)
-    db.execute("PRAGMA journal_mode = PERSIST")
-    if db.execute("PRAGMA user_version").fetchone()[0] > FORMAT_VERSION:
-        raise InputError(f"A later release wrote the run store {folder}. Upgrade bayesprop.")
-    return db
-
-
-@contextlib.contextmanager
-def _explained(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except (sqlite3.Error, OSError) as error:
-        raise InputError(
-            f"Cannot use the run store {folder}: {error}. Free some space, make the folder "
-            "writable or choose another, and start again. Stored runs are unchanged."
-        ) from error
+        """A counter or a cache changes the model as it runs. It is still the same model."""
+        with contextlib.closing(self._db), contextlib.suppress(InputError):
+            key = self.identity._replace(held=identify(self.model).held).key
+            if key != self.identity.key:
+                with self._db.writing() as db:
+                    db.execute("INSERT OR IGNORE INTO identities VALUES (?, ?)", (self.id, key))
 
 
 def status(folder: PathLike, planned: int = 0) -> dict[str, Any]:
     """Counts for the model that last used the store, and each failure's parameters and log."""
-    folder = Path(folder)
-    if not (folder / FILE).exists():
+    if not (Path(folder) / FILE).exists():
         return {"done": 0, "failures": [], "left": planned, "earlier": 0}
-    with _explained(folder), contextlib.closing(_connect(folder)) as db:
-        number, names = db.execute("SELECT id, names FROM models ORDER BY used DESC").fetchone()
-        query = "SELECT point, layout IS NULL, log FROM runs WHERE model = ?"
-        runs = db.execute(query, (number,)).fetchall()
-        query = "SELECT points, budget FROM plans WHERE model = ? ORDER BY used DESC"
-        points, budget = db.execute(query, (number,)).fetchone() or (b"", 0)
-        total = db.execute("SELECT count(*) FROM runs").fetchone()[0]
+    with contextlib.closing(Database(Path(folder))) as db:
+        number, names = db.rows("SELECT id, names FROM models ORDER BY used DESC")[0]
+        models = [number]
+        if db.rows("SELECT 1 FROM sqlite_master WHERE name = 'adoptions'"):
+            models += [
+                r[0] for r in db.rows("SELECT source FROM adoptions WHERE model = ?", number)
+            ]
+        good = f"SELECT point FROM runs WHERE {among(models)} AND layout IS NOT NULL"
+        done = {row[0] for row in db.rows(good)}
+        failed = db.rows("SELECT point, log FROM runs WHERE model = ? AND layout IS NULL", number)
+        plans = db.rows(
+            "SELECT points, budget FROM plans WHERE model = ? ORDER BY used DESC", number
+        )
+        [[others]] = db.rows(f"SELECT count(*) FROM runs WHERE NOT {among(models)}")
     names = json.loads(names)
+    points, budget = plans[0] if plans else (b"", 0)
     wanted = {row.tobytes() for row in np.frombuffer(points).reshape(-1, len(names))[:budget]}
-    failures = [(dict(zip(names, np.frombuffer(point))), log) for point, bad, log in runs if bad]
     return {
-        "done": len(runs) - len(failures),
-        "failures": failures,
-        "left": budget - len(wanted & {point for point, _, _ in runs}),
-        "earlier": total - len(runs),
+        "done": len(done),
+        "failures": [(dict(zip(names, np.frombuffer(point))), log) for point, log in failed],
+        "left": budget - len(wanted & {*done, *(point for point, _ in failed)}),
+        "earlier": others,
     }

@@ -23,8 +23,14 @@ def build_model(section: schema.Model | None, key: str = "model") -> Model:
     if section is None:
         raise InputError("The study needs a [model], with a name or a command.")
     if section.name is None:
-        reader = {"outputs": find_object(section.reader)} if section.reader else {}
-        return ExternalModel(**section.given("reader"), **reader)
+        arguments = section.given("reader", "derive_options")
+        if section.reader:
+            arguments["outputs"] = find_object(section.reader)
+        if section.derive:
+            derive = find_object(section.derive)
+            check_options(derive, section.derive_options, f"{key}.derive_options")
+            arguments["derive"] = functools.partial(derive, **section.derive_options)
+        return ExternalModel(**arguments)
     found, settings = find_object(section.name), section.given("name", "options")
     if isinstance(found, type) or section.options:
         check_options(found, section.options, f"{key}.options")

@@ -30,7 +30,8 @@ def copy_workflow(name: str, folder: Path) -> Path:
     """Returns the main file's new place."""
     check_choice("workflow", name, found := workflows())
     main = found[name][0]
-    texts = {folder / p.name: p.read_text("utf-8") for p in main.parent.iterdir() if p.is_file()}
+    own = [p for p in main.parent.rglob("*") if p.is_file() and "__pycache__" not in p.parts]
+    texts = {folder / p.relative_to(main.parent): p.read_text("utf-8") for p in own}
     for file, text in list(texts.items()):
         texts[file] = _SHARED.sub(r"\1", text)
         for data in _SHARED.findall(text):

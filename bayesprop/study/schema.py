@@ -51,6 +51,8 @@ class Model(Section):
     template: str | None = None
     outputs: Files | None = None
     reader: str | None = None
+    derive: str | None = None
+    derive_options: Options = {}
     time_limit: float | None = None
     gaps: bool | None = None
     grid: dict[str, list[float]] | None = None
@@ -58,9 +60,8 @@ class Model(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        self.one_of(
-            name=("options", "vectorized"), command=("template", "outputs", "reader", "time_limit")
-        )
+        external = "template", "outputs", "reader", "derive", "derive_options", "time_limit"
+        self.one_of(name=("options", "vectorized"), command=external)
         if self.command is not None:
             self.one_of(outputs=(), reader=())
         return self

@@ -1,8 +1,9 @@
 """A study's stages. Each result is kept under a hash of what it rests on, and reused by that."""
 
 import contextlib
-from collections.abc import Callable, Iterator
-from functools import cached_property
+import json
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ from .. import __version__
 from ..calibration.posterior import Posterior
 from ..chains.reader import read_chain
 from ..core.errors import InputError
-from ..core.files import PathLike, digest, file_hash
+from ..core.files import PathLike, atomic, file_hash
+from ..core.findings import to_json
 from ..core.progress import advance
 from ..inputs.measure import Inputs, join
 from ..inputs.samples import Samples
@@ -18,7 +20,10 @@ from ..inputs.saving import inputs_key
 from ..loading import load
 from ..propagation.propagate import propagate
 from ..propagation.sizing import size
-from ..running.fingerprint import fingerprint
+from ..running.identity import identify
+from ..running.model import Model
+from ..running.sources import content_hash
+from ..running.watching import watching
 from .building import build_calibration, build_distribution, build_model
 from .naming import check_options, find_files
 from .schema import read_study, study_file
@@ -35,7 +40,9 @@ def opened(path: PathLike) -> Iterator["Stages"]:
 class Stages:
     def __init__(self, file: Path, cleanup: contextlib.ExitStack) -> None:
         self.study, self.source = read_study(file)
-        self.cleanup, self.store = cleanup, self.study.store_folder
+        self.cleanup = cleanup
+        self.store = self.study.store_folder
+        self.adopt: bool | None = None
         self.files: dict[str, Path] = {}  # Where each stage's result is kept.
         calibration, inputs, model = self.study.calibration, self.study.inputs, self.study.model
         patterns = [*(calibration.files if calibration else ()), *(inputs.chain or ())]
@@ -47,15 +54,28 @@ class Stages:
         )
         self.hashes |= {name: file_hash(name) for name in own if name and Path(name).is_file()}
 
-    def _kept(self, stage: str, basis: Any, compute: Callable[[], Any], fresh: bool = False) -> Any:
-        key = digest(repr(sorted(fingerprint([__version__, basis]).items())))
-        file = self.files[stage] = self.store / f"{stage}-{key}.nc"
-        if file.exists() and not fresh:
-            with contextlib.suppress(InputError):  # A damaged one is made again.
-                result = load(file)
-                advance(f"Reusing the {stage}", 1, 1)
-                return result
-        (result := compute()).save(file)
+    def _kept(
+        self, stage: str, basis: Sequence[Any], compute: Callable[[], Any], fresh: bool = False
+    ) -> Any:
+        """`basis` holds the stage's function, models and data."""
+        file = self.files[stage] = self.store / f"{stage}-{identify(*basis, __version__).key}.nc"
+        read = file.with_suffix(".json")  # The files that the models opened, with their hashes.
+        if not fresh:
+            with contextlib.suppress(OSError, ValueError):  # A damaged one is made again.
+                if all(content_hash(p) == own for p, own in json.loads(read.read_bytes()).items()):
+                    result = load(file)
+                    advance(f"Reusing the {stage}", 1, 1)
+                    return result
+        with watching() as watch:
+            result = compute()
+        hashes = {
+            path: seen.hash
+            for path, seen in watch.readings().items()
+            if not Path(path).absolute().is_relative_to(self.store.absolute())
+        }
+        result.save(file)
+        with atomic(read) as scratch:
+            scratch.write_text(json.dumps(hashes))
         return result
 
     @cached_property
@@ -82,14 +102,16 @@ class Stages:
         if self.study.calibration is None:
             return None
         call = build_calibration(self.study)
-        given = [part._identity() if hasattr(part, "_identity") else part for part in call.args[:2]]
-        basis = call.func, given, call.keywords, self.study.calibration.given("files")
+        models = call.args[0] if isinstance(call.args[0], list) else [call.args[0]]
+        grids = [getattr(model, "grid", None) for model in models]
+        basis = call.func, *models, grids, call.args[1:], call.keywords
+        slow = "max_runs" in call.keywords
 
         def compute() -> Posterior:
-            where = self._where if "max_runs" in call.keywords else {}
+            where = self._where | {"adopt": self.adopt} if slow else {}
             return call(store=self.store / "calibration", **where)
 
-        return self._kept("posterior", basis, compute)
+        return self._kept("posterior", basis, compute, slow and self.adopt is not None)
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -108,41 +130,46 @@ class Stages:
             *([self.posterior.samples] if self.posterior else []), *parts, seed=self.study.seed
         )
 
-    def run(self, retry_failed: bool = False) -> dict[str, Any]:
+    def run(self, retry_failed: bool = False, adopt: bool | None = None) -> dict[str, Any]:
         """Each stage's result, by the name of its file."""
-        study, results = self.study, dict[str, Any]()
+        self.adopt = adopt
+        study = self.study
+        results: dict[str, Any] = {}
         if study.propagation or study.sizing:
-            model, inputs = build_model(study.model), self.inputs
-
-            def stage(name: str, function: Any, options: dict[str, Any], **more: Any) -> Any:
-                options, source = options | {"seed": study.seed}, inputs
-                basis = (
-                    model._identity(),
-                    model.grid,
-                    model.gaps,
-                    inputs_key(source),
-                    source.units,
-                    options,
-                )
-                return self._kept(
-                    name,
-                    basis,
-                    lambda: function(
-                        model, source, store=self.store, **options, **more, **self._where
-                    ),
-                    retry_failed,
-                )
-
-            if study.sizing:
-                results["sizing"] = stage("sizing", size, study.sizing.given())
-                chosen = Samples(
-                    [[results["sizing"].value]],
-                    [study.sizing.variable],
-                    units={study.sizing.variable: study.sizing.units or ""},
-                )
-                inputs = join(inputs, chosen, seed=study.seed)
-            if study.propagation:
-                results["surrogate"] = stage(
-                    "surrogate", propagate, study.propagation.given(), retry_failed=retry_failed
-                )
+            model = build_model(study.model)
+            inputs = self.inputs
+        if study.sizing:
+            options = study.sizing.given()
+            sizing = results["sizing"] = self._stage(
+                "sizing", size, model, inputs, options, retry_failed
+            )
+            units = {study.sizing.variable: study.sizing.units or ""}
+            chosen = Samples([[sizing.value]], [study.sizing.variable], units=units)
+            inputs = join(inputs, chosen, seed=study.seed)
+        if study.propagation:
+            function = partial(propagate, retry_failed=True) if retry_failed else propagate
+            options = study.propagation.given()
+            results["surrogate"] = self._stage(
+                "surrogate", function, model, inputs, options, retry_failed
+            )
         return results | ({"posterior": self.posterior} if self.posterior else {})
+
+    def _stage(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        model: Model,
+        inputs: Inputs,
+        options: dict[str, Any],
+        fresh: bool,
+    ) -> Any:
+        options = options | {"seed": self.study.seed}
+        about_inputs = inputs_key(inputs), inputs.units, to_json(inputs.findings)
+        # The plain function stands for our own code, so that an upgrade fits the runs again.
+        basis = model, model.grid, model.gaps, about_inputs, options, propagate
+
+        def compute() -> Any:
+            where = self._where | {"store": self.store, "adopt": self.adopt}
+            return function(model, inputs, **options, **where)
+
+        return self._kept(name, basis, compute, fresh or self.adopt is not None)

@@ -84,13 +84,15 @@ def calibrate_kinetics(
     notes = [note for note in found.findings if note.kind != "prior"]
     notes += _about_priors(found, space) + _about_curves(curves)
     warn(*notes)
+    best = space.to_table(dict(zip(found.samples.names, found.checks.attrs["best"])))[0]
+    noise = float(np.sqrt(np.mean(np.concatenate(misfit) ** 2)))
     own: dict[str, Any] = {
         "draws": draws,
         "samples": bp.Samples(table, names, units=units),
         "diagnostics": found._diagnosed(draws),
         "checks": _relabelled(found.checks, picked, data),
         "warnings": merge(*map(carried_by, curves), notes),
-        "model": {"scheme": scheme, "noise": float(np.sqrt(np.mean(np.concatenate(misfit) ** 2)))},
+        "model": {"scheme": scheme, "noise": noise, "best": dict(zip(names, best.tolist()))},
     }
     return KineticsPosterior(**vars(found) | own)
 

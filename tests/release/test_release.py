@@ -52,3 +52,13 @@ def test_every_released_call_still_binds():
         assert all(entry in today[name] for entry in promised), name
         added = [entry for entry in today[name] if entry not in promised]
         assert all(default or kind.startswith("VAR") for _, kind, default in added), name
+
+
+@pytest.mark.parametrize("edit, calls, mean", [("", 2, 1.5), ("2 * ", 20, 3)])
+def test_a_released_store_is_adopted_if_the_model_agrees(edit, calls, mean, study, command):
+    model = study / "model.py"
+    model.write_text(model.read_text().replace('(p["a"]', f'({edit}p["a"]'))
+    code, text = command("run", study)
+    assert code == 0 and ("kept aside" if edit else "20 runs are adopted") in text
+    assert len((study / "calls").read_text()) == calls
+    assert bp.load(study / "results/results.nc")["y_mean"][0] == pytest.approx(mean, abs=1e-3)

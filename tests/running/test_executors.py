@@ -104,3 +104,19 @@ def test_failures_that_cluster_are_located(pair):
     with pytest.warns(bp.BayespropWarning) as caught:
         bp.propagate(lambda p: np.nan if p["a"] > 1.8 else p["b"], pair, runs=50)
     assert any("cluster at high a" in str(entry.message) for entry in caught)
+
+
+def test_dask_holds_no_result_once_it_is_stored(pair):
+    distributed = pytest.importorskip("distributed")
+    from bayesprop.running.runner import running
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with (
+        distributed.Client(n_workers=1, set_as_default=False, **options) as client,
+        running(bp.Model(uneven()), pair.names, client) as runner,
+    ):
+        runner.collect(pair.draw(6, seed=0))
+        deadline = time.monotonic() + 20
+        while client.who_has() and time.monotonic() < deadline:
+            time.sleep(0.02)
+        assert not client.who_has()

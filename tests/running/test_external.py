@@ -1,3 +1,4 @@
+import shutil
 import signal
 import sys
 import time
@@ -5,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import special
 
 import bayesprop as bp
 
@@ -62,7 +64,8 @@ def test_output_formats(name, content, tmp_path):
         xr.Dataset({"T": ("time", [1, 2])}, {"time": [0, 1]}).to_netcdf(
             tmp_path / name, engine="h5netcdf"
         )
-    found = program("pass", template=tmp_path, outputs=name)({})["T"]
+    copy = "import shutil, sys; shutil.copy(sys.argv[1], '.')"
+    found = program(copy, tmp_path / name, outputs=name)({})["T"]
     assert found.sel(time=1) == 2
 
 
@@ -131,3 +134,65 @@ bp.propagate(model, bp.Distribution({{"a": stats.norm()}}), runs=3, workers=3, s
         process.send_signal(how)
         process.wait(60)
     assert np.array([ends(pid) for pid in pids.read_text().split()]).sum() == 3
+
+
+@pytest.mark.parametrize("outputs", ["o.json", lambda run: float((run / "o.json").read_text())])
+def test_old_output_in_the_template_is_no_result(outputs, tmp_path):
+    (tmp_path / "o.json").write_text("7")
+    with pytest.raises(bp.BayespropError, match="Clear the template"):
+        program("pass", template=tmp_path, outputs=outputs)({})
+    found = program("open('o.json', 'w').write('7')", template=tmp_path, outputs=outputs)({})
+    assert found in (7, {"o": 7})
+
+
+def test_a_file_that_the_template_names_counts(pair, tmp_path, quietly):
+    (tmp_path / "deck").write_text(f'{{{{a}}}} "{tmp_path / "k.txt"}" {{{{b}}}}')
+    code = """a, path, _ = open('deck').read().split('"')
+print(float(a) * float(open(path).read()), file=open('y.json', 'w'))"""
+    for factor in (1, 2):
+        (tmp_path / "k.txt").write_text(str(factor))
+        model = program(code, template=tmp_path / "deck", outputs="y.json")
+        found = quietly(bp.propagate, model, pair, runs=8, store=tmp_path / "store")
+        assert found.mean()["y"] == pytest.approx(1.5 * factor, abs=0.01)
+
+
+def test_probe_files_of_vectors_and_of_probes_outside_the_mesh(tmp_path):
+    head = "# Probe 0 (0 0 1)\n# Probe 1 (0.5 0 1)\n#   Probe 0 1\n#   Time\n"
+
+    def read(rows):
+        (tmp_path / "U").write_text(head + rows)
+        return bp.ExternalModel(["cp", tmp_path / "U", "."], outputs="U")({})["U"]
+
+    found = read("0.1 (1 2 3) (4 5 6)\n0.2 (7 8 9) (0 1 2)\n")
+    assert found.sel(time=0.1, probe=1).values.tolist() == [4, 5, 6] and found["x"][1] == 0.5
+    with pytest.raises(bp.BayespropError, match="probe 1 .* outside the mesh"):
+        read("0.1 300 -1e+300\n")
+
+
+@pytest.mark.skipif(not shutil.which("laplacianFoam"), reason="OpenFOAM is not installed.")
+def test_openfoam_against_the_closed_form_after_a_kill(command, script, tmp_path):
+    command("example", "openfoam", tmp_path)
+    folders = tmp_path / "results/store/runs"
+    first = script("from bayesprop.cli.commands import app\napp()", "run", tmp_path)
+    while len(list(folders.glob("*"))) < 12 and first.poll() is None:
+        time.sleep(0.02)
+    first.kill()
+    first.wait()
+    assert command("run", tmp_path, "--strict")[0] == 0
+    assert 30 <= len(list(folders.glob("*"))) <= 30 + 2  # Two workers had a run in flight.
+    surrogate = bp.load(tmp_path / "results/surrogate.nc")
+    x = surrogate.inputs.draw(200, seed=0)
+    found = surrogate.predict(x)["T"]
+    assert found.dims == ("sample", "time", "probe") and surrogate.error["T"] < 1e-4
+    # The face and its images in the insulated back (Carslaw and Jaeger 1959, section 3.3).
+    reach = 2 * np.sqrt(x[:, 0, None, None] * found["time"].values[:, None])
+    depth = found["x"].values
+    images = (
+        (-1) ** n * special.erfc((0.02 * n + side) / reach)
+        for n in range(6)
+        for side in (depth, 0.02 - depth)
+    )
+    exact = 300 + (x[:, 1, None, None] - 300) * sum(images)
+    error = ((found.values - exact) ** 2).mean() / exact.var(axis=0).mean()
+    print("OpenFOAM", error, abs(found.values - exact).max())
+    assert error < 1e-4

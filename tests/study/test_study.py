@@ -204,3 +204,12 @@ def test_measured_wood_through_the_curves_workflow(shared, command, tmp_path):
             np.sqrt(((posterior.predictive(curve).mean("sample") - curve["mass"]) ** 2).mean())
             < 0.01
         )
+
+
+def test_a_stage_is_not_reused_after_a_file_that_its_model_reads_has_changed(study, command):
+    (study.parent / "model.py").write_text("run = lambda p: float(open('k').read()) * p['a']")
+    for factor, flags, expected in (("1", [], 1), ("2", [], 2), ("3", ["--adopt"], 2)):
+        (study.parent / "k").write_text(factor)
+        assert command("run", study, *flags)[0] == 0
+        assert mean(study) == pytest.approx(expected, abs=1e-4)
+    assert command("run", study, "--no-adopt")[0] == 0 and mean(study) == pytest.approx(3, abs=1e-4)

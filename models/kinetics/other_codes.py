@@ -1,0 +1,135 @@
+"""Our kinetics in the rate laws, units and fractions of PATO, FDS and Gpyro.
+
+Ours is mass = 1 - sum of F alpha, with d(alpha)/dt = A exp(-E / RT) (1 - alpha)^n. FDS and Gpyro
+have components instead, each with a mass fraction Y and a solid yield nu, so F = Y (1 - nu). A
+curve cannot tell the components' yields apart, so all get the sample's own.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesprop.core.errors import InputError, check_between, check_choice
+
+CODES = ("pato", "fds", "gpyro")
+NO_RESIDUE = 1e-3  # A solid yield below this cannot hold a cell's volume.
+
+
+class Reaction(NamedTuple):
+    factor: float
+    energy: float
+    order: float
+    share: float
+
+
+def convert_kinetics(
+    parameters: Mapping[str, float],
+    code: str,
+    *,
+    density: float,
+    phase_density: float | None = None,
+) -> dict[str, float]:
+    """One draw of A1, E1, n1, F1, ... as another code's numbers, for `ExternalModel(derive=...)`.
+
+    Parameters
+    ----------
+    parameters : mapping
+        Parallel reactions of any order. Other parameters are passed over.
+    code : {"pato", "fds", "gpyro"}
+    density : float
+        Of the sample whose mass was measured, in kg/m3.
+    phase_density : float, optional
+        For PATO: the mass of the decomposing phase in a cubic metre of that sample. For a sample
+        of that phase alone, it equals `density`.
+
+    Returns
+    -------
+    dict
+        For reaction k, "pato_Ak", "pato_Ek", "pato_mk" and "pato_Fk"; or "fds_Ak", "fds_Ek",
+        "fds_N_Sk" and "fds_Yk" with "fds_NU" and "fds_residue_density"; or "gpyro_Zk", "gpyro_Ek",
+        "gpyro_ORDERk" and "gpyro_Yk" with "gpyro_residue_density".
+
+    Examples
+    --------
+    >>> draw = {"A1": 1e4, "E1": 7e4, "n1": 3, "F1": 0.1}
+    >>> round(convert_kinetics(draw, "pato", density=280, phase_density=120)["pato_F1"], 4)
+    0.2333
+    """
+    check_choice("code", code, CODES)
+    check_between("density", density, 0, np.inf)
+    reactions = _reactions(parameters, code)
+    if code == "pato":
+        values = _pato(reactions, density, phase_density)
+    else:
+        values = _fds(reactions, density) if code == "fds" else _gpyro(reactions, density)
+    return {f"{code}_{name}": value for name, value in values.items()}
+
+
+def _reactions(parameters: Mapping[str, float], code: str) -> list[Reaction]:
+    if any(re.fullmatch(r"G\d+", name) for name in parameters):
+        raise InputError(
+            f"Only parallel reactions can be converted: {code} states the order of a chain's later "
+            "steps in another way, or has none. Calibrate with scheme='parallel'."
+        )
+    count = max(
+        (int(m[1]) for n in parameters if (m := re.fullmatch(r"[AEnF](\d+)", n))), default=1
+    )
+    names = [[f"{letter}{k + 1}" for letter in "AEnF"] for k in range(count)]
+    if missing := [name for row in names for name in row if name not in parameters]:
+        raise InputError(f"The kinetics lack {', '.join(missing)}. Give A, E, n and F of each.")
+    reactions = [Reaction(*(float(parameters[name]) for name in row)) for row in names]
+    total = sum(reaction.share for reaction in reactions)
+    check_between("The sum of the shares F", total, 0, 1 + 1e-9)
+    return reactions
+
+
+def _numbered(rows: list[dict[str, float]]) -> dict[str, float]:
+    return {f"{name}{k}": value for k, row in enumerate(rows, 1) for name, value in row.items()}
+
+
+def _pato(reactions: list[Reaction], density: float, phase: float | None) -> dict[str, float]:
+    if phase is None:
+        raise InputError(
+            "PATO's F is a share of one phase, so state phase_density: that phase's mass in a "
+            "cubic metre of the sample. For a sample of resin alone, it equals density."
+        )
+    check_between("phase_density", phase, 0, density * (1 + 1e-9))
+    gas = density * sum(reaction.share for reaction in reactions)
+    if gas > phase * (1 + 1e-9):
+        raise InputError(
+            f"The reactions release {gas:.4g} kg/m3, more than the phase's {phase:g}. Check both "
+            "densities, and which sample was weighed."
+        )
+    rows = [
+        {"A": r.factor, "E": r.energy, "m": r.order, "F": r.share * density / phase}
+        for r in reactions
+    ]
+    return {"nPyroReac": len(rows)} | _numbered(rows)
+
+
+def _fds(reactions: list[Reaction], density: float) -> dict[str, float]:
+    lost = sum(reaction.share for reaction in reactions)
+    if lost > 1 - NO_RESIDUE and any(abs(r.order - 1) > 1e-9 for r in reactions):
+        raise InputError(
+            "In FDS, a solid that leaves no residue shrinks away, and then any order acts as the "
+            "first. Calibrate again with every n fixed at 1."
+        )
+    rows = []
+    for r in reactions:
+        fraction = r.share / lost
+        # Its law is in the component's density, and not in the share that is left.
+        factor = r.factor * (fraction * density) ** (1 - r.order) if fraction else 0.0
+        rows.append({"A": factor, "E": r.energy, "N_S": r.order, "Y": fraction})
+    residue = max(1 - lost, 0.0)
+    return {"NU": residue, "residue_density": residue * density} | _numbered(rows)
+
+
+def _gpyro(reactions: list[Reaction], density: float) -> dict[str, float]:
+    lost = sum(reaction.share for reaction in reactions)
+    rows = [
+        {"Z": r.factor, "E": r.energy / 1000, "ORDER": r.order, "Y": r.share / lost}
+        for r in reactions
+    ]
+    return {"residue_density": max(1 - lost, 0.0) * density} | _numbered(rows)
