@@ -11,7 +11,7 @@ nav:
       - Your own solver: solver.md
       - Stored runs: store.md
       - Workers and clusters: cluster.md
-      - The ablator and sizing: ablator.md
+      - The slab and sizing: ablator.md
   - Methods:
       - Findings and checks: checks.md
       - Calibration: calibration.md

@@ -76,6 +76,14 @@ def main(folder: Path) -> None:
             )
         )
     ablator = Ablation1D()
+    virgin = {"heat_capacity": 2200, "conductivity": 0.2, "emissivity": 0.9}
+    polymer = {"density": 1100, "reactions": [[2.85e13, 1.91e5, 1, 1]], "heats": [8.7e5]}
+    specimen = Ablation1D(
+        material=polymer | {"virgin": virgin},
+        heating={"flux": 25e3},
+        thickness=0.006,
+        duration=1500,
+    )
     rows.append(
         ("One run of the ablator", f"{1e3 * timed(lambda: ablator({}), 50)[0]:.0f} ms", "20 ms")
     )

@@ -13,8 +13,10 @@ _HOMES = {
     "convert_kinetics": "kinetics.other_codes",
     "Ablation1D": "ablation.model",
     "Material": "ablation.material",
+    "Solid": "ablation.material",
     "Backing": "ablation.material",
     "Convection": "ablation.heating",
+    "Exposed": "ablation.heating",
     "HeatFlux": "ablation.heating",
     "SurfaceTemperature": "ablation.heating",
     "problem": "problems",
@@ -23,10 +25,12 @@ __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from .ablation.heating import Convection as Convection
+    from .ablation.heating import Exposed as Exposed
     from .ablation.heating import HeatFlux as HeatFlux
     from .ablation.heating import SurfaceTemperature as SurfaceTemperature
     from .ablation.material import Backing as Backing
     from .ablation.material import Material as Material
+    from .ablation.material import Solid as Solid
     from .ablation.model import Ablation1D as Ablation1D
     from .kinetics.calibration import calibrate_kinetics as calibrate_kinetics
     from .kinetics.calibration import compare_kinetics as compare_kinetics

@@ -24,12 +24,17 @@ _limit: dict[str, Any] = {"holders": 0, "threads": 1, "limiter": None}
 _inside = threading.local()
 
 
-def kernel(function: Callable[..., Any], *, reorder: bool = False) -> Any:
-    """Compile on first use, cached on disk. `reorder` lets sums be vectorised."""
+def kernel(function: Callable[..., Any], *, reorder: bool = False, allocates: bool = True) -> Any:
+    """Compile on first use, cached on disk. `reorder` lets sums be vectorised.
+
+    A function that makes no array need not count references to those that it is given. With a
+    tuple of many arrays, that counting can take longer than the work.
+    """
     import numba
 
     flags = {"reassoc", "contract"} if reorder else False
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": flags}
+    options |= {} if allocates else {"_nrt": False}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
@@ -37,6 +42,7 @@ def kernel(function: Callable[..., Any], *, reorder: bool = False) -> Any:
 
 
 summing_kernel = functools.partial(kernel, reorder=True)
+lean_kernel = functools.partial(kernel, allocates=False)
 
 
 @functools.cache

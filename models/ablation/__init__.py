@@ -1,1 +1,1 @@
-"""A one-dimensional charring ablator."""
+"""A one-dimensional slab that decomposes: a heat shield, or the specimen of a bench test."""

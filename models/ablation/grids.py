@@ -1,62 +1,44 @@
-"""Steps in time, nodes in depth, and reading values between the nodes."""
+"""Steps in time and nodes in depth. Neither depends on where outputs are wanted."""
 
 import numpy as np
-from scipy import interpolate
 
 from bayesprop.core.arrays import Array
 
-NODES = 120
-BACKING_NODES = 8
+from .state import FIRST_LAYER, Mesh
+
+FEWEST_STEPS = 600
+FIRST_STEP = 0.003  # s, after the heating changes abruptly. Each is then longer by GROWTH.
+GROWTH = 0.015
+ABRUPT = 0.2  # A change of this share of the peak, within QUICK of the run.
+QUICK = 0.02
+LAYER_LINKS = 16
+LAYER_GRADING = 1.5  # The logarithm of the widest link over the narrowest.
 
 
-def time_steps(times: Array, table: Array, refine: float) -> Array:
+def time_steps(end: float, knots: Array, loads: Array, first: float, refine: float) -> Array:
     """Steps grow with the time since the heating last changed abruptly, and land on every knot."""
-    end, knots = times[-1], table[0]
-    jumps = (np.abs(np.diff(table[1:])) > 0.2 * table[1:].max(axis=1, keepdims=True)).any(axis=0)
-    events = np.r_[0, knots[:-1][jumps & (np.diff(knots) < 0.02 * end)].clip(0)]
-    marks, steps = np.unique(np.r_[0, times, knots[(knots > 0) & (knots < end)]]), [0.0]
-    for mark in marks[1:]:
+    jumps = (np.abs(np.diff(loads)) > ABRUPT * loads.max(axis=1, keepdims=True)).any(axis=0)
+    events = np.r_[0, knots[:-1][jumps & (np.diff(knots) < QUICK * end)].clip(0)]
+    steps = [0.0]
+    for mark in np.unique(np.r_[knots[(knots > 0) & (knots < end)], end]):
         while (room := mark - steps[-1]) > 0:
             age = steps[-1] - events[np.searchsorted(events, steps[-1], "right") - 1]
-            pieces = np.ceil(room * refine / min(0.003 + 0.015 * age, end / 400) - 1e-9)
+            pieces = np.ceil(room * refine / min(first + GROWTH * age, end / FEWEST_STEPS) - 1e-9)
             steps.append(steps[-1] + room / pieces if pieces > 1 else mark)
     return np.array(steps)
 
 
-def nodes(thickness: float, backing: float, refine: float) -> tuple[Array, int]:
-    """Depths, finest at the surface, and how many are the ablator's."""
-    front = round(NODES * refine) + 1
-    depths = thickness * np.expm1(np.linspace(0, 3, front)) / np.expm1(3)
-    behind = np.linspace(0, backing, round(BACKING_NODES * refine) * (backing > 0) + 1)[1:]
-    return np.r_[depths, thickness + behind], front
+def graded(links: float, grading: float) -> Array:
+    """Nodes from 0 to 1, finest at 0."""
+    return np.expm1(np.linspace(0, grading, max(round(links), 2) + 1)) / np.expm1(grading)
 
 
-def probe(grid: Array, front: int, values: Array, recession: Array, depths: Array) -> Array:
-    """`values` (times, nodes) at fixed depths; NaN above the surface and beyond the back."""
-    thickness, result = grid[front - 1], np.full((len(values), len(depths)), np.nan)
-    place = thickness * (depths - recession[:, None]) / (thickness - recession[:, None])
-    spline = interpolate.CubicHermiteSpline(
-        grid[:front], values.T[:front], np.gradient(values.T[:front], grid[:front], axis=0)
-    )
-    cell = (np.searchsorted(grid[:front], place) - 1).clip(0, front - 2)
-    inside = (place >= 0) & (depths <= thickness * (1 + 1e-12))
-    curve = np.polynomial.polynomial.polyval(
-        place - grid[cell], spline.c[::-1, cell, np.arange(len(values))[:, None]], tensor=False
-    )
-    result[inside] = curve[inside]
-    for k in np.flatnonzero(
-        (depths > thickness * (1 + 1e-12)) & (depths <= grid[-1] * (1 + 1e-12))
-    ):
-        result[:, k] = [np.interp(depths[k], grid, row) for row in values]
-    return result
-
-
-def front_depth(grid: Array, shares: Array, recession: Array, level: float) -> Array:
-    """Where the virgin share first rises to `level`, interpolated in its logit."""
-    height = np.log(shares.clip(1e-300) / (1 - shares).clip(1e-15)) - np.log(level / (1 - level))
-    rows, after = np.arange(len(shares)), (height >= 0).argmax(axis=1)
-    before = (after - 1).clip(0)
-    rise = np.maximum(height[rows, after] - height[rows, before], 1e-300)
-    depth = grid[before] + (grid[after] - grid[before]) * (-height[rows, before] / rise).clip(0, 1)
-    depth = np.where((height < 0).all(axis=1), grid[-1], depth)
-    return recession + depth * (1 - recession / grid[-1])
+def mesh(solid: Array, layers: list[float], layer_nodes: Array) -> Mesh:
+    """`solid` are the depths of its nodes, and `layers` the thicknesses behind it."""
+    half_widths = np.diff(solid) / 2
+    volume = np.concatenate([half_widths, [0.0]]) + np.concatenate([[0.0], half_widths])
+    depths, substances = [solid], [np.zeros(len(solid) - 1, dtype=np.int64)]
+    for k, thickness in enumerate(layers):
+        depths.append(depths[-1][-1] + thickness * layer_nodes[1:])
+        substances.append(np.full(len(layer_nodes) - 1, FIRST_LAYER + k))
+    return Mesh(np.concatenate(depths), volume, np.concatenate(substances))

@@ -1,5 +1,6 @@
-"""What heats the surface. Each quantity is a number, or a list that goes with `time`."""
+"""The slab's two faces. A load is a number, or a list that goes with `time`."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,58 +10,117 @@ from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError, check_between
 from bayesprop.core.files import PathLike
 
-from .material import STEP, TEMPERATURES
+from .state import TEMPERATURES, Wall
+from .surface import WALL_STEP
 
-SURFACE_STEP = 5 * STEP
+_WALL_TEMPERATURES = np.arange(0, TEMPERATURES[-1] + WALL_STEP, WALL_STEP)
+LOADS = ("wall_temperature", "flux", "coefficient", "recovery_enthalpy")
 
 
 class Heating:
-    """`table` holds time, wall temperature, flux, transfer coefficient and recovery enthalpy."""
+    """`numbers` holds its loads and constants, by their names as parameters."""
 
-    def __init__(self, time: Any, background: float = 300.0, **quantities: Any) -> None:
-        self.background, self.blowing, self.recedes = float(background), 0.0, False
-        at = np.atleast_1d(np.asarray(0.0 if time is None else time, dtype=float))
-        if at.ndim > 1 or not np.isfinite(at).all() or (np.diff(at) <= 0).any():
+    def __init__(self, time: Any, loads: dict[str, Any], **constants: float | None) -> None:
+        self.time = np.atleast_1d(np.asarray(0.0 if time is None else time, dtype=float))
+        if (
+            self.time.ndim > 1
+            or not np.isfinite(self.time).all()
+            or (np.diff(self.time) <= 0).any()
+        ):
             raise InputError(
                 "The heating's times must rise strictly. For a step, use a short ramp."
             )
-        self.table = np.zeros((5, len(at)))
-        self.table[0] = at
-        for row, name in enumerate(("temperature", "flux", "coefficient", "enthalpy"), 1):
-            values = np.asarray(quantities.get(name, 0.0), dtype=float)
+        self.numbers: dict[str, Any] = {}
+        for name, given in loads.items():
+            values = np.asarray(given, dtype=float)
             if (
-                values.shape not in ((), at.shape)
-                or not np.isfinite(values).all()
-                or values.min() < 0
+                values.shape not in ((), self.time.shape)
+                or not ((values >= 0) & (values < np.inf)).all()
             ):
                 raise InputError(
                     f"{name} must be one number, or one for each time, and not negative."
                 )
-            self.table[row] = values
-        # B'g levels, then B'c and wall enthalpy by level and temperature. One level is inert air.
-        kelvin = TEMPERATURES[::5]
-        air = 1005 * (kelvin - 298) + 0.07 * np.clip(kelvin - 298, 0, 2200) * (
-            2 * (kelvin - 298) - np.clip(kelvin - 298, 0, 2200)
-        )
-        self.levels, self.surface = np.zeros(1), np.array([[0 * air], [air]])
+            self.numbers[name] = values if values.ndim else float(values)
+        self.numbers |= _checked(constants)
+        self.recedes = False
+        self.wall = Wall(np.zeros(1), np.zeros((1, len(_WALL_TEMPERATURES))), _air()[None], 0.0)
+
+
+def _checked(constants: dict[str, float | None]) -> dict[str, float | None]:
+    for name, value in constants.items():
+        if value is not None:
+            check_between(name, value, -1e-300, np.inf)
+    return {name: None if value is None else float(value) for name, value in constants.items()}
+
+
+def _air() -> Array:
+    """The enthalpy of frozen air, whose heat capacity rises by 0.14 J/kg/K2 up to 2,500 K."""
+    warming = _WALL_TEMPERATURES - 298
+    rising = warming.clip(0, 2200)
+    return 1005 * warming + 0.07 * rising * (2 * warming - rising)
 
 
 class SurfaceTemperature(Heating):
     """A prescribed wall `temperature` (K)."""
 
     def __init__(self, temperature: Any = 1644.0, *, time: Any = None) -> None:
-        super().__init__(time, temperature=temperature)
-        check_between("The wall temperature in kelvin", self.table[1].min(), 0, np.inf)
+        super().__init__(time, {"wall_temperature": temperature})
+        check_between("The wall temperature in kelvin", np.min(temperature), 0, np.inf)
 
 
 class HeatFlux(Heating):
-    """An incident radiant `flux` (W/m²), as in a cone calorimeter.
+    """A radiant heater, as in a cone calorimeter or a gasification apparatus.
 
-    The surface absorbs by its emissivity, and radiates to surroundings at `background` (K).
+    Parameters
+    ----------
+    flux
+        Incident, in W/m². The surface absorbs it by its emissivity.
+    background : float
+        The temperature of the surroundings, to which the surface radiates, in K.
+    convection : float
+        The heat transfer coefficient, in W/m²/K.
+    gas_temperature : float, optional
+        Of the gas at the surface. By default it is `background`.
     """
 
-    def __init__(self, flux: Any, *, time: Any = None, background: float = 300.0) -> None:
-        super().__init__(time, background, flux=flux)
+    def __init__(
+        self,
+        flux: Any,
+        *,
+        time: Any = None,
+        background: float = 300.0,
+        convection: float = 0.0,
+        gas_temperature: float | None = None,
+    ) -> None:
+        room = {
+            "background": background,
+            "convection": convection,
+            "gas_temperature": gas_temperature,
+        }
+        super().__init__(time, {"flux": flux}, **room)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exposed:
+    """A back face that is open to a room.
+
+    Parameters
+    ----------
+    convection : float
+        The heat transfer coefficient, in W/m²/K.
+    emissivity : float
+    background, gas_temperature
+        As for `HeatFlux`.
+    """
+
+    convection: float = 0.0
+    emissivity: float = 0.0
+    background: float = 300.0
+    gas_temperature: float | None = None
+
+    def __post_init__(self) -> None:
+        _checked(vars(self))
+        check_between("The back's emissivity", self.emissivity, -1e-300, 1 + 1e-12)
 
 
 class Convection(Heating):
@@ -96,16 +156,15 @@ class Convection(Heating):
         flux: Any = 0.0,
         background: float = 300.0,
     ) -> None:
-        super().__init__(time, background, coefficient=coefficient, enthalpy=enthalpy, flux=flux)
-        check_between("blowing", blowing, -1e-300, np.inf)
-        self.blowing = float(blowing)
+        loads = {"coefficient": coefficient, "recovery_enthalpy": enthalpy, "flux": flux}
+        super().__init__(time, loads, background=background, blowing=blowing)
         if bprime is not None:
-            self.levels, self.surface = _read_bprime(bprime, pressure)
-            self.surface[0] *= recession
+            wall = _read_bprime(bprime, pressure)
+            self.wall = wall if recession else wall._replace(char_rate=0 * wall.char_rate)
             self.recedes = bool(recession)
 
 
-def _read_bprime(path: PathLike, pressure: float) -> tuple[Array, Array]:
+def _read_bprime(path: PathLike, pressure: float) -> Wall:
     rows = bp.read_table(path).to_numpy()
     if rows.shape[1] != 5 or not np.isfinite(rows).all() or len(np.unique(rows[:, 1])) < 2:
         raise InputError(
@@ -116,15 +175,15 @@ def _read_bprime(path: PathLike, pressure: float) -> tuple[Array, Array]:
         raise InputError(
             f"{path} covers {pressures[0]:g} to {pressures[-1]:g} Pa, not {pressure:g}."
         )
-    surface = np.zeros((2, len(levels), len(TEMPERATURES[::5])))
+    log_rate, enthalpy = np.zeros((2, len(levels), len(_WALL_TEMPERATURES)))
     for p, pick in zip(pressures, np.eye(len(pressures))):
         weight = np.interp(np.log(pressure), np.log(pressures), pick)
         for k, level in enumerate(levels):
             own = rows[(rows[:, 0] == p) & (rows[:, 1] == level)]
             if not len(own):
                 raise InputError(f"{path} has no rows for B'g = {level:g} at {p:g} Pa.")
-            own = own[np.argsort(own[:, 3])]
+            _, _, rate, kelvin, heat = own[np.argsort(own[:, 3])].T
             # B'c grows by decades, so it is interpolated in its logarithm.
-            for row, values in enumerate((np.log(own[:, 2].clip(1e-12)), own[:, 4])):
-                surface[row, k] += weight * np.interp(TEMPERATURES[::5], own[:, 3], values)
-    return levels, np.array([np.exp(surface[0]), surface[1]])
+            log_rate[k] += weight * np.interp(_WALL_TEMPERATURES, kelvin, np.log(rate.clip(1e-12)))
+            enthalpy[k] += weight * np.interp(_WALL_TEMPERATURES, kelvin, heat)
+    return Wall(levels, np.exp(log_rate), enthalpy, 0.0)

@@ -1,6 +1,5 @@
-"""Charring materials, and what lies behind them."""
+"""What a slab is made of: a solid that decomposes, and inert layers behind it."""
 
-import os
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,32 +7,142 @@ from importlib import resources
 from typing import Any
 
 import numpy as np
-from scipy import integrate, interpolate
+from scipy import interpolate
 
-import bayesprop as bp
 from bayesprop.core.arrays import Array
-from bayesprop.core.errors import InputError, check_between, check_choice
+from bayesprop.core.errors import InputError, check_between
+from bayesprop.core.findings import Finding, warn
 
-STEP = 5.0
-TEMPERATURES = np.arange(0, 6000 + STEP, STEP)
-_UNITS = {
-    "temperature": {"K": 1.0},
-    "heat_capacity": {"J/kg/K": 1.0, "kJ/kg/K": 1e3, "J/g/K": 1e3},
-    "conductivity": {"W/m/K": 1.0},
-    "enthalpy": {"J/kg": 1.0, "kJ/kg": 1e3, "MJ/kg": 1e6},
-}
-_ALIASES = {
-    "t": "temperature",
-    "cp": "heat_capacity",
-    "k": "conductivity",
-    "ki": "conductivity",
-    "h": "enthalpy",
-    "h_g": "enthalpy",
-}
+from .properties import REFERENCE, Property, as_property, read_columns
+from .reactions import Reaction, chemistry, read_reactions, residue
+from .state import TEMPERATURES, Chemistry
+
+THERMAL = ("heat_capacity", "conductivity", "emissivity")
+PREFIXES = {"virgin": "", "char": "char_"}  # Of their properties' names as parameters.
+TRACE_OF_CHAR = 0.1  # Calibrated shares leave a little. Up to this, it has the virgin properties.
+ANOTHER_DENSITY = 0.1  # A material whose density differs from TACOT's by more is plainly not it.
 
 
-class Material:
-    """A charring material, in SI units. Whatever is left out is TACOT's.
+class Decomposing:
+    """What the slab needs of a `Solid` or a `Material`."""
+
+    density: float
+    scheme: str
+    kinetics: list[Reaction]
+    properties: dict[str, Property]  # By their names as parameters.
+    findings: list[Finding]
+
+
+class Solid(Decomposing):
+    """A material that is described in full, in SI units. Nothing is taken from another.
+
+    Parameters
+    ----------
+    density : float
+    reactions : sequence, optional
+        [A, E, n, F] for each, where F is the share of the whole solid that turns into gas. A
+        mapping with those keys can also hold the exponents "m" and "N" of other reaction models.
+        Leave them out for an inert solid, or if they will all be parameters.
+    heats : sequence of float
+        For each reaction, in J per kg of gas. A positive one absorbs heat.
+    virgin, char : mapping or path
+        "heat_capacity", "conductivity" and "emissivity", as numbers or as lists that go with
+        "temperature". With an "absorption" in 1/m, radiation enters in depth. The char is needed
+        if any is left. Without a "density" of its own it has the solid's, so the slab shrinks as
+        it loses mass.
+    scheme : {"parallel", "consecutive", "competitive"}
+        As for `Pyrolysis`. In the last two, G takes the place of F.
+
+    Examples
+    --------
+    >>> polymer = Solid(
+    ...     density=1100,
+    ...     reactions=[[2.85e13, 1.91e5, 1, 1]],
+    ...     heats=[8.7e5],
+    ...     virgin={"heat_capacity": 2200, "conductivity": 0.2, "emissivity": 0.9},
+    ... )
+    """
+
+    def __init__(
+        self,
+        *,
+        density: float | None = None,
+        reactions: Sequence[Any] = (),
+        heats: Sequence[float] = (),
+        virgin: Any = None,
+        char: Any = None,
+        scheme: str = "parallel",
+    ) -> None:
+        check_between("The solid's density", density, 0, np.inf)
+        assert density is not None
+        self.density = float(density)
+        self.scheme = scheme
+        self.kinetics = read_reactions(reactions, scheme)
+        if np.ndim(heats) != 1 or len(reactions) and len(heats) != len(reactions):
+            raise InputError(
+                f"heats must list one heat for each of the {len(reactions)} reactions, in J/kg of "
+                "gas. Write 0 for a reaction that has none."
+            )
+        for heat in heats:
+            check_between("Each of the heats", heat, -np.inf, np.inf)
+        self.heats = list(map(float, heats))
+        self.findings = []
+        self.properties = {"density": Property(self.density)} | _stated("virgin", virgin)
+        self.has_char = char is not None
+        if self.has_char:
+            self.properties |= _stated("char", char)
+        self.chemistry(self.kinetics, self.density, most_without_char=1e-9)
+
+    def chemistry(
+        self, reactions: list[Reaction], density: float, most_without_char: float = TRACE_OF_CHAR
+    ) -> Chemistry:
+        if len(reactions) < len(self.heats) and reactions is not self.kinetics:
+            raise InputError(
+                f"The solid has {len(self.heats)} heats but {len(reactions)} reactions. Give it "
+                "reactions=, or pass A, E, n and F of each as parameters."
+            )
+        reactions = [dict(reaction) for reaction in reactions]
+        for reaction, heat in zip(reactions, self.heats):
+            reaction.setdefault("heat", heat)
+        if lacking := [k for k, reaction in enumerate(reactions, 1) if "heat" not in reaction]:
+            raise InputError(
+                f"Reaction {lacking[0]} has no heat. Add it to heats, or give heat{lacking[0]}."
+            )
+        found = chemistry(reactions, self.scheme, density, density)
+        if self.scheme == "parallel" and found.gas.sum() > density * (1 + 1e-9):
+            raise InputError(
+                f"The shares F add up to {found.gas.sum() / density:.4g}. Each is a share of the "
+                "whole solid, so together they cannot exceed 1."
+            )
+        left = residue(found) / density
+        if found.gas.any() and not self.has_char and left > most_without_char:
+            raise InputError(
+                f"The reactions leave {left:.1%} of the solid, so it needs a char. Give char= its "
+                f"{', '.join(THERMAL)}."
+            )
+        return found
+
+
+def _stated(phase: str, given: Any) -> dict[str, Property]:
+    constants = ["absorption", "density"] if phase == "char" else ["absorption"]
+    columns = read_columns(phase, given, ["temperature", *THERMAL, *constants])
+    if missing := [key for key in THERMAL if key not in columns]:
+        raise InputError(
+            f"The {phase} solid lacks its {' and '.join(missing)}. Add that to {phase}=."
+        )
+    for key in (key for key in constants if key in columns):
+        if np.ptp(columns[key]):
+            raise InputError(f"The {phase} {key} must be one number.")
+        columns[key] = np.mean(columns[key])
+    keys = [key for key in columns if key != "temperature"]
+    return {PREFIXES[phase] + key: as_property(phase, key, columns) for key in keys}
+
+
+class Material(Decomposing):
+    """A charring composite like TACOT, in SI units. Whatever is left out is TACOT's.
+
+    It keeps its volume, and its heat of pyrolysis follows from the enthalpies. For a material that
+    has little in common with TACOT, use `Solid`.
 
     Parameters
     ----------
@@ -46,6 +155,8 @@ class Material:
         "emissivity" and the "enthalpy" at 298 K. A table file has those columns.
     gas : mapping or path
         The pyrolysis gas's "enthalpy" by "temperature".
+    scheme : {"parallel", "consecutive", "competitive"}
+        As for `Pyrolysis`. The last two take nothing from TACOT's reactions, which are parallel.
     """
 
     def __init__(
@@ -53,85 +164,110 @@ class Material:
         *,
         density: float | None = None,
         resin_density: float | None = None,
-        reactions: Sequence[Sequence[float]] | None = None,
+        reactions: Sequence[Any] | None = None,
         virgin: Any = None,
         char: Any = None,
         gas: Any = None,
+        scheme: str = "parallel",
     ) -> None:
         tacot = tomllib.loads(resources.files("bayesprop.data").joinpath("tacot.toml").read_text())
         self.density = tacot["density"] if density is None else density
         self.resin_density = tacot["resin_density"] if resin_density is None else resin_density
         check_between("density", self.density, 0, np.inf)
         check_between("resin_density", self.resin_density, 0, self.density * (1 + 1e-12))
-        reactions = tacot["reactions"] if reactions is None else reactions
-        if not len(reactions) or any(np.shape(row) not in ((4,), (5,)) for row in reactions):
+        self.scheme = scheme
+        usual = tacot["reactions"] if scheme == "parallel" else []
+        self.kinetics = read_reactions(usual if reactions is None else reactions, scheme)
+        self.properties = {
+            "density": Property(float(self.density)),
+            "resin_density": Property(float(self.resin_density)),
+        }
+        stated = {"density": density, "resin_density": resin_density, "reactions": reactions}
+        borrowed = [key for key, value in stated.items() if value is None]
+        for phase, given in (("virgin", virgin), ("char", char)):
+            own = read_columns(phase, given, tacot[phase])
+            for key in (*THERMAL, "enthalpy"):
+                borrowed += [] if key in own else [f"{phase} {key}"]
+                found = as_property(phase, key, own if key in own else tacot[phase])
+                self.properties[PREFIXES[phase] + key] = _as_material_takes_it(key, found)
+        own = read_columns("gas", gas, tacot["gas"])
+        borrowed += [] if "enthalpy" in own else ["gas enthalpy"]
+        self.gas_enthalpy = _smooth(as_property("gas", "enthalpy", own or tacot["gas"]))
+        self.findings = self._about_borrowing(borrowed, tacot["density"])
+        warn(*self.findings)
+
+    @property
+    def reactions(self) -> Array:
+        """A, E, n, F and the onset of each."""
+        keys = "A", "E", "n", "F" if self.scheme == "parallel" else "G", "onset"
+        return np.array([[reaction.get(key, 0.0) for key in keys] for reaction in self.kinetics])
+
+    def _about_borrowing(self, borrowed: list[str], tacot_density: float) -> list[Finding]:
+        own_solid = not {"reactions", "virgin heat_capacity", "virgin conductivity"} & set(borrowed)
+        reacts = any(reaction["A"] for reaction in self.kinetics)
+        another = abs(self.density / tacot_density - 1) > ANOTHER_DENSITY or own_solid and reacts
+        if not (another and borrowed):
+            return []
+        cause = f"This Material is not TACOT, but takes TACOT's {', '.join(borrowed)}."
+        return [Finding("model", cause, "State those too, or use Solid, which borrows nothing.")]
+
+    def chemistry(self, reactions: list[Reaction], density: float, reactive: float) -> Chemistry:
+        if not reactions:
+            raise InputError("Give the material reactions=, or pass them all as parameters.")
+        if any("heat" in reaction for reaction in reactions):
             raise InputError(
-                "Each reaction is [A, E, n, F], or with an onset [A, E, n, F, kelvin]."
+                "A Material's heats follow from its enthalpies. To state them, use Solid."
             )
-        self.reactions = np.array([[*row, 0][:5] for row in reactions], dtype=float)
-        rows, emissivities = [], []
-        for name, given in (("virgin", virgin), ("char", char)):
-            own = _columns(name, given, tacot[name])
-            capacity, conductivity = (
-                _sampled(name, key, own, tacot[name]) for key in ("heat_capacity", "conductivity")
+        found = chemistry(reactions, self.scheme, density, reactive)
+        if not (left := residue(found)) > 0.001 * density or not found.gas.any():
+            raise InputError(
+                f"The reactions turn {max(density - left, found.gas.sum()):.4g} of {density:g} "
+                "kg/m3 into gas, and some char must remain. Check F, and sample='resin' or "
+                "'composite'. For a material that leaves nothing, use Solid."
             )
-            enthalpy = integrate.cumulative_trapezoid(capacity, TEMPERATURES, initial=0)
-            stated = own.get("enthalpy", tacot[name]["enthalpy"])
-            start = np.interp(298, own["temperature"], stated) if np.ndim(stated) else stated
-            rows += [enthalpy + start - np.interp(298, TEMPERATURES, enthalpy), conductivity]
-            emissivities.append(float(np.mean(own.get("emissivity", tacot[name]["emissivity"]))))
-            check_between(f"The {name} emissivity", emissivities[-1], 0, 1 + 1e-12)
-        rows.append(_sampled("gas", "enthalpy", _columns("gas", gas, tacot["gas"]), tacot["gas"]))
-        # Virgin enthalpy and conductivity, char enthalpy and conductivity, gas enthalpy.
-        self.table, self.emissivities = np.column_stack(rows), np.array(emissivities)
+        return found
 
 
-def _columns(name: str, given: Any, default: Mapping[str, Any]) -> dict[str, Any]:
-    if not isinstance(given, str | os.PathLike):
-        for key in given or {}:
-            check_choice(f"property of the {name}", key, default)
-        return dict(given or {})
-    frame, own = bp.read_table(given), {}
-    for column in frame:
-        key = _ALIASES.get(column.lower(), column.lower().replace(" ", "_"))
-        unit = frame.attrs["units"].get(column, "").replace("(", "").replace(")", "")
-        unit = unit.translate(str.maketrans(" .·*", "////"))
-        if unit and key in _UNITS:
-            check_choice(f"unit of {column} in {given}", unit, _UNITS[key])
-        if key in default:
-            own[key] = frame[column].to_numpy() * _UNITS.get(key, {}).get(unit, 1.0)
-    if missing := [key for key in default if np.ndim(default[key]) and key not in own]:
-        raise InputError(f"{given} needs a column {missing[0]!r}. It has {', '.join(frame)}.")
-    return own
+def _as_material_takes_it(key: str, found: Property) -> Property:
+    """Its emissivity is one number, and its enthalpy that at 298 K."""
+    if found.temperatures is None or key not in ("emissivity", "enthalpy"):
+        return found
+    if key == "emissivity":
+        return Property(float(found.values.mean()))
+    return Property(float(np.interp(REFERENCE, found.temperatures, found.values)))
 
 
-def _sampled(name: str, key: str, own: Mapping[str, Any], default: Mapping[str, Any]) -> Array:
-    """On the solver's grid of temperatures, constant beyond the table's ends."""
-    source = own if key in own else default
-    values, at = (
-        np.asarray(source[key], dtype=float),
-        np.asarray(source.get("temperature", []), dtype=float),
-    )
-    if not np.isfinite(values).all() or (key != "enthalpy" and values.min() <= 0):
-        raise InputError(f"The {name} {key} must be finite and positive.")
-    if not values.ndim:
-        return np.full(len(TEMPERATURES), values)
-    if at.shape != values.shape or len(at) < 2 or not (np.diff(at) > 0).all():
-        raise InputError(f"The {name} {key} needs one value for each temperature, in rising order.")
-    if key == "enthalpy":
-        return interpolate.PchipInterpolator(at, values)(TEMPERATURES.clip(at[0], at[-1]))
-    return np.interp(TEMPERATURES, at, values)
+def _smooth(gas: Property) -> Array:
+    """The gas's heat capacity is the slope of this table, so it may not jump."""
+    if gas.temperatures is None:
+        return gas.sampled(gas.values)
+    inside = TEMPERATURES.clip(gas.temperatures[0], gas.temperatures[-1])
+    return interpolate.PchipInterpolator(gas.temperatures, gas.values)(inside)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Backing:
-    """An inert layer behind the ablator, in SI units. Its far side is adiabatic."""
+    """An inert layer behind the solid, in SI units.
+
+    Parameters
+    ----------
+    thickness, density : float
+    heat_capacity, conductivity : float, or a list that goes with `temperature`
+    temperature : sequence of float, optional
+    """
 
     thickness: float
     density: float
-    heat_capacity: float
-    conductivity: float
+    heat_capacity: Any
+    conductivity: Any
+    temperature: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            check_between(f"The backing's {name}", value, 0, np.inf)
+        for name in ("thickness", "density"):
+            check_between(f"The backing's {name}", getattr(self, name), 0, np.inf)
+        self.properties()
+
+    def properties(self) -> Mapping[str, Property]:
+        columns = {key: value for key, value in vars(self).items() if value is not None}
+        keys = "thickness", "density", "heat_capacity", "conductivity"
+        return {key: as_property("backing's", key, columns) for key in keys}

@@ -1,6 +1,5 @@
-"""A charring ablator, as a model."""
+"""The slab as a model: from its set-up and a run's parameters to labelled outputs."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,63 +7,70 @@ import numpy as np
 import xarray as xr
 
 from bayesprop.core.arrays import Array
-from bayesprop.core.errors import InputError, ModelError, check_between, check_choice
+from bayesprop.core.errors import InputError, check_between, check_choice
 from bayesprop.core.findings import Finding, warn
 
-from . import grids, solver
-from .heating import Convection, HeatFlux, Heating, SurfaceTemperature
-from .material import Backing, Material
+from . import grids, reactions
+from .heating import LOADS, Convection, Exposed, HeatFlux, Heating, SurfaceTemperature
+from .material import PREFIXES, THERMAL, Backing, Material, Solid
+from .outputs import UNITS, Readings
+from .parameters import FACTORS, replaced
+from .properties import Property, enthalpy
+from .solver import solve
+from .state import TEMPERATURES, Chemistry, Face, Loads, Properties, Slab
 
 DEPTHS = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 20, 24, 30, 40, 50]) / 1000
-FACTORS = ("conductivity_factor", "heat_capacity_factor", "emissivity_factor", "heating_factor")
-UNITS = {
-    "temperature": "K",
-    "blowing_rate": "kg/m2/s",
-    "char_depth": "m",
-    "virgin_depth": "m",
-    "surface_temperature": "K",
-    "recession": "m",
-    "bondline_temperature": "K",
-    "peak_bondline_temperature": "K",
-    "mass_imbalance": "kg/m2",
-    "energy_imbalance": "J/m2",
-}
+OPAQUE = 1e5  # 1/m: the absorption of a char that states none, on a solid that does.
+# A heat shield's fronts stay near its surface. A specimen may burn through, so it needs even links.
+SHIELD_LINKS, SHIELD_GRADING = 120, 3.0
+SPECIMEN_LINKS, SPECIMEN_THICKNESS = 80, 0.008
+SPECIMEN_FIRST_STEP = 0.1  # s. A radiant heater warms a surface over many seconds.
 
 
 class Ablation1D:
-    """A slab that chars under heating, with a sealed and adiabatic back. SI units throughout.
+    """A slab that decomposes under heating from one side. SI units throughout.
 
     By default it is the Ablation Workshop's case 1: 50 mm of TACOT with its wall at 1644 K.
 
-    Call it with any of A1, E1, n1, F1, A2, ..., "thickness", and "conductivity_factor",
-    "heat_capacity_factor", "emissivity_factor" and "heating_factor", which multiply those
-    quantities. What is left out keeps its value from here.
+    Any of its numbers can be a parameter: A1, E1, n1, F1, "heat1", "conductivity",
+    "char_density", "flux", "thickness", "layer1_thickness" and so on. The manual lists the names.
+    What is left out keeps its value from here.
 
     Parameters
     ----------
-    material : Material, or its arguments as a mapping
+    material : Solid or Material
+        Or its arguments as a mapping, which is a `Solid`'s if it has "heats".
     heating : SurfaceTemperature, HeatFlux or Convection
         Or its arguments as a mapping.
-    backing : Backing, or its arguments as a mapping, optional
+    backing : Backing, or a list of them from front to back, optional
+        Or their arguments as mappings.
+    back : Exposed, or its arguments as a mapping, optional
+        By default the back is adiabatic.
     times, depths : sequences, optional
         Where to report. By default each second up to `duration`, and 16 depths down to 50 mm.
         Depths count from the initial surface, and a probe that the surface has passed is NaN.
     sample : {"resin", "composite"}
-        What F is a fraction of; that is, what the thermogravimetric sample was.
+        For a `Material`: what F is a fraction of; that is, what the thermogravimetric sample was.
     outputs : sequence of str, optional
-        From temperature, blowing_rate, char_depth and virgin_depth (the default),
-        surface_temperature, recession, bondline_temperature, peak_bondline_temperature,
-        mass_imbalance and energy_imbalance.
+        From temperature, surface_temperature, bondline_temperature, back_temperature,
+        peak_bondline_temperature, mass, mass_loss_rate, blowing_rate, thickness, recession,
+        char_depth, virgin_depth, mass_imbalance and energy_imbalance.
     refine : float
         Multiplies the numbers of nodes and steps, to check convergence.
+
+    Examples
+    --------
+    >>> round(float(Ablation1D()({"n1": 3.2})["virgin_depth"][-1]), 2)
+    0.02
     """
 
     def __init__(
         self,
         *,
-        material: Material | Mapping[str, Any] | None = None,
+        material: Solid | Material | Mapping[str, Any] | None = None,
         heating: Heating | Mapping[str, Any] | None = None,
-        backing: Backing | Mapping[str, float] | None = None,
+        backing: Any = None,
+        back: Exposed | Mapping[str, float] | None = None,
         thickness: float = 0.05,
         duration: float = 60.0,
         times: Sequence[float] | None = None,
@@ -74,178 +80,207 @@ class Ablation1D:
         outputs: Sequence[str] | None = None,
         refine: float = 1.0,
     ) -> None:
-        for name, value in (
-            ("thickness", thickness),
-            ("duration", duration),
-            ("initial_temperature", initial_temperature),
-        ):
-            check_between(name, value, 0, np.inf)
+        check_between("thickness", thickness, 0, np.inf)
+        check_between("duration", duration, 0, np.inf)
+        check_between("initial_temperature", initial_temperature, 0, np.inf)
         check_between("refine", refine, 0.05, 100)
         check_choice("sample", sample, ("resin", "composite"))
-        self.material = material if isinstance(material, Material) else Material(**(material or {}))
-        if not isinstance(heating, Heating):
-            given = dict(heating or {})
-            kind: Any = (
-                Convection
-                if "coefficient" in given
-                else HeatFlux
-                if "flux" in given
-                else SurfaceTemperature
-            )
-            heating = kind(**given)
-        self.heating: Any = heating
-        self.backing = Backing(**backing) if isinstance(backing, Mapping) else backing
-        self.thickness, self.start, self.sample, self.refine = (
-            thickness,
-            initial_temperature,
-            sample,
-            refine,
+        self.material = _as_material(material)
+        self.heating = _as_heating(heating)
+        self.layers = _as_layers(backing)
+        self.back = Exposed(**back) if isinstance(back, Mapping) else back or Exposed()
+        self.thickness = thickness
+        self.sample = sample
+        if isinstance(self.material, Solid) and len(self.heating.wall.levels) > 1:
+            raise InputError("A B' table needs the enthalpy of the gas, so use it with a Material.")
+        self.times = _rising(
+            "times", np.r_[np.arange(duration), duration] if times is None else times
         )
-        self.times = np.array(
-            np.r_[np.arange(duration), duration] if times is None else times, dtype=float
-        )
-        self.depths = np.array(
-            DEPTHS[thickness >= DEPTHS] if depths is None else depths, dtype=float
-        )
-        for name, values in (("times", self.times), ("depths", self.depths)):
-            if (
-                values.ndim != 1
-                or not len(values)
-                or not values[0] >= 0
-                or not (np.diff(values) > 0).all()
-            ):
-                raise InputError(f"{name} must be a list that rises from zero or above.")
-        if self.depths[-1] > (thickness + (self.backing.thickness if self.backing else 0)) * (
-            1 + 1e-12
-        ):
+        self.depths = _rising("depths", DEPTHS[thickness >= DEPTHS] if depths is None else depths)
+        if self.depths[-1] > (thickness + sum(x.thickness for x in self.layers)) * (1 + 1e-12):
             raise InputError(
                 f"The depth {self.depths[-1]:g} m lies beyond the slab. Give depths in metres."
             )
-        usual = list(UNITS)[
-            : 4 if isinstance(heating, SurfaceTemperature) else 5 + self.heating.recedes
-        ]
-        self.outputs = list(usual if outputs is None else outputs)
+        self.outputs = list(self._usual_outputs() if outputs is None else outputs)
         for name in self.outputs:
             check_choice("output", name, UNITS)
-        self.steps = grids.time_steps(self.times, self.heating.table, refine)
+        self._properties = dict(self.material.properties)
+        for k, layer in enumerate(self.layers, 1):
+            self._properties |= {f"layer{k}_{key}": own for key, own in layer.properties().items()}
+        self._numbers = self._all_numbers(initial_temperature)
+        self._make_grids(refine)
 
-    def _reactions(self, parameters: Mapping[str, float]) -> Array:
-        own = {name: re.fullmatch(r"([AEnF])([1-9]\d?)", name) for name in parameters}
-        count = max([len(self.material.reactions), *(int(m[2]) for m in own.values() if m)])
-        table = np.full((count, 5), [np.nan] * 4 + [0.0])
-        table[: len(self.material.reactions)] = self.material.reactions
-        table[:, 3] *= self.material.resin_density
-        base = self.material.resin_density if self.sample == "resin" else self.material.density
-        for name, match in own.items():
-            if match is None:
-                check_choice(
-                    "parameter of Ablation1D", name, ["A1", "E1", "n1", "F1", "thickness", *FACTORS]
-                )
-            elif not 0 <= parameters[name] < np.inf:
-                raise InputError(f"{name} is {parameters[name]:g}, but cannot be negative.")
-            else:
-                table[int(match[2]) - 1, "AEnF".index(match[1])] = parameters[name] * (
-                    base if match[1] == "F" else 1
-                )
-                # An onset belongs to the material's own constants, not to calibrated ones.
-                table[int(match[2]) - 1, 4] *= match[1] not in "AE"
-        if np.isnan(table).any():
-            row, column = np.argwhere(np.isnan(table))[0]
-            raise InputError(
-                f"Reaction {row + 1} is not the material's, so give {'AEnF'[column]}{row + 1} too."
+    def _usual_outputs(self) -> list[str]:
+        if isinstance(self.material, Solid):
+            return ["mass", "mass_loss_rate", "surface_temperature", "bondline_temperature"]
+        usual = ["temperature", "blowing_rate", "char_depth", "virgin_depth"]
+        if not isinstance(self.heating, SurfaceTemperature):
+            usual.append("surface_temperature")
+        if self.heating.recedes:
+            usual.append("recession")
+        return usual
+
+    def _all_numbers(self, initial_temperature: float) -> dict[str, Any]:
+        """By their names as parameters. None stands for a default that follows another number."""
+        numbers: dict[str, Any] = {"thickness": self.thickness, **dict.fromkeys(FACTORS, 1.0)}
+        if isinstance(self.material, Solid):
+            numbers["absorption"] = None
+            if self.material.has_char:
+                numbers |= {"char_absorption": None, "char_density": None}
+        numbers |= {name: own.values for name, own in self._properties.items()}
+        numbers |= self.heating.numbers
+        numbers |= {f"back_{name}": value for name, value in vars(self.back).items()}
+        return numbers | {"initial_temperature": initial_temperature}
+
+    def _make_grids(self, refine: float) -> None:
+        first_step, links, grading = grids.FIRST_STEP, SHIELD_LINKS, SHIELD_GRADING
+        if isinstance(self.material, Solid):
+            links = SPECIMEN_LINKS
+            grading = float(
+                np.clip(1.5 * np.log(self.thickness / SPECIMEN_THICKNESS), 0.1, grading)
             )
-        if not 0 < table[:, 3].sum() < 0.999 * self.material.density:
-            raise InputError(
-                f"The reactions turn {table[:, 3].sum():.4g} of "
-                f"{self.material.density:g} kg/m3 into "
-                "gas, and some char must remain. Check F, and sample='resin' or 'composite'."
-            )
-        return table
+            first_step = SPECIMEN_FIRST_STEP if isinstance(self.heating, HeatFlux) else first_step
+        self._nodes = grids.graded(links * refine, grading)
+        self._layer_nodes = grids.graded(grids.LAYER_LINKS * refine, grids.LAYER_GRADING)
+        knots = self.heating.time
+        loads = np.array([self._numbers.get(name, 0.0) + 0 * knots for name in LOADS])
+        end = max(self.times[-1], grids.FIRST_STEP)
+        self.steps = grids.time_steps(end, knots, loads, first_step, refine)
 
     def __call__(self, parameters: Mapping[str, float] | None = None) -> xr.Dataset:
         parameters = parameters or {}
-        reactions, thickness = (
-            self._reactions(parameters),
-            parameters.get("thickness", self.thickness),
-        )
-        for name in {"thickness", *FACTORS} & set(parameters):
-            check_between(name, float(parameters[name]), 0, np.inf)
-        conductivity, capacity, emissivity, load = (parameters.get(name, 1.0) for name in FACTORS)
-        material, heating, backing = self.material, self.heating, self.backing
-        table = material.table * [capacity, conductivity, capacity, conductivity, 1]
-        # Scaling a heat capacity must leave the enthalpies of formation alone.
-        table[:, [0, 2]] += (1 - capacity) * material.table[60, [0, 2]]
-        loads = np.column_stack(
-            [np.interp(self.steps, heating.table[0], row) for row in heating.table[1:]]
-        )
-        loads[:, 1:3] *= load
-        loads[:, 0] += (load - 1) * (loads[:, 0] - self.start) * (loads[:, 0] > 0)
-        grid, front = grids.nodes(thickness, backing.thickness if backing else 0, self.refine)
-        behind = (
-            (backing.density * backing.heat_capacity, backing.conductivity) if backing else (0, 0)
-        )
-        densities = material.density, material.density - reactions[:, 3].sum()
-        emissivities = np.minimum(material.emissivities * emissivity, 1)
-        constants = np.array(
-            [self.start, *densities, *behind, *emissivities, heating.background, heating.blowing],
-            dtype=float,
-        )
-        saved = np.r_[0, np.searchsorted(self.steps, self.times[self.times > 0])].astype(np.int64)
-        temperature, shares, history = solver.march(
-            self.steps,
-            saved,
-            loads,
-            grid,
-            front,
-            table,
-            reactions,
-            constants,
-            heating.levels,
-            heating.surface,
-        )
-        if not np.isfinite(history).all():
-            raise ModelError(
-                "The surface receded through the slab, or the solver diverged. Use a thicker slab."
-            )
-        first, rows = history[0], slice(int(self.times[0] > 0), None)
-        temperature, shares, history = temperature[rows], shares[rows, :front], history[rows].T
-        recession, bondline = history[solver.RECESSION], temperature[:, front - 1]
-        lost = history[solver.GAS_MASS] + history[solver.CHAR_MASS]
-        makers = {
-            "temperature": lambda: grids.probe(grid, front, temperature, recession, self.depths),
-            "blowing_rate": lambda: history[solver.BLOWING],
-            "char_depth": lambda: grids.front_depth(grid[:front], shares, recession, 0.02),
-            "virgin_depth": lambda: grids.front_depth(grid[:front], shares, recession, 0.98),
-            "surface_temperature": lambda: temperature[:, 0],
-            "recession": lambda: recession,
-            "bondline_temperature": lambda: bondline,
-            "peak_bondline_temperature": lambda: history[solver.PEAK, -1],
-            "mass_imbalance": lambda: history[solver.SOLID_MASS] + lost - first[solver.SOLID_MASS],
-            "energy_imbalance": lambda: (
-                history[solver.ENERGY] - history[solver.HEAT_IN] - first[solver.ENERGY]
-            ),
-        }
-        if "peak_bondline_temperature" in self.outputs and bondline[-1] >= max(
-            history[solver.PEAK, -1], self.start + 1
-        ):
-            cause = "The bondline is still heating at the end, so its peak lies later."
-            warn(Finding("model", cause, "Raise duration."))
-        arrays = {}
+        readings = self._run(parameters)
+        if "peak_bondline_temperature" in self.outputs:
+            bondline = readings.bondline
+            if bondline[-1] >= max(bondline.max(), bondline[0] + 1):
+                cause = "The bondline is still heating at the end, so its peak lies later."
+                warn(Finding("model", cause, "Raise duration."))
+        moves = self.heating.recedes or isinstance(self.material, Solid)
+        moves |= any(name.endswith("thickness") for name in parameters)
+        variables = {}
         for name in self.outputs:
-            values, gaps = (
-                makers[name](),
-                name == "temperature" and (heating.recedes or "thickness" in parameters),
+            values = readings[name]
+            attrs = {"units": UNITS[name]} | (
+                {"gaps": 1} if name == "temperature" and moves else {}
             )
-            arrays[name] = (
-                ("time", "depth")[: np.ndim(values)],
-                values,
-                {"units": UNITS[name]} | ({"gaps": 1} if gaps else {}),
-            )
+            variables[name] = ("time", "depth")[: np.ndim(values)], values, attrs
         coords = {
             "time": ("time", self.times, {"units": "s"}),
             "depth": ("depth", self.depths, {"units": "m"}),
         }
-        return xr.Dataset(
-            arrays,
-            {dim: coords[dim] for dim in coords if any(dim in a[0] for a in arrays.values())},
+        used = {dim for dims, _, _ in variables.values() for dim in dims}
+        return xr.Dataset(variables, {dim: coords[dim] for dim in coords if dim in used})
+
+    def _run(self, parameters: Mapping[str, float]) -> Readings:
+        warn(*self.material.findings)
+        values, kinetic = replaced(self._numbers, parameters)
+        layers = [values[f"layer{k + 1}_thickness"] for k in range(len(self.layers))]
+        slab = Slab(
+            mesh=grids.mesh(values["thickness"] * self._nodes, layers, self._layer_nodes),
+            properties=self._tables(values),
+            chemistry=self._chemistry(values, kinetic),
+            front=_face(values, ""),
+            back=_face(values, "back_"),
+            wall=self.heating.wall._replace(blowing=values.get("blowing", 0.0)),
         )
+        record = solve(slab, self._loads(values), float(values["initial_temperature"]))
+        return Readings(record, slab.mesh, self.steps, self.times, self.depths)
+
+    def _chemistry(self, values: Mapping[str, Any], kinetic: dict[str, float]) -> Chemistry:
+        material, density = self.material, values["density"]
+        own, scheme = material.kinetics, material.scheme
+        if others := reactions.left_over(own, kinetic, scheme):
+            share = f"{reactions.share_letter(scheme)}{others[0]}"
+            cause = (
+                f"The parameters give whole reactions, but the material's own reaction "
+                f"{' and '.join(map(str, others))} still runs beside them."
+            )
+            remedy = (
+                f"To drop it, give the material fewer reactions=. To keep it, pass {share} too."
+            )
+            warn(Finding("model", cause, remedy))
+        if isinstance(material, Solid):
+            return material.chemistry(reactions.overridden(own, kinetic, scheme), density)
+        reactive = values["resin_density"]
+        if self.sample == "composite" and scheme == "parallel":
+            # The material's own shares are of the resin, and the parameters' of the whole.
+            kinetic = {n: v * density / reactive if n[0] == "F" else v for n, v in kinetic.items()}
+        elif self.sample == "composite":
+            reactive = density
+        return material.chemistry(reactions.overridden(own, kinetic, scheme), density, reactive)
+
+    def _tables(self, values: Mapping[str, Any]) -> Properties:
+        def sampled(name: str) -> Array:
+            return self._properties.get(name, Property(None)).sampled(values[name])
+
+        material = self.material
+        char = PREFIXES["char"] if isinstance(material, Material) or material.has_char else ""
+        capacities, conductivities, emissivities = (
+            [values[f"{key}_factor"] * sampled(phase + key) for phase in ("", char)]
+            for key in THERMAL
+        )
+        formation = [values.get(f"{phase}enthalpy", 0.0) for phase in ("", char)]
+        layers = [f"layer{k + 1}_" for k in range(len(self.layers))]
+        enthalpies = list(map(enthalpy, capacities, formation))
+        enthalpies += [enthalpy(sampled(f"{layer}heat_capacity")) for layer in layers]
+        conductivities += [sampled(f"{layer}conductivity") for layer in layers]
+        if isinstance(material, Solid):
+            char_density, gas = values.get("char_density") or values["density"], 0 * TEMPERATURES
+        else:
+            char_density, gas = 0.0, material.gas_enthalpy
+        densities = [values["density"], char_density, *(values[f"{x}density"] for x in layers)]
+        absorption = values.get("absorption") or 0.0, values.get(f"{char}absorption") or OPAQUE
+        return Properties(
+            enthalpy=np.array(enthalpies),
+            conductivity=np.array(conductivities),
+            emissivity=np.minimum(emissivities, 1.0),
+            density=np.array(densities, dtype=float),
+            absorption=np.array(absorption),
+            gas_enthalpy=gas,
+            stated_heats=isinstance(material, Solid),
+        )
+
+    def _loads(self, values: Mapping[str, Any]) -> Loads:
+        knots, factor = self.heating.time, values["heating_factor"]
+        wall, flux, transfer, recovery = (
+            np.interp(self.steps, knots, values.get(name, 0.0) + 0 * knots) for name in LOADS
+        )
+        if "wall_temperature" in values:
+            wall += (factor - 1) * (wall - values["initial_temperature"])
+        return Loads(self.steps, wall, factor * flux, factor * transfer, recovery)
+
+
+def _face(values: Mapping[str, Any], prefix: str) -> Face:
+    background = values.get(f"{prefix}background", 0.0)
+    return Face(
+        convection=float(values.get(f"{prefix}convection", 0.0)),
+        gas_temperature=float(values.get(f"{prefix}gas_temperature") or background),
+        background=float(background),
+        emissivity=float(values["back_emissivity"]) if prefix else 0.0,
+    )
+
+
+def _as_material(given: Any) -> Solid | Material:
+    if isinstance(given, Solid | Material):
+        return given
+    return Solid(**given) if "heats" in (given or {}) else Material(**(given or {}))
+
+
+def _as_heating(given: Any) -> Heating:
+    if isinstance(given, Heating):
+        return given
+    if "coefficient" in (given or {}):
+        return Convection(**given)
+    return HeatFlux(**given) if "flux" in (given or {}) else SurfaceTemperature(**(given or {}))
+
+
+def _as_layers(given: Any) -> list[Backing]:
+    layers = [given] if isinstance(given, Backing | Mapping) else given or []
+    return [Backing(**layer) if isinstance(layer, Mapping) else layer for layer in layers]
+
+
+def _rising(name: str, given: Any) -> Array:
+    values = np.array(given, dtype=float)
+    if values.ndim != 1 or not len(values) or not values[0] >= 0 or not (np.diff(values) > 0).all():
+        raise InputError(f"{name} must be a list that rises from zero or above.")
+    return values

@@ -1,223 +1,204 @@
-"""One-dimensional charring ablation by finite volumes and backward Euler steps.
+"""Finite volumes that follow the mass, and backward Euler steps solved by Newton's method."""
 
-Nodes carry the temperature and what remains of each reaction. The stored energy is a blend of
-virgin and char enthalpies, so the heat of pyrolysis needs no term of its own. Gas leaves at once,
-in thermal equilibrium. The grid contracts as the surface recedes.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesprop.core.arrays import Array
-from bayesprop.core.threads import kernel
+from bayesprop.core.errors import ModelError
+from bayesprop.core.threads import lean_kernel
 
-from ..kinetics.kernels import R, remaining
-from .material import STEP
-from .surface import exchange
+from .conduction import absorb, eliminate, store_in_layers, store_in_solid, substitute
+from .decomposition import decompose, weigh
+from .state import TEMPERATURES, VIRGIN, Loads, Nodes, Record, Slab, Work
+from .surface import blown, boundary_layer, recede, room_loss, surface_emissivity
 
-# Columns of the history that `march` returns.
-BLOWING, RECESSION, GAS_MASS, CHAR_MASS, SOLID_MASS, HEAT_IN, ENERGY, PEAK = range(8)
+TOLERANCE = 0.01  # K. What a step then leaves undone is made up in the next one.
+MOST_ITERATIONS = 25
+LARGEST_CHANGE = 200.0  # K, in one iteration.
+SHORTEST = 1e-4  # Of a step. One that does not converge is split, down to this share.
+HOTTEST = TEMPERATURES[-1]
+THINNEST = 0.02  # The share of the solid's thickness that recession has to leave.
+FINISHED, DIVERGED, RECEDED = 0, 1, 2
 
 
-@kernel
+class Outcome(NamedTuple):
+    """Of one step. Heat and mass are rates, into and out of the slab."""
+
+    converged: bool
+    heat: float
+    char_rate: float
+
+
+def solve(slab: Slab, loads: Loads, start: float) -> Record:
+    count, solid, steps = len(slab.mesh.depth), len(slab.mesh.volume), len(loads.time)
+
+    def nodes() -> Nodes:
+        amounts = np.tile(slab.chemistry.start, (solid, 1))
+        return Nodes(np.full(count, start), np.zeros(count), amounts, *np.zeros((2, solid)))
+
+    work = Work(*np.zeros((len(Work._fields), count)))
+    work.radiation[0] = 1.0
+    fields = np.empty((steps, count)), np.empty((steps, solid)), np.empty((steps, solid))
+    record = Record(*fields, *np.zeros((len(Record._fields) - len(fields), steps)))
+    ending, step = march(slab, loads, nodes(), nodes(), work, record)
+    if ending == RECEDED:
+        raise ModelError(
+            f"The surface receded through the slab after {loads.time[step]:.4g} s. Use a thicker "
+            "slab."
+        )
+    if ending == DIVERGED:
+        raise ModelError(
+            f"The solver did not converge in the step to {loads.time[step]:.4g} s, or passed "
+            f"{HOTTEST:.0f} K. Check the units of the heating and the properties, and look for a "
+            "reaction that gives off enough heat to run away."
+        )
+    return record
+
+
+@lean_kernel
 def march(
-    steps: Array,
-    saved: Array,
-    loads: Array,
-    grid: Array,
-    front: int,
-    table: Array,
-    reactions: Array,
-    constants: Array,
-    levels: Array,
-    surface: Array,
-) -> tuple[Array, Array, Array]:
-    """Temperature and virgin share at the nodes, and the history, at the steps `saved`.
+    slab: Slab, loads: Loads, old: Nodes, new: Nodes, work: Work, record: Record
+) -> tuple[int, int]:
+    """Fill the record. Returns how the run ended, and at which step."""
+    mesh = slab.mesh
+    weigh(slab.chemistry, old.amounts, old.density, old.virgin)
+    store_in_solid(slab.properties, mesh, old, old, work)
+    store_in_layers(slab.properties, mesh, old, work)
+    _note(slab, old, work, record, 0)
+    trend = work.trend
+    char_rate = lost_mass = heat_in = 0.0
+    for step in range(1, len(loads.time)):
+        whole = left = dt = loads.time[step] - loads.time[step - 1]
+        if char_rate > 0:
+            distance = char_rate * whole / old.density[0]
+            if mesh.depth[0] + distance > (1 - THINNEST) * mesh.depth[len(mesh.volume) - 1]:
+                return RECEDED, step
+            heat_in -= recede(mesh, old, distance, work.offset)
+            lost_mass += char_rate * whole
+            record.char_rate[step] = char_rate
+            weigh(slab.chemistry, old.amounts, old.density, old.virgin)
+        if slab.properties.absorption[VIRGIN] > 0:
+            absorb(slab.properties, mesh, old, work)
+        while left > SHORTEST * whole / 2:
+            dt = min(dt, left)
+            for i in range(len(trend)):
+                guess = min(max(trend[i] * dt, -LARGEST_CHANGE), LARGEST_CHANGE)
+                new.temperature[i] = max(old.temperature[i] + guess, 1.0)
+            outcome = _step(slab, loads, step, dt, char_rate, old, new, work)
+            if not outcome.converged:
+                if dt < SHORTEST * whole:
+                    return DIVERGED, step
+                dt /= 4
+                continue
+            for i in range(len(trend)):
+                trend[i] = (new.temperature[i] - old.temperature[i]) / dt if step > 1 else 0.0
+            old, new = new, old
+            char_rate = outcome.char_rate
+            heat_in += outcome.heat * dt
+            lost_mass += work.gas_flow[0] * dt
+            record.gas_rate[step] += work.gas_flow[0] * dt / whole
+            left -= dt
+            dt *= 2
+        record.lost_mass[step] = lost_mass
+        record.heat_in[step] = heat_in
+        _note(slab, old, work, record, step)
+    return FINISHED, 0
 
-    Nodes up to `front` - 1 are the ablator's and the rest the backing's. A row of `reactions` is
-    A, E, n, the density lost and the onset. A row of `loads` is the wall temperature (or zero),
-    flux, transfer coefficient and recovery enthalpy.
-    """
-    start, virgin, char = constants[0], constants[1], constants[2]
-    back_capacity, back_conductivity = constants[3], constants[4]
-    count, x = len(grid), grid.copy()
-    temperature, trend, share = np.full(count, start), np.zeros(count), np.ones(count)
-    left, stored = np.ones((len(reactions), count)), np.zeros(count)
-    volume, inert, gas = np.zeros(count), np.zeros(count), np.zeros(count + 1)
-    energy, capacity, conductivity = np.zeros(count), np.zeros(count), np.zeros(count)
-    carried, carried_slope = np.zeros(count), np.zeros(count)
-    ratio, offset, state, totals = np.zeros(count), np.zeros(count), np.zeros(8), np.zeros(8)
-    temperatures, shares = np.empty((len(saved), count)), np.empty((len(saved), count))
-    history, row, char_rate = np.zeros((len(saved), 8)), 0, 0.0
-    for i in range(count - 1):
-        for j in (i, i + 1):
-            if i < front - 1:
-                volume[j] += (x[i + 1] - x[i]) / 2
-            else:
-                inert[j] += (x[i + 1] - x[i]) / 2 * back_capacity
-    for step in range(len(steps)):
-        dt = steps[step] - steps[step - 1] if step else 0.0
-        speed = char_rate / (char + share[0] * (virgin - char))
-        if speed * dt > 0:
-            if x[0] + speed * dt > 0.98 * x[front - 1]:
-                history[row:, RECESSION] = np.inf
-                break
-            totals[CHAR_MASS] += char_rate * dt
-            totals[HEAT_IN] -= _recede(x, front, volume, stored, left, speed * dt)
-        before = temperature.copy()
-        for i in range(count):
-            temperature[i] = max(before[i] + max(min(trend[i] * dt, 200.0), -200.0), 1.0)
-        if step and loads[step, 0] > 0:
-            temperature[0] = loads[step, 0]
-        for i in range(front - 1, -1, -1):
-            lost, kept = 0.0, 0.0
-            for r in range(len(reactions)):
-                was = left[r, i]
-                if temperature[i] > reactions[r, 4] and was > 0:
-                    exposure = (
-                        dt
-                        * reactions[r, 0]
-                        * np.exp(-2 * reactions[r, 1] / R / (before[i] + temperature[i]))
-                    )
-                    left[r, i] = (
-                        remaining(was, exposure, reactions[r, 2]) if exposure > 1e-14 else was
-                    )
-                lost += reactions[r, 3] * (was - left[r, i])
-                kept += reactions[r, 3] * left[r, i]
-            share[i], gas[i] = (
-                kept / (virgin - char),
-                gas[i + 1] + (lost * volume[i] / dt if step else 0.0),
+
+@lean_kernel
+def _step(
+    slab: Slab,
+    loads: Loads,
+    step: int,
+    dt: float,
+    char_rate: float,
+    old: Nodes,
+    new: Nodes,
+    work: Work,
+) -> Outcome:
+    """Take `new` from a guess at its temperatures to the slab after `dt`."""
+    temperature = new.temperature
+    prescribed = loads.wall[step] > 0
+    if prescribed:
+        temperature[0] = loads.wall[step]
+    for _ in range(MOST_ITERATIONS):
+        decompose(slab.chemistry, slab.mesh, old, new, dt, work)
+        store_in_solid(slab.properties, slab.mesh, old, new, work)
+        store_in_layers(slab.properties, slab.mesh, new, work)
+        emissivity = surface_emissivity(slab.properties, new)
+        flux = emissivity * loads.flux[step]
+        back_loss, back_slope = room_loss(slab.back, slab.back.emissivity, temperature[-1])
+        surplus, stiffness = eliminate(old, new, dt, flux, back_loss, back_slope, work)
+        change, heat = 0.0, -surplus
+        if not prescribed:
+            change, heat, char_rate = _surface_balance(
+                slab, loads, step, emissivity, surplus, stiffness, char_rate, new, work
             )
-        state[0], state[1], state[2] = loads[step, 1], loads[step, 2], loads[step, 3]
-        tau = share[0] * virgin / (char + share[0] * (virgin - char))
-        state[3], state[4], state[5] = (
-            tau * constants[5] + (1 - tau) * constants[6],
-            constants[7],
-            constants[8],
+        largest = substitute(change, work)
+        if not largest < np.inf:
+            break
+        scale = min(LARGEST_CHANGE / (largest + 1e-300), 1.0)
+        for i in range(len(temperature)):
+            temperature[i] = max(temperature[i] + scale * work.change[i], 1.0)
+        if largest < TOLERANCE:
+            heat += flux - back_loss - back_slope * work.change[-1]
+            heat -= work.gas_flow[0] * (work.gas_enthalpy[0] + work.gas_capacity[0] * change)
+            hottest = 0.0
+            for i in range(len(temperature)):
+                new.energy[i] += work.capacity[i] * work.change[i]
+                heat -= work.absorbed[i] / dt
+                hottest = max(hottest, temperature[i])
+            return Outcome(hottest < HOTTEST, heat, char_rate)
+    return Outcome(False, 0.0, 0.0)
+
+
+@lean_kernel
+def _surface_balance(
+    slab: Slab,
+    loads: Loads,
+    step: int,
+    emissivity: float,
+    surplus: float,
+    stiffness: float,
+    char_rate: float,
+    new: Nodes,
+    work: Work,
+) -> tuple[float, float, float]:
+    """The surface's change of temperature, the heat that it then takes, and the char's removal."""
+    wall = new.temperature[0]
+    loss, slope = room_loss(slab.front, emissivity, wall)
+    removed = removal_slope = 0.0
+    if loads.transfer[step] > 0:
+        gas, recovery = work.gas_flow[0], loads.recovery[step]
+        transfer = blown(slab.wall, loads.transfer[step], gas + char_rate)
+        solid = new.energy[0] / (slab.mesh.volume[0] * new.density[0] + 1e-300)
+        carried = work.gas_enthalpy[0]
+        heat, removed = boundary_layer(slab.wall, wall, transfer, recovery, gas, carried, solid)
+        carried += work.gas_capacity[0] / 2
+        warmer, more = boundary_layer(
+            slab.wall, wall + 0.5, transfer, recovery, gas, carried, solid
         )
-        state[6], heat, moved = gas[0], 0.0, 1e9
-        for _ in range(40):
-            for i in range(count):
-                place = min(max(temperature[i] / STEP, 0.0), len(table) - 1.001)
-                k = int(place)
-                low, high, up = table[k], table[k + 1], place - k
-                fresh, burnt = share[i] * virgin, (1 - share[i]) * char
-                slope = fresh * (high[0] - low[0]) + burnt * (high[2] - low[2])
-                energy[i] = (
-                    volume[i] * (fresh * low[0] + burnt * low[2] + up * slope)
-                    + inert[i] * temperature[i]
-                )
-                capacity[i] = volume[i] * slope / STEP + inert[i]
-                conductivity[i] = (
-                    fresh * (low[1] + up * (high[1] - low[1]))
-                    + burnt * (low[3] + up * (high[3] - low[3]))
-                ) / (fresh + burnt)
-                carried[i], carried_slope[i] = (
-                    low[4] + up * (high[4] - low[4]),
-                    (high[4] - low[4]) / STEP,
-                )
-            if not step or moved < 0.05:
-                break
-            # Newton's step, from the back: change[i] = offset[i] + ratio[i] change[i - 1].
-            inflow, diagonal, residual = 0.0, 0.0, 0.0
-            for i in range(count - 1, -1, -1):
-                residual = (stored[i] - energy[i]) / dt + inflow
-                diagonal += capacity[i] / dt
-                if i:
-                    link = (
-                        (conductivity[i] + conductivity[i - 1]) / 2
-                        if i < front
-                        else back_conductivity
-                    )
-                    link /= x[i] - x[i - 1]
-                    outflow = (
-                        link * (temperature[i] - temperature[i - 1])
-                        + gas[i] * (carried[i] + carried[i - 1]) / 2
-                    )
-                    own, other = (
-                        link + gas[i] * carried_slope[i] / 2,
-                        link - gas[i] * carried_slope[i - 1] / 2,
-                    )
-                    offset[i], ratio[i] = (
-                        (residual - outflow) / (diagonal + own),
-                        other / (diagonal + own),
-                    )
-                    inflow, diagonal = outflow + own * offset[i], other - own * ratio[i]
-            residual, diagonal = (
-                residual - gas[0] * carried[0],
-                diagonal + gas[0] * carried_slope[0],
+        loss -= heat
+        slope = max(slope - 2 * (warmer - heat), 0.0)
+        removal_slope = 2 * (more - removed)
+    change = (surplus - loss) / (stiffness + slope)
+    removed = max(removed + removal_slope * min(max(change, -LARGEST_CHANGE), LARGEST_CHANGE), 0.0)
+    # Far from the answer, char and blowing would swing each other to and fro.
+    return change, -loss - slope * change, (removed + char_rate) / 2 if abs(change) > 1 else removed
+
+
+@lean_kernel
+def _note(slab: Slab, nodes: Nodes, work: Work, record: Record, step: int) -> None:
+    mesh, last = slab.mesh, len(slab.mesh.volume) - 1
+    for i in range(len(mesh.depth)):
+        record.temperature[step, i] = nodes.temperature[i]
+        record.energy[step] += nodes.energy[i]
+    depth = mesh.depth[last]
+    for i in range(last, -1, -1):
+        if i < last:
+            depth -= (
+                (mesh.depth[i + 1] - mesh.depth[i]) * (work.stretch[i] + work.stretch[i + 1]) / 2
             )
-            change, heat = 0.0, -residual
-            if loads[step, 0] <= 0:
-                state[7] = char_rate
-                solid = energy[0] / volume[0] / (char + share[0] * (virgin - char))
-                heat, removed = exchange(temperature[0], state, carried[0], solid, levels, surface)
-                warmer, more = exchange(
-                    temperature[0] + 0.5,
-                    state,
-                    carried[0] + carried_slope[0] / 2,
-                    solid,
-                    levels,
-                    surface,
-                )
-                slope = min(2 * (warmer - heat), 0.0)
-                change = max(min((residual + heat) / (diagonal - slope), 200.0), -200.0)
-                heat, char_rate = (
-                    heat + slope * change,
-                    max(removed + 2 * (more - removed) * change, 0.0),
-                )
-                char_rate = (char_rate + state[7]) / 2 if abs(change) > 1 else char_rate
-            heat -= gas[0] * carried_slope[0] * change
-            heat, moved = heat - gas[0] * carried[0], 0.0
-            for i in range(count):
-                change = offset[i] + ratio[i] * change if i else change
-                temperature[i] = max(temperature[i] + change, 1.0)
-                moved = max(moved, abs(change))
-        totals[ENERGY], totals[SOLID_MASS] = 0.0, 0.0
-        for i in range(count):
-            stored[i], trend[i] = energy[i], (temperature[i] - before[i]) / dt if step > 1 else 0.0
-            totals[ENERGY] += energy[i]
-            totals[SOLID_MASS] += volume[i] * (char + share[i] * (virgin - char))
-        totals[BLOWING], totals[RECESSION], totals[PEAK] = (
-            gas[0],
-            x[0],
-            max(totals[PEAK], temperature[front - 1]),
-        )
-        totals[GAS_MASS] += gas[0] * dt
-        totals[HEAT_IN] += heat * dt
-        if row < len(saved) and saved[row] == step:
-            for i in range(count):
-                temperatures[row, i], shares[row, i] = temperature[i], share[i]
-            for k in range(8):
-                history[row, k] = totals[k]
-            row += 1
-    return temperatures, shares, history
-
-
-@kernel
-def _recede(
-    x: Array, front: int, volume: Array, stored: Array, left: Array, distance: float
-) -> float:
-    """Contract the grid, carrying each quantity across the faces. Returns the energy removed."""
-    pieces, removed = int(distance / volume[0]) + 1, 0.0
-    for _ in range(pieces):
-        squeeze = distance / pieces / (x[front - 1] - x[0])
-        for r in range(len(left) + 1):
-            own, outgoing = stored if r == len(left) else left[r], 0.0
-            for i in range(front):
-                # The last ablator node also stores the backing's heat, but its face barely moves.
-                here, incoming = own[i] / volume[i] if r == len(left) else own[i], 0.0
-                if i == 0:
-                    outgoing = here * distance / pieces
-                    removed += outgoing * (r == len(left))
-                if i < front - 1:
-                    swept = squeeze * (x[front - 1] - (x[i] + x[i + 1]) / 2)
-                    deeper = own[i + 1] / volume[i + 1] if r == len(left) else own[i + 1]
-                    weight = 0.5 + swept / (x[i + 1] - x[i]) / 2 if i < front - 2 else 0.0
-                    incoming = swept * (here + weight * (deeper - here))
-                total = here * volume[i] + incoming - outgoing
-                own[i] = total if r == len(left) else max(total / (volume[i] * (1 - squeeze)), 0.0)
-                outgoing = incoming
-        for i in range(front):
-            x[i] += squeeze * (x[front - 1] - x[i])
-            volume[i] *= 1 - squeeze
-    return removed
+        record.depth[step, i] = depth
+        record.virgin[step, i] = nodes.virgin[i]
+        record.mass[step] += mesh.volume[i] * nodes.density[i]

@@ -15,7 +15,7 @@ from scipy import special, stats
 from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError
 
-from .kernels import R
+from .laws import R
 
 
 class Coordinates:

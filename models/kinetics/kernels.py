@@ -8,18 +8,7 @@ import numpy as np
 from bayesprop.core.arrays import Array
 from bayesprop.core.threads import kernel
 
-R = 8.314  # J/mol/K, as in the literature that the constants come from.
-
-
-@kernel
-def remaining(start: float, exposure: float, order: float) -> float:
-    """The solution of db/dθ = -b^n. For n < 1 it reaches zero and stays there."""
-    if start <= 0:
-        return 0.0
-    if abs(order - 1) < 1e-12:
-        return start * np.exp(-exposure)
-    growth = (order - 1) * exposure * (1.0 if start == 1 else start ** (order - 1))
-    return start * np.exp(-np.log1p(growth) / (order - 1)) if growth > -1 else 0.0
+from .laws import R, remaining
 
 
 @kernel

@@ -61,11 +61,8 @@ def test_the_page_in_chromium(hostile, width):
         )
         requests, errors = [], []
         page.on("request", lambda request: requests.append(request.url))
-        (
-            page.on("console", errors.append),
-            page.on("pageerror", errors.append),
-            page.on("dialog", errors.append),
-        )
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda error: errors.append(error))
         page.goto(hostile[0].as_uri())
         assert [url for url in requests if not url.startswith("data:")] == [hostile[0].as_uri()]
         assert not errors and not page.locator("script, i").count()

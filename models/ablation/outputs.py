@@ -1,0 +1,125 @@
+"""A run's record as the quantities that instruments measure, at the times that were asked for."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bayesprop.core.arrays import Array
+from bayesprop.core.threads import kernel
+
+from .state import Mesh, Record
+
+UNITS = {
+    "temperature": "K",
+    "surface_temperature": "K",
+    "bondline_temperature": "K",
+    "back_temperature": "K",
+    "peak_bondline_temperature": "K",
+    "mass": "kg/m2",
+    "mass_loss_rate": "kg/m2/s",
+    "blowing_rate": "kg/m2/s",
+    "thickness": "m",
+    "recession": "m",
+    "char_depth": "m",
+    "virgin_depth": "m",
+    "mass_imbalance": "kg/m2",
+    "energy_imbalance": "J/m2",
+}
+# The virgin shares at the two fronts, as the Ablation Workshop defines them.
+FRONTS = {"char_depth": 0.02, "virgin_depth": 0.98}
+ROUNDING = 1e-6  # Of the thickness. A probe this near a face lies on it.
+
+
+class Readings:
+    def __init__(
+        self, record: Record, mesh: Mesh, steps: Array, times: Array, depths: Array
+    ) -> None:
+        self.record = record
+        self.mesh = mesh
+        self.steps = steps
+        self.times = times
+        self.depths = depths
+        self.bondline = record.temperature[:, len(mesh.volume) - 1]
+
+    def __getitem__(self, name: str) -> Array:
+        if name == "peak_bondline_temperature":
+            return self.bondline.max()
+        if name == "temperature":
+            behind = np.tile(self.mesh.depth[len(self.mesh.volume) :], (len(self.times), 1))
+            nodes = np.hstack([self._node_depths, behind])
+            temperature = self._at_times(self.record.temperature)
+            return _probe(nodes, temperature, self.mesh.substance, self.depths)
+        if name in FRONTS:
+            return _front(self._node_depths, self._at_times(self.record.virgin), FRONTS[name])
+        return np.interp(self.times, self.steps, self._by_step(name))
+
+    def _by_step(self, name: str) -> Array:
+        record = self.record
+        match name:
+            case "surface_temperature":
+                return record.temperature[:, 0]
+            case "bondline_temperature":
+                return self.bondline
+            case "back_temperature":
+                return record.temperature[:, -1]
+            case "mass":
+                return record.mass
+            case "mass_loss_rate":
+                return record.gas_rate + record.char_rate
+            case "blowing_rate":
+                return record.gas_rate
+            case "thickness":
+                return record.depth[:, -1] - record.depth[:, 0]
+            case "recession":
+                return record.depth[:, 0] - record.depth[0, 0]
+            case "mass_imbalance":
+                return record.mass + record.lost_mass - record.mass[0]
+            case _:
+                return record.energy - record.heat_in - record.energy[0]
+
+    @cached_property
+    def _node_depths(self) -> Array:
+        # Widths are summed from the back, which leaves the first surface a rounding error off zero.
+        return self._at_times(self.record.depth) - self.record.depth[0, 0]
+
+    def _at_times(self, table: Array) -> Array:
+        after = np.searchsorted(self.steps, self.times).clip(1, len(self.steps) - 1)
+        way = (self.times - self.steps[after - 1]) / (self.steps[after] - self.steps[after - 1])
+        return table[after - 1] + way[:, None] * (table[after] - table[after - 1])
+
+
+@kernel
+def _probe(nodes: Array, values: Array, substance: Array, depths: Array) -> Array:
+    """Cubic between the nodes of each substance; NaN above the surface and beyond the back."""
+    result = np.full((len(nodes), len(depths)), np.nan)
+    links = len(substance)
+    for t in range(len(nodes)):
+        x, y, k = nodes[t], values[t], 0
+        for j, depth in enumerate(depths):
+            if depth < x[0] - ROUNDING * x[-1] or depth > x[-1] * (1 + ROUNDING):
+                continue
+            while k < links - 1 and x[k + 1] < depth:
+                k += 1
+            width = x[k + 1] - x[k]
+            secant = near = far = (y[k + 1] - y[k]) / width
+            if k > 0 and substance[k - 1] == substance[k]:
+                other = x[k] - x[k - 1]
+                near = (secant * other + (y[k] - y[k - 1]) / other * width) / (width + other)
+            if k < links - 1 and substance[k + 1] == substance[k]:
+                other = x[k + 2] - x[k + 1]
+                far = (secant * other + (y[k + 2] - y[k + 1]) / other * width) / (width + other)
+            u = (depth - x[k]) / width
+            bend = (1 - u) * ((near - secant) * (1 - u) - (far - secant) * u)
+            result[t, j] = y[k] + width * u * (secant + bend)
+    return result
+
+
+def _front(nodes: Array, shares: Array, level: float) -> Array:
+    """Where the virgin share first rises to `level`, interpolated in its logit."""
+    height = np.log(shares.clip(1e-300) / (1 - shares).clip(1e-15)) - np.log(level / (1 - level))
+    rows, after = np.arange(len(shares)), (height >= 0).argmax(axis=1)
+    before = (after - 1).clip(0)
+    rise = np.maximum(height[rows, after] - height[rows, before], 1e-300)
+    way = (-height[rows, before] / rise).clip(0, 1)
+    depth = nodes[rows, before] + (nodes[rows, after] - nodes[rows, before]) * way
+    return np.where((height < 0).all(axis=1), nodes[:, -1], depth)

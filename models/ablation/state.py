@@ -1,0 +1,139 @@
+"""What the compiled solver works on. Units are SI, and amounts are per area of the slab.
+
+The manual's page on the slab gives the equations. Nodes lie on the faces and between the layers,
+and each owns half of the link on either side.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesprop.core.arrays import Array
+
+STEP = 5.0  # K, between the rows of a property table.
+TEMPERATURES = np.arange(0, 6000 + STEP, STEP)
+VIRGIN, CHAR, FIRST_LAYER = 0, 1, 2  # The substances in `Properties`.
+
+
+class Mesh(NamedTuple):
+    """Before any shrinkage. Recession contracts it in place."""
+
+    depth: Array  # Of every node.
+    volume: Array  # Of the solid in each of its own nodes, which come first.
+    substance: Array  # Of every link that lies in a layer.
+
+
+class Properties(NamedTuple):
+    """Tables by substance and temperature, and constants by substance."""
+
+    enthalpy: Array
+    conductivity: Array
+    emissivity: Array
+    density: Array  # A char's is zero if it keeps the volume of the virgin solid.
+    absorption: Array  # The virgin solid's is zero if it is opaque.
+    gas_enthalpy: Array
+    stated_heats: bool  # If not, the heat of pyrolysis follows from the enthalpies.
+
+
+class Chemistry(NamedTuple):
+    """Reaction r turns the species `source[r]` into `product[r]`, or into nothing if that is -1.
+
+    A species' amount is the share of the solid that has taken that form.
+    """
+
+    log_factor: Array
+    energy: Array  # Over the gas constant, in K.
+    order: Array
+    autocatalysis: Array
+    power: Array
+    onset: Array
+    source: Array
+    product: Array
+    gas: Array  # kg/m3 for the whole amount.
+    heat: Array
+    start: Array  # By species, as are the next two.
+    mass: Array  # kg/m3 for the whole amount.
+    virginity: Array  # What the whole amount adds to the virgin share.
+    inert_mass: float
+    inert_virginity: float
+
+
+class Face(NamedTuple):
+    """Exchange with a room, by convection and radiation."""
+
+    convection: float
+    gas_temperature: float
+    background: float
+    emissivity: float  # The heated face has its material's instead.
+
+
+class Loads(NamedTuple):
+    """By time step. A wall temperature of zero means that the energy balance sets it."""
+
+    time: Array
+    wall: Array
+    flux: Array
+    transfer: Array
+    recovery: Array
+
+
+class Wall(NamedTuple):
+    """The wall under a boundary layer, by B'g and temperature. With one level, it is inert."""
+
+    levels: Array
+    char_rate: Array  # B'c
+    enthalpy: Array
+    blowing: float
+
+
+class Slab(NamedTuple):
+    mesh: Mesh
+    properties: Properties
+    chemistry: Chemistry
+    front: Face
+    back: Face
+    wall: Wall
+
+
+class Nodes(NamedTuple):
+    """The slab at one time. Only the first two cover the layers."""
+
+    temperature: Array
+    energy: Array
+    amounts: Array  # By node and species.
+    density: Array  # Mass over the initial volume.
+    virgin: Array  # The share of the initial mass that is still virgin.
+
+
+class Work(NamedTuple):
+    """What one step passes between its parts. A slope is by the node's own temperature."""
+
+    released: Array  # Gas, in this step.
+    released_slope: Array
+    absorbed: Array  # Heat that this step's reactions take from the node.
+    absorbed_slope: Array
+    capacity: Array
+    conductance: Array  # Of the link behind each node.
+    stretch: Array  # Volume over the initial volume.
+    radiation: Array  # The share of the absorbed flux that each node takes.
+    gas_flow: Array  # Towards the surface, out of each node.
+    gas_enthalpy: Array
+    gas_capacity: Array
+    offset: Array
+    ratio: Array
+    change: Array
+    trend: Array  # Of the temperature in the last step, from which the next is guessed.
+
+
+class Record(NamedTuple):
+    """By time step. The last two are totals since the start."""
+
+    temperature: Array
+    virgin: Array
+    depth: Array  # Of the solid's nodes, from the initial surface.
+    mass: Array
+    energy: Array
+    gas_rate: Array
+    char_rate: Array
+    lost_mass: Array
+    heat_in: Array
