@@ -15,6 +15,7 @@ from common import SHARED, publish, timed
 from scipy import stats
 
 import bayesprop as bp
+from bayesprop.running.identity import identify
 
 INPUTS = bp.Distribution(dict.fromkeys("ab", stats.norm()))
 QUICK: dict[str, Any] = {"design": "sobol", "method": "least_squares", "degree": 1}
@@ -87,7 +88,13 @@ def main(folder: Path) -> None:
     rows.append(
         ("One run of the ablator", f"{1e3 * timed(lambda: ablator({}), 50)[0]:.0f} ms", "20 ms")
     )
+    milliseconds = 1e3 * timed(specimen, 50)[0]
+    rows.append(("A polymer that burns through, over 1,500 s", f"{milliseconds:.0f} ms", "30 ms"))
     cold, warm = (python("-c", KERNELS, NUMBA_CACHE_DIR=str(folder / "cache")) for _ in range(2))
+    table = np.ones(12_500_000)
+    holder = bp.Model(lambda p: stats.norm.cdf(table[0]))
+    seconds = timed(lambda: identify(holder))[0]
+    rows.append(("The identity of a model that holds 100 MB", f"{seconds:.2f} s", "1 s"))
     rows.append(("Compiling every kernel", f"{cold - warm:.0f} s", "20 s"))
     for state, target in (("with compilation", "180 s"), ("once compiled", "60 s")):
         shutil.rmtree(folder / "demo", ignore_errors=True)
