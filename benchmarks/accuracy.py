@@ -27,7 +27,7 @@ def published() -> Iterator[Case]:
     yield (
         "ablator",
         Ablation1D(),
-        calibrate_kinetics(curves, effective_draws=2000).samples,
+        calibrate_kinetics(curves, effective_draws=2000, laboratory_error=False).samples,
         300,
         "",
         "1e-3",

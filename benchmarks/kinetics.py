@@ -1,10 +1,16 @@
-"""Error models and reaction schemes on measured curves, each heating rate left out in turn."""
+"""Bands of kinetics on measured curves: at other heating rates, and in other laboratories.
+
+Name some of the tables, as in `python benchmarks/kinetics.py held_out`, to make only those.
+"""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
 
 import numpy as np
-from bayesprop.models import calibrate_kinetics, compare_kinetics, read_tga
+import xarray as xr
+from bayesprop.models import KineticsPosterior, calibrate_kinetics, compare_kinetics, read_tga
 from common import SHARED, publish
 
 import bayesprop as bp
@@ -17,73 +23,112 @@ RATES = (2, 5, 10, 20)
 ERRORS = {
     "tempered (the default)": bp.ErrorModel(tempered=True),
     "independent noise": bp.ErrorModel(pooled=True),
-    "correlated residuals": bp.ErrorModel(pooled=True, correlated=True),
-    "temperature and yield vary": bp.ErrorModel(pooled=True, varying=["T1", "yield 1"]),
 }
 
 
-def left_out(material: str, errors: str, rate: int) -> list[float]:
+def own(material: str, rates: tuple[int, ...] = RATES) -> list[xr.Dataset]:
     name, window = MATERIALS[material]
-    curves = {k: read_tga(SHARED / "tga" / material / name.format(k), window=window) for k in RATES}
-    mass = (curve := curves.pop(rate))["mass"].values
-    most = 700_000 if ERRORS[errors].tempered else 200_000
-    posterior = calibrate_kinetics(
-        list(curves.values()), reactions=3, errors=ERRORS[errors], max_evaluations=most
-    )
+    return [read_tga(SHARED / "tga" / material / name.format(k), window=window) for k in rates]
+
+
+def others(material: str) -> list[xr.Dataset]:
+    files = sorted(SHARED.glob(f"tga/laboratories/{material}/*.csv"))
+    return [read_tga(file, window=MATERIALS[material][1]) for file in files]
+
+
+def score(posterior: KineticsPosterior, curve: xr.Dataset, **view: Any) -> list[float]:
+    """Coverage and half-width at 5 to 95% of the loss, and the rms error over the whole curve."""
+    mass, draws = curve["mass"].values, posterior.predictive(curve, **view).values
     busy = abs((mass[0] - mass) / (mass[0] - mass[-1]) - 0.5) < 0.45
-    noisy, plain = (posterior.predictive(curve, noise=noise).values for noise in (True, False))
-    bands = [np.quantile(draws[:, busy], [0.025, 0.975], axis=0) for draws in (noisy, plain)]
-    held = [((low <= mass[busy]) & (mass[busy] <= high)).mean() for low, high in bands]
-    return [
-        *held,
-        np.ptp(bands[0], axis=0).mean() / 2,
-        np.sqrt(((plain.mean(axis=0) - mass) ** 2).mean()),
+    low, high = np.quantile(draws[:, busy], [0.025, 0.975], axis=0)
+    held = ((low <= mass[busy]) & (mass[busy] <= high)).mean()
+    return [held, (high - low).mean() / 2, np.sqrt(((draws.mean(axis=0) - mass) ** 2).mean())]
+
+
+def shown(scores: Any) -> list[str]:
+    held, width, error = np.mean(scores, axis=0)
+    return [f"{held:.0%}", f"{width:.3f}", f"{error:.3f}"]
+
+
+def rate_left_out(material: str, errors: str, k: int) -> list[float]:
+    curves = own(material)
+    curve = curves.pop(k)
+    posterior = calibrate_kinetics(curves, reactions=3, errors=ERRORS[errors])
+    return [score(posterior, curve, noise=False)[0], *score(posterior, curve), posterior.converged]
+
+
+def held_out(pool: ProcessPoolExecutor) -> list[Any]:
+    rows = [
+        [
+            "Material",
+            "Error model",
+            "In the parameters' band",
+            "In the 95% band",
+            "Half-width",
+            "Error",
+        ]
     ]
+    for errors in ERRORS:
+        for material in MATERIALS:
+            found = np.array(list(pool.map(partial(rate_left_out, material, errors), range(4))))
+            rows.append([material, errors, f"{found[:, 0].mean():.0%}", *shown(found[:, 1:4])])
+            print(*rows[-1], "converged:", found[:, 4], flush=True)
+    return rows
+
+
+def from_one_laboratory(material: str) -> list[Any]:
+    posterior = calibrate_kinetics(own(material), reactions=3)
+    rows = []
+    for band, view in (("This instrument's", None), ("Another laboratory's", "other")):
+        scores = [score(posterior, curve, laboratory=view) for curve in others(material)]
+        rows.append([material, "One laboratory", "The others", band, *shown(scores)])
+    for rate in (50, 100) if material == "pmma" else ():
+        scores = [score(posterior, *own(material, (rate,)))]
+        rows.append(
+            [
+                material,
+                "One laboratory",
+                f"Its own, at {rate} K/min",
+                "This instrument's",
+                *shown(scores),
+            ]
+        )
+    return rows
+
+
+def laboratory_left_out(material: str, k: int) -> list[float]:
+    curves = others(material)
+    curve = curves.pop(k)
+    return score(calibrate_kinetics(own(material) + curves), curve, laboratory="other")
+
+
+def laboratories(pool: ProcessPoolExecutor) -> list[Any]:
+    rows = [["Material", "Calibrated on", "Curves", "Band", "Inside", "Half-width", "Error"]]
+    for material, first in zip(MATERIALS, list(pool.map(from_one_laboratory, MATERIALS))):
+        scores = list(
+            pool.map(partial(laboratory_left_out, material), range(len(others(material))))
+        )
+        rows += first
+        rows.append(
+            [material, "All but one", "The one left out", "Another laboratory's", *shown(scores)]
+        )
+        print(rows[-1], np.round(scores, 2), flush=True)
+    return rows
+
+
+def pica(_: ProcessPoolExecutor) -> list[Any]:
+    units = {"time": "s", "temperature": "K"}
+    curves = [read_tga(path, units=units) for path in sorted(SHARED.glob("tga/pica/*"))]
+    table = compare_kinetics(curves, reactions=[2, 3, 4], schemes=["parallel", "competitive"])
+    rows = [[scheme, n, f"{fit:.4f}", f"{held:.4f}"] for scheme, n, fit, held in table.to_numpy()]
+    return [["Scheme", "Reactions", "Fitted to both", "Predicted from the other"], *rows]
 
 
 def main() -> None:
-    curves = [
-        read_tga(path, units={"time": "s", "temperature": "K"})
-        for path in sorted(SHARED.glob("tga/pica/*"))
-    ]
-    table = compare_kinetics(curves, reactions=[2, 3, 4], schemes=["parallel", "competitive"])
-    rows = [
-        (scheme, count, f"{fit:.4f}", f"{held:.4f}")
-        for scheme, count, fit, held in table.to_numpy()
-    ]
-    publish(
-        "pica",
-        [("Scheme", "Reactions", "Fitted to both", "Predicted from the other"), *rows],
-        "validation",
-    )
-    found = [
-        (
-            "Material",
-            "Error model",
-            "In the 95% band",
-            "In the parameters' band",
-            "Half-width",
-            "Error",
-        )
-    ]
+    tables = held_out, laboratories, pica
     with ProcessPoolExecutor(2) as pool:
-        for material in MATERIALS:
-            for errors in ERRORS:
-                held, alone, width, error = np.mean(
-                    list(pool.map(left_out, [material] * 4, [errors] * 4, RATES)), axis=0
-                )
-                found.append(
-                    (
-                        material,
-                        errors,
-                        f"{held:.0%}",
-                        f"{alone:.0%}",
-                        f"{width:.4f}",
-                        f"{error:.4f}",
-                    )
-                )
-                print(*found[-1], flush=True)
-    publish("held_out", found, "validation")
+        for table in [t for t in tables if t.__name__ in sys.argv] or tables:
+            publish(table.__name__, table(pool), "validation")
 
 
 if __name__ == "__main__":

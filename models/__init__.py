@@ -9,7 +9,9 @@ _HOMES = {
     "Pyrolysis": "kinetics.model",
     "KineticsPosterior": "kinetics.posterior",
     "calibrate_kinetics": "kinetics.calibration",
-    "compare_kinetics": "kinetics.calibration",
+    "compare_kinetics": "kinetics.selection",
+    "isoconversional": "kinetics.isoconversion",
+    "plot_isoconversional": "kinetics.isoconversion",
     "convert_kinetics": "kinetics.other_codes",
     "Ablation1D": "ablation.model",
     "Material": "ablation.material",
@@ -33,10 +35,12 @@ if TYPE_CHECKING:
     from .ablation.material import Solid as Solid
     from .ablation.model import Ablation1D as Ablation1D
     from .kinetics.calibration import calibrate_kinetics as calibrate_kinetics
-    from .kinetics.calibration import compare_kinetics as compare_kinetics
+    from .kinetics.isoconversion import isoconversional as isoconversional
+    from .kinetics.isoconversion import plot_isoconversional as plot_isoconversional
     from .kinetics.model import Pyrolysis as Pyrolysis
     from .kinetics.other_codes import convert_kinetics as convert_kinetics
     from .kinetics.posterior import KineticsPosterior as KineticsPosterior
+    from .kinetics.selection import compare_kinetics as compare_kinetics
     from .problems import problem as problem
     from .tga.reader import read_tga as read_tga
 

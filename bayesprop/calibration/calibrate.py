@@ -39,6 +39,7 @@ def calibrate(
     sigma: Any = None,
     errors: ErrorModel | None = None,
     log_likelihood: Callable[..., float] | None = None,
+    start: Mapping[str, float] | None = None,
     seed: int = 0,
     effective_draws: int = 2000,
     sampler: str = "ensemble",
@@ -67,6 +68,8 @@ def calibrate(
         Of `(predicted, observed, parameters)`, in place of `sigma` and `errors`. The first two
         are flat arrays of every observed point, and the third is `{name: value}`. It returns a
         number, or one for each point, and -inf for what is impossible.
+    start : mapping, optional
+        A guess at some parameters. It joins the starts of the search, and has no other effect.
     effective_draws : int
         Sample until every parameter has this many, in bulk and tails, and R-hat is below 1.01.
     sampler : {"ensemble", "metropolis", "laplace"}
@@ -94,6 +97,7 @@ def calibrate(
         raise InputError("executor and workers serve slow models, so give max_runs too.")
     experiments = Experiments(model, observed, sigma, source.names)
     target = Target(experiments, source._marginals, errors, log_likelihood)
+    target.start_at(start or {})
     rng = np.random.default_rng(seed)
     checkpoint = Checkpoint(
         None if store is None or max_runs else _place(target, Path(store), seed, sampler)

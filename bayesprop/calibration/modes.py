@@ -41,7 +41,7 @@ def find_modes(
     scores = special.ndtri(
         sobol_points(max(trials, 96), len(target.names), seed).clip(1e-9, 1 - 1e-9)
     )
-    scores[0] = 0
+    scores[0] = target.start
     heights = np.empty(0)
     for rows in (slice(0, min(trials, 32)), slice(min(trials, 32), 96), slice(96, None)):
         if len(heights) >= trials and np.isfinite(heights).any() or not len(scores[rows]):

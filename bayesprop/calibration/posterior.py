@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..core.files import PathLike, write_tree
 from ..core.findings import Finding, from_json, merge, to_json
-from ..core.summary import Summary
+from ..core.summary import Exhibit, Summary
 from ..inputs.samples import Samples
 from ..inputs.saving import inputs_from_dataset, inputs_to_dataset
 from .diagnostics import diagnose
@@ -79,14 +79,22 @@ class Posterior:
         return held if np.isfinite(held) else None
 
     def summary(self) -> xr.Dataset:
-        """Mean, standard deviation, 90% interval and diagnostics, by parameter."""
+        """Mean, standard deviation, 90% interval, diagnostics and median, by parameter."""
         table = self.draws.to_dataarray("parameter").stack(all=("chain", "draw"))
         lower, upper = (
             ("parameter", end) for end in np.quantile(table.values, [0.05, 0.95], axis=1)
         )
-        return xr.Dataset(
-            {"mean": table.mean("all"), "std": table.std("all"), "q05": lower, "q95": upper}
-        ).merge(self.diagnostics, join="left")
+        return (
+            xr.Dataset(
+                {"mean": table.mean("all"), "std": table.std("all"), "q05": lower, "q95": upper}
+            )
+            .merge(self.diagnostics, join="left")
+            .assign(median=table.median("all"))
+        )
+
+    def _exhibits(self) -> list[Exhibit]:
+        """What a kind of posterior adds to the report."""
+        return []
 
     def _diagnosed(self, draws: xr.Dataset) -> xr.Dataset:
         """Diagnostics for other functions of the same draws."""

@@ -17,25 +17,28 @@ class Priors:
         # The quick ones are a normal or uniform distribution of x or of log x.
         self.flat, self.log, quick = np.zeros((3, len(marginals)), dtype=bool)
         self.shift, self.scale = np.zeros(len(marginals)), np.ones(len(marginals))
+        self.origin = np.zeros(len(marginals))  # Of the logarithm.
         for j, m in enumerate(marginals):
             self.flat[j], self.log[j] = m.family.endswith("uniform"), m.family.startswith("log")
-            quick[j] = m.family in ("norm", "uniform") or (
-                m.family in ("lognorm", "loguniform") and not m.arguments.get("loc")
-            )
+            quick[j] = m.family in ("norm", "uniform", "lognorm", "loguniform")
             if quick[j]:
                 ends = m.ppf(np.array([0.0, 1.0]) if self.flat[j] else special.ndtr([0.0, 1.0]))
-                ends = np.log(ends) if self.log[j] else ends
+                if self.log[j]:
+                    self.origin[j] = m.arguments.get("loc", 0.0)
+                    ends = np.log(ends - self.origin[j])
                 self.shift[j], self.scale[j] = ends[0], ends[1] - ends[0]
         self.quick, self.slow, self.log = quick, np.flatnonzero(~quick), self.log & quick
 
     def _standard(self, x: Array) -> Array:
-        return (np.where(self.log, np.log(np.abs(x) + 1e-300), x) - self.shift) / self.scale
+        return (
+            np.where(self.log, np.log(np.abs(x - self.origin) + 1e-300), x) - self.shift
+        ) / self.scale
 
     def from_scores(self, scores: Array) -> Array:
         bounded = np.isfinite(self.low) & np.isfinite(self.high)
         scores = scores.clip(np.where(bounded, -7.5, -30), np.where(bounded, 7.5, 30))
         x = self.shift + self.scale * np.where(self.flat, special.ndtr(scores), scores)
-        x[:, self.log] = np.exp(x[:, self.log])
+        x[:, self.log] = np.exp(x[:, self.log]) + self.origin[self.log]
         for j in self.slow:
             x[:, j] = self.marginals[j].from_score(scores[:, j])
         return x
@@ -52,7 +55,9 @@ class Priors:
         """Up to a constant."""
         inside = ((x > self.low) & (x < self.high)).all(axis=1)
         normal = self._standard(x)[:, self.quick & ~self.flat].clip(-1e100, 1e100)
-        total = -0.5 * (normal**2).sum(axis=1) - np.log(np.abs(x[:, self.log]) + 1e-300).sum(axis=1)
+        total = -0.5 * (normal**2).sum(axis=1) - np.log(
+            np.abs(x - self.origin)[:, self.log] + 1e-300
+        ).sum(axis=1)
         for j in self.slow:
             total[inside] += self.marginals[j].logpdf(x[inside, j])
         return np.where(inside, total, -np.inf)

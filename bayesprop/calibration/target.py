@@ -77,8 +77,16 @@ class Target:
             sizes = np.bincount(experiments.owner)
             self.weights = sizes.min() / sizes[experiments.owner]
         self.temperature = 1.0
+        self.start = np.zeros(len(self.names))  # The first point of the search, in normal scores.
         self.steps = np.full(self.moving, SMALLEST_STEP)  # Of finite differences, in normal scores.
         self.frozen: Array | None = None  # The nuisances, once tempering has fixed them.
+
+    def start_at(self, guess: Mapping[str, float]) -> None:
+        x = self.priors.from_scores(self.start[None])
+        for name, value in guess.items():
+            check_choice("parameter in start", name, self.names[: self.count])
+            x[0, self.names.index(name)] = value
+        self.start = self.priors.to_scores(x)[0].clip(-3, 3) if guess else self.start
 
     def predict(self, x: Array) -> Array:
         points = [x[:, : self.count].copy() for _ in self.experiments.models]

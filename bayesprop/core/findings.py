@@ -23,7 +23,7 @@ CHECKS = {
     "surrogate": "Surrogate error",
     "extrapolation": "Extrapolation",
 }
-# The kinds "prior", "modes", "gaps", "indices", "store" and "note" bear on no check.
+# The kinds "prior", "modes", "reach", "gaps", "indices", "store" and "note" bear on no check.
 
 
 class Finding(str):

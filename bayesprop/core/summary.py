@@ -1,8 +1,8 @@
 """A title, a table and findings, as text for a terminal or HTML for a notebook."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Summary(NamedTuple):
@@ -23,3 +23,11 @@ class Summary(NamedTuple):
         table = "".join(f"<tr>{row}</tr>" for row in rows)
         notes = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.findings)
         return f"<div><p><b>{escape(self.title)}</b></p><table>{table}</table>{notes}</div>"
+
+
+class Exhibit(NamedTuple):
+    """A table or a figure for the report. `draw` takes the axes as `ax`."""
+
+    caption: str
+    rows: Sequence[Sequence[str]] = ()
+    draw: Callable[..., Any] | None = None

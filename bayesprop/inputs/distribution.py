@@ -43,6 +43,7 @@ class Distribution:
         self.names = check_names(list(marginals))
         self.units = dict(units or {})
         self.findings: list[Finding] = []
+        self._conditions: dict[str, Any] = {}
         self._marginals = {name: as_marginal(name, marginals[name]) for name in self.names}
         self._copula = copula_matrix(correlation, correlation_kind, self._marginals)
         self._independent = not np.triu(self._copula, 1).any()

@@ -86,6 +86,7 @@ def join(*parts: Inputs, seed: Seed = 0) -> Inputs:
             columns.append(rng.permutation(cloud(part, len(rows), rng)[0]))
     joined = Samples(np.hstack(columns), names, lead.weights[rows], units=units)
     joined.findings = merge(*(part.findings for part in parts))
+    joined._conditions = {key: own for part in parts for key, own in part._conditions.items()}
     return joined
 
 

@@ -136,6 +136,7 @@ class Samples:
     ) -> None:
         self.names = check_names(names)
         self.findings = carried_by(values)
+        self._conditions: dict[str, Any] = {}  # Those of their calibration; see `core.conditions`.
         weights = in_order(weights, row_labels(values), "weights")
         values = _renamed(values, self.names)
         if has_mask(values) or has_mask(weights):

@@ -17,7 +17,7 @@ from .samples import Samples
 def inputs_to_dataset(inputs: Inputs) -> xr.Dataset:
     attrs = {"names": json.dumps(inputs.names), "parameter_units": json.dumps(inputs.units)}
     if isinstance(inputs, Samples):
-        attrs |= as_attrs(inputs.findings)
+        attrs |= as_attrs(inputs.findings) | {"conditions": json.dumps(inputs._conditions)}
         return xr.Dataset(
             {"values": (("draw", "parameter"), inputs.values), "weights": ("draw", inputs.weights)},
             attrs=attrs,
@@ -39,6 +39,7 @@ def inputs_from_dataset(data: xr.Dataset) -> Inputs:
     if "weights" in data:
         samples = Samples(data["values"].values, names, data["weights"].values, units=units)
         samples.findings = carried_by(data)
+        samples._conditions = json.loads(data.attrs.get("conditions", "{}"))
         return samples
     marginals = {}
     families = json.loads(data.attrs["families"])

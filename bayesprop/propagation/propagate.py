@@ -100,7 +100,9 @@ def propagate(
     if unused := model._unused(inputs.names):
         cause = f"No placeholder takes {', '.join(unused)}."
         early.append(Finding("data", cause, f"Write {{{{{unused[0]}}}}} in the template."))
-    with running(model, inputs.names, executor, workers, store, adopt) as runner:
+    with running(
+        model, inputs.names, executor, workers, store, adopt, inputs._conditions
+    ) as runner:
         early += runner.findings
         warn(*early)
         runner.retry_failed |= retry_failed

@@ -74,6 +74,12 @@ def of_calibration(posterior: Posterior) -> Section:
             posterior,
             name,
         )
+    for exhibit in posterior._exhibits():
+        if exhibit.draw:
+            section.draw(exhibit.caption, exhibit.draw)
+        else:
+            section.notes.append(exhibit.caption)
+            section.tables += [exhibit.rows] if exhibit.rows else []
     _add_pairs(section, posterior.samples)
     names = list(map(str, posterior.draws))[:16]
     figure = Figure((10, 1.6 * (rows_of_four := (len(names) + 3) // 4) + 0.3), layout="constrained")

@@ -104,7 +104,9 @@ def _of_surrogates(surrogates: Sequence[Surrogate]) -> dict[str, Evidence]:
         "surrogate": Evidence(
             f"At worst {error:.1e} of the variance, for {name} (limit {ACCURATE:.0e})."
         ),
-        "extrapolation": Evidence(str(farthest)),
+        "extrapolation": Evidence(
+            f"{farthest} This covers the parameters, not conditions unlike those measured."
+        ),
     }
 
 

@@ -2,12 +2,13 @@
 
 import contextlib
 import queue
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from functools import partial
 from typing import Any
 
 from ..core.arrays import Array
+from ..core.conditions import stating
 from ..core.errors import InputError, ModelError, show_point
 from ..core.files import PathLike
 from ..core.findings import Finding
@@ -131,6 +132,13 @@ class Runner:
         return show_point(dict(zip(self.names, point)))
 
 
+def _under(
+    conditions: Mapping[str, Any], call: Call, model: Model, names: Sequence[str], x: Array
+) -> list[Run]:
+    with stating(conditions):
+        return call(model, names, x)
+
+
 @contextlib.contextmanager
 def running(
     model: Model,
@@ -139,15 +147,18 @@ def running(
     workers: int | None = None,
     store: PathLike | None = None,
     adopt: bool | None = None,
+    conditions: Mapping[str, Any] | None = None,
 ) -> Iterator[Runner]:
     if adopt not in (None, True, False):
         raise InputError(f"adopt must be True, False or None, not {adopt!r}.")
     with contextlib.ExitStack() as cleanup:
-        kept, call = None, evaluate
+        kept = None
+        call: Call = evaluate
         if store is not None:
             with watching.unwatched():
                 kept = cleanup.enter_context(contextlib.closing(Store(store, model, names)))
             model, call = model._beside(kept.folder), watched
+        call = partial(_under, conditions or {}, call)
         submit = cleanup.enter_context(submitter(call, model, names, executor, workers))
         runner = Runner(call, model, names, submit, kept)
         try:

@@ -7,9 +7,11 @@ import numpy as np
 import xarray as xr
 
 from bayesprop.core.arrays import Array
+from bayesprop.core.conditions import calibrated_under
 from bayesprop.core.errors import InputError, check_between, check_choice
 from bayesprop.core.findings import Finding, warn
 
+from ..kinetics.reach import check_reach
 from . import grids, reactions
 from .heating import LOADS, Convection, Exposed, HeatFlux, Heating, SurfaceTemperature
 from .material import PREFIXES, THERMAL, Backing, Material, Solid
@@ -184,6 +186,10 @@ class Ablation1D:
             wall=self.heating.wall._replace(blowing=values.get("blowing", 0.0)),
         )
         record = solve(slab, self._loads(values), float(values["initial_temperature"]))
+        if "A1" in kinetic and calibrated_under():
+            released = -np.diff(record.virgin, axis=0) * slab.mesh.volume
+            solid = record.temperature[:, : len(slab.mesh.volume)]
+            check_reach(self.material.scheme, self.steps, solid, released)
         return Readings(record, slab.mesh, self.steps, self.times, self.depths)
 
     def _chemistry(self, values: Mapping[str, Any], kinetic: dict[str, float]) -> Chemistry:

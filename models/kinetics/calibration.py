@@ -1,34 +1,36 @@
 """Kinetics from thermogravimetric curves."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 import bayesprop as bp
 from bayesprop.core.arrays import Array
-from bayesprop.core.errors import InputError, check_choice
+from bayesprop.core.errors import InputError, check_choice, check_count
 from bayesprop.core.findings import Finding, carried_by, merge, warn
-from bayesprop.core.listening import listening
 
-from ..tga.doubts import GAIN, largest_gain
-from ..tga.units import canonical
-from .coordinates import Coordinates
-from .posterior import KineticsPosterior
-from .schemes import History, parameter_names
+from . import isoconversion, selection
+from . import laboratories as labs
+from .curves import about_curves, checked, heating_rate, relabelled, title
+from .fitting import Problem
+from .posterior import KineticsPosterior, interval_width
+from .schemes import by_name
 
-POINTS = 100  # A curve counts by its shape, however densely it was logged.
 _UNITS = {"A": "1/s", "E": "J/mol"}
+UNMOVED = 0.6  # A posterior interval this wide, beside the prior's, is mostly the prior's.
 
 
 def calibrate_kinetics(
     curves: xr.Dataset | Sequence[xr.Dataset],
     *,
-    reactions: int = 2,
+    reactions: int | str = 2,
     scheme: str = "parallel",
+    models: str | Sequence[str] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    laboratories: Sequence[str] | None = None,
+    laboratory_error: bool | Mapping[str, float] = True,
     data: str = "mass",
     seed: int = 0,
     errors: bp.ErrorModel | None = None,
@@ -38,210 +40,167 @@ def calibrate_kinetics(
 ) -> KineticsPosterior:
     """Infer A, E, n and the yield of each reaction from curves at one or more heating rates.
 
-    Starting values and priors come from the curves. By default the likelihood is tempered until
-    the parameters explain the error of predicting each curve from the others.
+    The likelihood is tempered until the parameters explain the error of predicting each curve from
+    the others. The error of the laboratory is then added to `samples`.
 
     Parameters
     ----------
     curves : Dataset, or a sequence of them
         From `read_tga`.
+    reactions : int or "auto"
+        "auto" chooses their number and their models by the error on curves that are left out.
     scheme : {"parallel", "consecutive", "competitive"}
         See `Pyrolysis`.
+    models : str, or one for each reaction, optional
+        "order" (the default), "first", "zero", "cylinder", "sphere", "avrami", "autocatalytic",
+        "diffusion" or "jander".
+    priors : mapping, optional
+        For any of A1, E1, n1, F1, ...: a SciPy distribution, or a number that fixes it.
+    laboratories : sequence of str, optional
+        Where each curve was measured. By default all are from one laboratory, unless curves at
+        the same heating rate disagree.
+    laboratory_error : bool or mapping
+        One laboratory's standard deviations, such as `{"temperature": 6.5, "loss": 0.04}`, in K
+        and as a share of the loss. False leaves this error out, as suits synthetic curves.
     data : {"mass", "rate"}
         Fit the mass, or its loss rate.
     errors, effective_draws, max_evaluations, options
         Go to `bp.calibrate`, as do `sigma`, `sampler` and `store`.
     """
-    curves, names = _checked(curves), parameter_names(scheme, reactions)
+    curves = checked(curves)
     check_choice("data", data, ("mass", "rate"))
-    space = Coordinates(curves, scheme, reactions)
-    picked = [_thinned(curve, data) for curve in curves]
-    with listening():  # Its findings are raised below, in the terms of kinetics.
-        found = bp.calibrate(
-            [_model(space, curve, data) for curve in picked],
-            [{data: curve[data].values * _scale(curve, data)} for curve in picked],
-            space.priors,
-            errors=errors or bp.ErrorModel(tempered=True),
-            seed=seed,
-            effective_draws=effective_draws,
-            max_evaluations=max_evaluations,
-            **options,
+    models = _models(reactions, models, priors)
+    read = merge(*map(carried_by, curves))
+    names, findings = labs.assign(curves, laboratories)
+    spread = labs.Laboratories(labs.usual_spread(curves, laboratory_error))
+    if len(set(names)) > 1:
+        first = Problem(
+            curves, scheme, ["order"] * 3 if reactions == "auto" else models, "mass", priors
         )
+        offsets = labs.find_offsets(first.curves, names, first.best(first.optimise(seed)), scheme)
+        spread = labs.pooled(spread.spread, offsets)
+        spread.sources = {
+            title(curve, k): names[k] for k, curve in enumerate(curves) if "source" in curve.attrs
+        }
+        curves = [labs.corrected(curve, offsets[name]) for curve, name in zip(curves, names)]
+    comparison: list[selection.Row] = []
+    if reactions == "auto":
+        models, comparison = selection.choose(curves, scheme, models[0] if models else None, seed)
+    problem = Problem(curves, scheme, models, data, priors)
+    found = problem.calibrate(
+        errors,
+        seed=seed,
+        effective_draws=effective_draws,
+        max_evaluations=max_evaluations,
+        **options,
+    )
+    space, rng = problem.space, np.random.default_rng([seed, 1])
     table = space.to_table(dict(zip(found.samples.names, found.samples.values.T)))
-    units = {name: _UNITS[name[0]] for name in names if name[0] in _UNITS}
-    shape = tuple(found.draws.sizes[dim] for dim in ("chain", "draw"))
-    draws = found.draws.drop_vars(found.samples.names)
-    draws = xr.Dataset(
-        {n: (("chain", "draw"), c.reshape(shape)) for n, c in zip(names, table.T)}
-    ).merge(draws)
-    for name, unit in units.items():
-        draws[name].attrs["units"] = unit
-    some = table[:: max(len(table) // 200, 1)]
-    misfit = [
-        History(c["time"], c["temperature"], scheme).solve(some)[0].mean(axis=0) - c["mass"].values
-        for c in picked
+    material = table
+    if laboratory_error is not False:
+        material = labs.of_the_material(table, spread.draw(len(table), rng)[0], scheme)
+    fitted = [
+        history.solve(table[:: max(len(table) // 200, 1)])[0].mean(axis=0)
+        for history in problem.histories
     ]
-    notes = [note for note in found.findings if note.kind != "prior"]
-    notes += _about_priors(found, space) + _about_curves(curves)
-    warn(*notes)
-    best = space.to_table(dict(zip(found.samples.names, found.checks.attrs["best"])))[0]
-    noise = float(np.sqrt(np.mean(np.concatenate(misfit) ** 2)))
+    misses = np.concatenate([mass - c["mass"].values for mass, c in zip(fitted, problem.curves)])
+    analysis, disagreement = _isoconversional(problem, fitted)
+    about: dict[str, Any] = {
+        "scheme": scheme,
+        "models": models,
+        "noise": float(np.sqrt(np.mean(misses**2))),
+        "best": {n: v.item() for n, v in by_name(problem.best(found), scheme, space.names).items()},
+        "prior": _prior_quantiles(problem, rng),
+        "laboratories": vars(spread),
+        "laboratory_error": laboratory_error is not False,
+        "comparison": comparison,
+        "isoconversional": None if analysis is None else analysis.to_dict(),
+    }
+    draws = _draws(found, by_name(table, scheme, space.names))
+    findings += [finding for finding in found.findings if finding.kind != "prior"]
+    findings += _about_priors(draws, about["prior"], priors or {}) + about_curves(curves)
+    findings += disagreement + isoconversion.about_lag(curves)
+    warn(*findings)
     own: dict[str, Any] = {
         "draws": draws,
-        "samples": bp.Samples(table, names, units=units),
-        "diagnostics": found._diagnosed(draws),
-        "checks": _relabelled(found.checks, picked, data),
-        "warnings": merge(*map(carried_by, curves), notes),
-        "model": {"scheme": scheme, "noise": noise, "best": dict(zip(names, best.tolist()))},
+        "samples": _samples(material, problem, curves),
+        "diagnostics": found._diagnosed(draws[[n for n in draws if np.ptp(draws[n].values)]]),
+        "checks": relabelled(found.checks, problem.curves, data),
+        "warnings": merge(read, findings),
+        "model": about,
     }
     return KineticsPosterior(**vars(found) | own)
 
 
-def compare_kinetics(
-    curves: Sequence[xr.Dataset],
-    *,
-    reactions: Sequence[int] = (1, 2, 3, 4),
-    schemes: Sequence[str] = ("parallel",),
-    seed: int = 0,
-) -> pd.DataFrame:
-    """The rms error in mass of each scheme: of its "fit", and "held_out" on a curve left out.
-
-    It optimises and does not sample, so it is quick. Take the simplest row whose held-out error
-    is near the least.
-    """
-    if len(curves := _checked(curves)) < 2:
-        raise InputError("Held-out errors need at least two curves.")
-    rows = []
-    for scheme in schemes:
-        for count in (n for n in reactions if n > 1 or scheme != "competitive"):
-            with listening():
-                found = calibrate_kinetics(
-                    curves,
-                    reactions=count,
-                    scheme=scheme,
-                    seed=seed,
-                    sampler="laplace",
-                    effective_draws=100,
-                )
-            assert found.validation is not None
-            rows.append(
-                (
-                    scheme,
-                    count,
-                    *(float(np.sqrt((found.validation[k] ** 2).mean())) for k in ("fit", "error")),
-                )
-            )
-    return pd.DataFrame(rows, columns=["scheme", "reactions", "fit", "held_out"])
-
-
-def _checked(curves: Any) -> list[xr.Dataset]:
-    curves = [curves] if isinstance(curves, xr.Dataset) else list(curves)
-    for k, curve in enumerate(curves or [None]):
-        if not isinstance(curve, xr.Dataset) or not {"time", "temperature", "mass"} <= set(
-            curve.variables
-        ):
-            raise InputError(
-                f"Curve {k + 1} needs time, temperature and mass. Read it with read_tga."
-            )
-        if curve.sizes["time"] < 8 or not all(
-            np.isfinite(curve[n]).all() for n in ("temperature", "mass")
-        ):
-            raise InputError(
-                f"Curve {k + 1} has NaN or under 8 points. Drop NaN, or widen its window."
-            )
-        for name, unit in (("time", "s"), ("temperature", "K")):
-            if (stated := curve[name].attrs.get("units")) and canonical(stated) != unit:
-                raise InputError(f"Curve {k + 1} has its {name} in {stated}. Convert it to {unit}.")
-        mass = curve["mass"].values
-        if (gain := largest_gain(mass)) > max(mass[0] - mass.min(), 0) / 2 and gain > GAIN:
-            raise InputError(
-                f"Curve {k + 1} gains {gain:.1%} of its mass, and these reactions can only lose "
-                "it. Subtract a blank run, or choose a window without the gain."
-            )
-        if not 0.9 < float(curve["mass"][0]) < 1.1:
-            raise InputError(
-                f"Curve {k + 1} starts at mass {float(curve['mass'][0]):g}. Divide by the "
-                "initial mass."
-            )
-    return curves
-
-
-def _thinned(curve: xr.Dataset, data: str) -> xr.Dataset:
-    """Points evenly spread in temperature on ramps, and in time on holds."""
-    time, heat = curve["time"].values, curve["temperature"].values
-    rough = np.unique(
-        np.searchsorted(time, np.linspace(time[0], time[-1], 1000)).clip(max=len(time) - 1)
+def _models(reactions: int | str, models: Any, priors: Any) -> list[str]:
+    """One for each reaction. With "auto", the one that all must have, or none."""
+    if reactions == "auto":
+        if priors or not isinstance(models, str | None):
+            raise InputError("priors, and a list of models, go with a stated number of reactions.")
+        return [models] if models else []
+    check_count("reactions, unless it is 'auto',", reactions)
+    listed = (
+        [models or "order"] * int(reactions) if isinstance(models, str | None) else list(models)
     )
-    steps = np.hypot(
-        np.diff(time[rough]) / np.ptp(time), np.diff(heat[rough]) / max(np.ptp(heat), 100)
-    )
-    path = np.interp(time, time[rough], np.r_[0, np.cumsum(steps)])
-    rows = np.unique(
-        np.searchsorted(path, np.linspace(0, path[-1], POINTS)).clip(max=len(time) - 1)
-    )
-    if data == "rate" and "rate" not in curve:
-        reach, mass = np.gradient(time[rows]) / 2, curve["mass"].values
-        before, after = (time[rows] - reach).clip(time[0]), (time[rows] + reach).clip(max=time[-1])
-        rate = (np.interp(before, time, mass) - np.interp(after, time, mass)) / (after - before)
-        return curve.isel(time=rows).assign(rate=("time", rate))
-    return curve.isel(time=rows)
+    if len(listed) != reactions:
+        raise InputError(
+            f"models lists {len(listed)}, but reactions is {reactions}. Make them agree."
+        )
+    return listed
 
 
-def _scale(curve: xr.Dataset, data: str) -> float:
-    """Rates times the duration, so that fast curves do not swamp slow ones."""
-    return float(np.ptp(curve["time"].values)) if data == "rate" else 1.0
-
-
-def _model(space: Coordinates, curve: xr.Dataset, data: str) -> bp.Model:
-    history, scale = History(curve["time"], curve["temperature"], space.scheme), _scale(curve, data)
-
-    def run(values: Mapping[str, Array]) -> Array:
-        return history.solve(space.to_table(values))[data == "rate"] * scale
-
-    return bp.Model(run, vectorized=True)
-
-
-def _relabelled(checks: xr.Dataset, curves: Sequence[xr.Dataset], data: str) -> xr.Dataset:
-    ramps = all(
-        np.corrcoef(c["time"], c["temperature"] + 1e-9 * c["time"])[0, 1] > 0.99
-        and np.ptp(c["temperature"].values) > 50
-        for c in curves
-    )
-    axis = "temperature" if ramps else "time"
-    scale = np.array([_scale(curve, data) for curve in curves])[checks["series"].values]
-    titles = [Path(c.attrs.get("source", f"curve {k + 1}")).name for k, c in enumerate(curves)]
-    same = {
-        "output_units": "1/s" if data == "rate" else "1",
-        "axis": axis,
-        "axis_units": "K" if ramps else "s",
+def _draws(found: bp.Posterior, columns: Mapping[str, Array]) -> xr.Dataset:
+    """The kinetics in place of the coordinates, beside the error model's own parameters."""
+    dims = "chain", "draw"
+    shape = tuple(found.draws.sizes[dim] for dim in dims)
+    variables = {
+        name: (dims, column.reshape(shape), {"units": _UNITS[name[0]]} if name[0] in _UNITS else {})
+        for name, column in columns.items()
     }
-    return checks.assign(
-        {name: checks[name] / scale for name in ("observed", "mean", "lower", "upper")}
-        | {
-            "position": ("point", np.concatenate([curve[axis].values for curve in curves])),
-            "title": ("label", titles),
-        }
-        | {key: ("label", [value] * len(curves)) for key, value in same.items()}
-    )
+    return xr.Dataset(variables).merge(found.draws.drop_vars(found.samples.names))
 
 
-def _about_priors(found: bp.Posterior, space: Coordinates) -> list[Finding]:
+def _samples(table: Array, problem: Problem, curves: Sequence[xr.Dataset]) -> bp.Samples:
+    scheme, names = problem.space.scheme, problem.space.names
+    units = {name: _UNITS[name[0]] for name in names if name[0] in _UNITS}
+    samples = bp.Samples(by_name(table, scheme, names), names, units=units)
+    samples._conditions = {
+        "scheme": scheme,
+        "fastest": max(map(heating_rate, curves)),
+        "hottest": max(float(curve["temperature"].max()) for curve in curves),
+    }
+    return samples
+
+
+def _isoconversional(
+    problem: Problem, fitted: list[Array]
+) -> tuple[xr.Dataset | None, list[Finding]]:
+    """The curves' analysis beside that of the fit, and any disagreement."""
+    curves = [c.assign(mass=("time", mass)) for c, mass in zip(problem.curves, fitted)]
+    if problem.analysis is None or (modelled := isoconversion.analyse(curves)) is None:
+        return problem.analysis, []
+    own = modelled.sel(analysis=["friedman"]).assign_coords(analysis=["the fit"])
+    both = xr.concat([problem.analysis, own.assign(error=0 * own["error"])], "analysis")
+    return both, isoconversion.about_agreement(problem.analysis, modelled)
+
+
+def _prior_quantiles(problem: Problem, rng: np.random.Generator) -> dict[str, list[float]]:
+    space = problem.space
+    points = bp.Distribution(space.priors).draw(4000, seed=rng)
+    columns = by_name(space.to_table(dict(zip(space.priors, points.T))), space.scheme, space.names)
+    return {name: np.quantile(own, [0.05, 0.5, 0.95]).tolist() for name, own in columns.items()}
+
+
+def _about_priors(
+    draws: xr.Dataset, prior: Mapping[str, Sequence[float]], stated: Mapping[str, Any]
+) -> list[Finding]:
     loose = [
         name
-        for name, values in zip(found.samples.names, found.samples.values.T)
-        if name[0] in "En" and np.log(values).std() > 0.8 * space.priors[name].args[0]
+        for name, quantiles in prior.items()
+        if name[0] in "EnmN"
+        and name not in stated
+        and interval_width(name, np.quantile(draws[name], [0.05, 0.5, 0.95]))
+        > UNMOVED * interval_width(name, quantiles)
     ]
     cause = f"The prior alone bounds {', '.join(loose)}; the curves do not."
     return [Finding("prior", cause, "Use fewer reactions, or add heating rates.")] if loose else []
-
-
-def _about_curves(curves: Sequence[xr.Dataset]) -> list[Finding]:
-    speeds = [float(np.ptp(c["temperature"].values) / np.ptp(c["time"].values)) for c in curves]
-    tops = [float(curve["temperature"].max()) for curve in curves]
-    if len(curves) > 1 and (max(speeds) > 1.2 * min(speeds) or np.ptp(tops) > 10):
-        return []
-    cause = (
-        "With a single heating rate, A and E are barely separable, and the bands are unchecked at "
-        "any other."
-    )
-    return [Finding("coverage", cause, "Add curves at heating rates that span the one you need.")]

@@ -1,6 +1,7 @@
 """Arrhenius reactions of any order along a temperature history.
 
-Each row of `table` is one draw: A, E, n and the yield of each reaction in turn.
+`parallel` takes a table by draw and reaction, as `schemes` lays it out. For `network`, each row is
+one draw: A, E, n and G of each reaction in turn.
 """
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from bayesprop.core.arrays import Array
 from bayesprop.core.threads import kernel
 
-from .laws import R, remaining
+from .laws import R, advance, remaining
 
 
 @kernel
@@ -18,22 +19,32 @@ def parallel(table: Array, time: Array, temperature: Array, wanted: Array) -> tu
     cold = 1 / temperature
     bend = (temperature[1:] - temperature[:-1]) / (temperature[1:] + temperature[:-1]) / 3
     for row in range(len(table)):
-        for first in range(0, table.shape[1], 4):
-            factor, energy = table[row, first], table[row, first + 1] / R
-            order, share = table[row, first + 2], table[row, first + 3]
-            exposure, now, i = 0.0, factor * np.exp(-energy / temperature[0]), 0
+        for r in range(table.shape[1]):
+            factor, energy, order, share, autocatalysis, power = table[row, r]
+            energy /= R
+            exposure, left, i = 0.0, 1.0, 0
+            now = factor * np.exp(-energy * cold[0])
             for k in range(len(wanted)):
-                while i < wanted[k]:
+                while i < wanted[k] and left > 0:
                     before, now = now, factor * np.exp(-energy * cold[i + 1])
                     # The mean of an exponential, and a term for the curvature of 1 / T.
                     rise = energy * (cold[i] - cold[i + 1])
                     mean = (now - before) / rise if abs(rise) > 1e-5 else (now + before) / 2
-                    exposure += mean * (1 + rise * bend[i]) * (time[i + 1] - time[i])
+                    step = mean * (1 + rise * bend[i]) * (time[i + 1] - time[i])
+                    exposure += step
+                    if autocatalysis:
+                        left = advance(left, step, order, autocatalysis, 1.0)
                     i += 1
-                left = remaining(1.0, exposure, order)
+                if autocatalysis:
+                    pace = (1 - left) ** autocatalysis * left**order
+                else:
+                    spent = exposure if power == 1 else exposure**power
+                    left = remaining(1.0, spent, order)
+                    pace = left / (1 + (order - 1) * spent)
+                    pace *= power * spent / exposure if power != 1 and exposure > 0 else 1.0
                 mass[row, k] -= share * (1 - left)
                 if left > 0:
-                    rate[row, k] += share * now * left / (1 + (order - 1) * exposure)
+                    rate[row, k] += share * now * pace
     return mass, rate
 
 

@@ -9,14 +9,16 @@ import xarray as xr
 
 from bayesprop.core.errors import InputError, check_choice, check_count
 
-from .schemes import SCHEMES, History, parameter_names
+from .reach import check_reach
+from .schemes import SCHEMES, USUAL, History, as_table, parameter_names
 
 
 class Pyrolysis:
     """Arrhenius reactions of any order: a model from A1, E1, n1, F1, A2, ... to mass over time.
 
     A is in 1/s and E in J/mol. It returns "mass", as a fraction of the initial mass, and its loss
-    "rate". Arrays of parameters give a leading "sample" dimension.
+    "rate". Arrays of parameters give a leading "sample" dimension. Parallel reactions may also have
+    the exponents m1, N1, ... of other reaction models.
 
     Parameters
     ----------
@@ -50,18 +52,20 @@ class Pyrolysis:
         count = max(
             (int(m[1]) for name in parameters if (m := re.fullmatch(r"A(\d+)", name))), default=1
         )
-        names = parameter_names(self.history.scheme, count)
-        if set(names) != set(parameters):
+        scheme = self.history.scheme
+        names = parameter_names(scheme, count)
+        exponents = {f"{c}{k + 1}" for c in USUAL for k in range(count) if scheme == "parallel"}
+        if set(names) != set(parameters) - exponents:
             raise InputError(
-                f"A {self.history.scheme} scheme of {count} reactions takes {', '.join(names)}, "
+                f"A {scheme} scheme of {count} reactions takes {', '.join(names)}, "
                 f"not {', '.join(parameters)}."
             )
-        table = np.stack(np.broadcast_arrays(*(parameters[name] for name in names)), axis=-1)
-        dims = ("sample", "time")[2 - table.ndim :]
-        mass, rate = (
-            t[:, self.shown].reshape(*table.shape[:-1], -1)
-            for t in self.history.solve(np.atleast_2d(table))
-        )
+        shape = np.broadcast_shapes(*map(np.shape, parameters.values()))
+        masses, rates = self.history.solve(as_table(parameters, scheme))
+        lost = -np.diff(masses.mean(axis=0))
+        check_reach(scheme, self.history.time, self.history.temperature[:, None], lost[:, None])
+        dims = ("sample", "time")[1 - len(shape) :]
+        mass, rate = (table[:, self.shown].reshape(*shape, -1) for table in (masses, rates))
         coords = {
             "time": ("time", self.history.time[self.shown], {"units": "s"}),
             "temperature": ("time", self.history.temperature[self.shown], {"units": "K"}),

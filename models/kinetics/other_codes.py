@@ -13,6 +13,8 @@ import numpy as np
 
 from bayesprop.core.errors import InputError, check_between, check_choice
 
+from .schemes import USUAL
+
 CODES = ("pato", "fds", "gpyro")
 NO_RESIDUE = 1e-3  # A solid yield below this cannot hold a cell's volume.
 
@@ -72,6 +74,12 @@ def _reactions(parameters: Mapping[str, float], code: str) -> list[Reaction]:
         raise InputError(
             f"Only parallel reactions can be converted: {code} states the order of a chain's later "
             "steps in another way, or has none. Calibrate with scheme='parallel'."
+        )
+    shaped = [n for n in parameters if re.fullmatch(r"[mN]\d+", n) and parameters[n] != USUAL[n[0]]]
+    if shaped:
+        raise InputError(
+            f"{shaped[0]} belongs to a reaction model that is not converted for {code}. Calibrate "
+            "with models='order'."
         )
     count = max(
         (int(m[1]) for n in parameters if (m := re.fullmatch(r"[AEnF](\d+)", n))), default=1

@@ -1,19 +1,34 @@
-"""A posterior that can predict other curves."""
+"""A posterior that can predict other curves, and that reads as physics."""
 
-from typing import ClassVar
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
-from bayesprop import Posterior
-from bayesprop.core.errors import check_count
+from bayesprop import Posterior, Samples
+from bayesprop.core.arrays import Array
+from bayesprop.core.errors import check_choice, check_count
+from bayesprop.core.summary import Exhibit, Summary
 
+from . import laboratories as labs
+from .curves import title
 from .input_lines import input_lines
-from .schemes import History
+from .isoconversion import plot_isoconversional
+from .reach import check_reach
+from .schemes import SHARE, History, as_table
+
+LEVELS = [0.05, 0.5, 0.95]
+PEAK_RATE = 10.0  # K/min, at which peak temperatures are quoted.
 
 
 class KineticsPosterior(Posterior):
-    """A `Posterior` over A1, E1, n1, F1, A2, ..., from `calibrate_kinetics`."""
+    """A `Posterior` over A1, E1, n1, F1, A2, ..., from `calibrate_kinetics`.
+
+    `draws` are the kinetics as the instrument saw them. `samples` describe the material, so they
+    also hold the error of the laboratory.
+    """
 
     _kind: ClassVar[str] = "kinetics"
 
@@ -33,16 +48,140 @@ class KineticsPosterior(Posterior):
         return input_lines(self.best, code, density, phase_density)
 
     def predictive(
-        self, curve: xr.Dataset, *, noise: bool = True, draws: int = 1000, seed: int = 0
+        self,
+        curve: xr.Dataset,
+        *,
+        laboratory: str | None = None,
+        noise: bool = True,
+        draws: int = 1000,
+        seed: int = 0,
     ) -> xr.DataArray:
         """The mass under `curve`'s heating, over "sample" and "time".
 
-        `noise` adds the scatter that the fit left; without it, the spread is the parameters' alone.
+        Parameters
+        ----------
+        laboratory : str, optional
+            "other" for a laboratory that gave no curve. By default it is the instrument's own
+            view. Among several laboratories, name one; a curve that was not fitted is "other".
+        noise : bool
+            Add the scatter that the fit left. Without it, the spread is the parameters' alone.
         """
         check_count("draws", draws)
         rng = np.random.default_rng(seed)
-        history = History(curve["time"], curve["temperature"], self.model["scheme"])
-        mass = history.solve(self.samples.draw(draws, seed=rng))[0]
+        scheme, names = self.model["scheme"], self.samples.names
+        seen = Samples({name: self.draws[name] for name in names}, names).draw(draws, seed=rng)
+        history = History(curve["time"], curve["temperature"], scheme)
+        offsets = self._offsets(curve, laboratory, draws, rng)
+        mass = labs.as_measured(history, as_table(dict(zip(names, seen.T)), scheme), offsets)
+        lost = -np.diff(mass.mean(axis=0))[:, None]
+        check_reach(
+            scheme, history.time, history.temperature[:, None], lost, self.samples._conditions
+        )
         mass += noise * self.model["noise"] * rng.standard_normal(mass.shape)
         coords = {"time": curve["time"].variable, "temperature": curve["temperature"].variable}
         return xr.DataArray(mass, coords, ("sample", "time"), name="mass", attrs={"units": "1"})
+
+    def _offsets(
+        self, curve: xr.Dataset, laboratory: str | None, count: int, rng: np.random.Generator
+    ) -> Array:
+        # Format 1 holds no laboratories.
+        stored = self.model.get("laboratories") or {"spread": labs.usual_spread([curve], True)}
+        known = labs.Laboratories(**stored)
+        if laboratory is None and not known.offsets:
+            return np.zeros((count, 2))
+        laboratory = laboratory or known.sources.get(title(curve, 0), "other")
+        check_choice("laboratory", laboratory, ["other", *known.offsets])
+        if laboratory in known.offsets:
+            return np.tile(known.offsets[laboratory], (count, 1))
+        return np.add(*known.draw(count, rng))
+
+    def _summary(self) -> Summary:
+        rows = [
+            ["parameter", "median", "90% interval", "prior's", "width / prior's", "R-hat", "ESS"]
+        ]
+        for name, values in zip(self.samples.names, self.samples.values.T):
+            rows.append(self._row(name, np.quantile(values, LEVELS)))
+        for k, peaks in enumerate(self._peaks().T, 1):
+            low, median, high = np.quantile(peaks, LEVELS)
+            label = f"peak {k} at {PEAK_RATE:g} K/min (K)"
+            rows.append([label, f"{median:.0f}", f"{low:.0f} to {high:.0f}", "", "", "", ""])
+        return super()._summary()._replace(rows=rows)
+
+    def _row(self, name: str, quantiles: Array) -> list[str]:
+        label, (low, median, high) = _shown(name, quantiles)
+        if name not in self.diagnostics["parameter"]:
+            return [label, median, f"{low} to {high}" if low != high else "fixed", "", "", "", ""]
+        prior = width = ""
+        if stated := self.model.get("prior", {}).get(name):
+            prior = " to ".join(_shown(name, stated)[1][::2])
+            width = f"{interval_width(name, quantiles) / interval_width(name, stated):.0%}"
+        own = self.diagnostics.sel(parameter=name)
+        size = min(float(own["ess_bulk"]), float(own["ess_tail"]))
+        return [
+            label,
+            median,
+            f"{low} to {high}",
+            prior,
+            width,
+            f"{float(own['r_hat']):.3f}",
+            f"{size:.0f}",
+        ]
+
+    def _peaks(self) -> Array:
+        """The temperature at which each reaction releases gas fastest, by draw and reaction."""
+        scheme, kelvin = self.model["scheme"], np.arange(250.0, 1800)
+        history = History((kelvin - kelvin[0]) / PEAK_RATE * 60, kelvin, scheme)
+        table = as_table(dict(zip(self.samples.names, self.samples.draw(400, seed=0).T)), scheme)
+        peaks = []
+        for alone in np.eye(table.shape[1]):
+            table[..., SHARE] = alone  # No reaction's course depends on the shares.
+            peaks.append(kelvin[history.solve(table)[1].argmax(axis=1)])
+        return np.transpose(peaks)
+
+    def _exhibits(self) -> list[Exhibit]:
+        exhibits = [self._about_laboratories()] if "laboratories" in self.model else []
+        if comparison := self.model.get("comparison"):
+            rows = [
+                [", ".join(row["models"]) + " (chosen)" * row["chosen"], str(row["parameters"])]
+                + [f"{row[key]:.4f}" for key in ("fit", "held_out")]
+                for row in comparison
+            ]
+            caption = (
+                "The reactions are the simplest whose error on a left-out curve is near the least."
+            )
+            exhibits.append(
+                Exhibit(caption, [["reactions", "parameters", "fitted", "left out"], *rows])
+            )
+        if analysis := self.model.get("isoconversional"):
+            draw = partial(plot_isoconversional, xr.Dataset.from_dict(analysis))
+            caption = "The activation energy with no reaction model. The fit should follow it."
+            exhibits.append(Exhibit(caption, draw=draw))
+        return exhibits
+
+    def _about_laboratories(self) -> Exhibit:
+        if not self.model["laboratory_error"]:
+            return Exhibit(
+                "The error of the laboratory is left out, so the bands are this instrument's."
+            )
+        known = labs.Laboratories(**self.model["laboratories"])
+        caption = (
+            f"The parameters include the error of a laboratory: {known.spread[0]:.1%} of the "
+            f"temperature and {known.spread[1]:.1%} of the loss, as standard deviations. The fit "
+            "and the held-out curves are shown without it."
+        )
+        rows = [[name, f"{t:+.1%}", f"{loss:+.1%}"] for name, (t, loss) in known.offsets.items()]
+        return Exhibit(caption, [["laboratory", "temperature", "loss"], *rows] if rows else ())
+
+
+def _shown(name: str, values: Any) -> tuple[str, list[str]]:
+    if name[0] == "A":
+        return f"log10 {name} (1/s)", [f"{np.log10(max(value, 1e-300)):.1f}" for value in values]
+    if name[0] == "E":
+        return f"{name} (kJ/mol)", [f"{value / 1e3:.0f}" for value in values]
+    return name, [f"{value:.3g}" for value in values]
+
+
+def interval_width(name: str, quantiles: Sequence[float] | Array) -> float:
+    """On the scale in which the usual prior is flat."""
+    ends = np.array([quantiles[0], quantiles[-1]])
+    return float(np.ptp(np.log(ends + 1e-300 + (name[0] == "n")) if name[0] in "AEnN" else ends))

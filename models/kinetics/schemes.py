@@ -1,5 +1,6 @@
 """Reaction schemes, and a temperature history made ready to integrate them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,35 @@ from . import kernels
 
 SCHEMES = ("parallel", "consecutive", "competitive")
 LARGEST_STEP = 5.0  # K
+# Kinetics travel as a table by draw, reaction and these columns. `laws` explains m and N.
+FACTOR, ENERGY, ORDER, SHARE, AUTOCATALYSIS, POWER = range(6)
+USUAL = {"m": 0.0, "N": 1.0}  # With these, a reaction is of the n-th order.
 
 
 def parameter_names(scheme: str, reactions: int) -> list[str]:
     """F is a share of the whole sample and G of one species, so neither passes for the other."""
     check_choice("scheme", scheme, SCHEMES)
     check_count("reactions", reactions, 2 if scheme == "competitive" else 1)
-    letters = "AEnF" if scheme == "parallel" else "AEnG"
-    return [f"{letter}{k + 1}" for k in range(reactions) for letter in letters]
+    return [f"{letter}{k + 1}" for k in range(reactions) for letter in letters(scheme)[:4]]
+
+
+def letters(scheme: str) -> str:
+    """The names of a table's columns."""
+    return "AEnFmN" if scheme == "parallel" else "AEnGmN"
+
+
+def as_table(parameters: Mapping[str, Any], scheme: str) -> Array:
+    count = sum(name[0] == "A" for name in parameters)
+    columns = [
+        parameters.get(f"{letter}{k + 1}", USUAL.get(letter))
+        for k in range(count)
+        for letter in letters(scheme)
+    ]
+    return np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, count, 6).astype(float)
+
+
+def by_name(table: Array, scheme: str, names: Any) -> dict[str, Array]:
+    return {name: table[:, int(name[1:]) - 1, letters(scheme).index(name[0])] for name in names}
 
 
 def sources(scheme: str, reactions: int) -> Array:
@@ -60,6 +82,5 @@ class History:
         table = np.array(table, dtype=float, order="C")
         if self.scheme == "parallel":
             return kernels.parallel(table, *self.fine, self.wanted)
-        return kernels.network(
-            table, sources(self.scheme, table.shape[1] // 4), *self.fine, self.wanted
-        )
+        rows = np.ascontiguousarray(table[..., :AUTOCATALYSIS].reshape(len(table), -1))
+        return kernels.network(rows, sources(self.scheme, table.shape[1]), *self.fine, self.wanted)

@@ -1,3 +1,6 @@
+import importlib
+from pathlib import Path
+
 import numpy as np
 import pytest
 from bayesprop.models import Pyrolysis, calibrate_kinetics, compare_kinetics, read_tga
@@ -75,7 +78,9 @@ def test_schemes_match_a_stiff_solver(scheme, sources, orders):
 
 @pytest.mark.parametrize("data", ["mass", "rate"])
 def test_the_truth_is_recovered_and_saved(data, tmp_path):
-    calibrate_kinetics(curves := synthetic(), reactions=1, data=data).save(tmp_path / "p.nc")
+    calibrate_kinetics(curves := synthetic(), reactions=1, data=data, laboratory_error=False).save(
+        tmp_path / "p.nc"
+    )
     found = bp.load(tmp_path / "p.nc")
     logs = np.log(found.samples.values)
     assert (
@@ -89,7 +94,9 @@ def test_the_truth_is_recovered_and_saved(data, tmp_path):
 @pytest.mark.filterwarnings("ignore:The 95% bands hold")  # Two curves cannot foretell the third.
 def test_denser_logging_does_not_narrow_the_posterior():
     sparse, dense = (
-        calibrate_kinetics(synthetic(points=n, offsets=(2, -3, 1)), reactions=1).samples
+        calibrate_kinetics(
+            synthetic(points=n, offsets=(2, -3, 1)), reactions=1, laboratory_error=False
+        ).samples
         for n in (60, 600)
     )
     assert (np.log(dense.values).std(axis=0) > 0.8 * np.log(sparse.values).std(axis=0)).all()
@@ -115,23 +122,28 @@ def test_the_fit_to_measured_wood(shared):
     assert compare_kinetics(measured(shared, "wood"), reactions=[3])["held_out"].item() < 0.01
 
 
+@pytest.fixture
+def benchmark(shared, monkeypatch):
+    """The calculations behind the manual's tables."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    return importlib.import_module("kinetics")
+
+
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The prior alone")
 @pytest.mark.parametrize("material", MEASURED)
-def test_bands_hold_on_a_heating_rate_left_out(material, shared):
-    curves, rows = measured(shared, material), []
-    for curve in curves:
-        posterior, mass = (
-            calibrate_kinetics([c for c in curves if c is not curve], reactions=3),
-            curve["mass"].values,
-        )
-        busy = abs((mass[0] - mass) / (mass[0] - mass[-1]) - 0.5) < 0.45
-        noisy, plain = (posterior.predictive(curve, noise=noise).values for noise in (True, False))
-        bands = [np.quantile(draws[:, busy], [0.025, 0.975], axis=0) for draws in (noisy, plain)]
-        held = [((low <= mass[busy]) & (mass[busy] <= high)).mean() for low, high in bands]
-        rows.append(
-            [*held, np.ptp(bands[0], axis=0).mean() / 2, np.std(plain.mean(axis=0) - mass, mean=0)]
-        )
+def test_bands_hold_on_a_heating_rate_left_out(material, benchmark, quietly):
+    errors = "tempered (the default)"
+    rows = [quietly(benchmark.rate_left_out, material, errors, k) for k in range(4)]
+    alone, held, half_width, error, converged = np.mean(rows, axis=0)
     print(material, np.mean(rows, axis=0))
-    held, alone, half_width, error = np.mean(rows, axis=0)
     assert held >= 0.88 and alone >= 0.85 and half_width <= 0.025 and error <= 0.012
+    assert converged == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("material, widest", [("wood", 0.10), ("pmma", 0.19)])
+def test_bands_hold_in_other_laboratories(material, widest, benchmark, quietly):
+    posterior = quietly(calibrate_kinetics, measured(benchmark.SHARED, material), reactions=3)
+    scores = [benchmark.score(posterior, c, laboratory="other") for c in benchmark.others(material)]
+    held, half_width, _ = np.mean(scores, axis=0)
+    assert posterior.converged and held >= 0.8 and half_width <= widest

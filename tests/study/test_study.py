@@ -166,8 +166,9 @@ def test_examples_are_listed_and_never_overwrite(command, tmp_path):
 
 def test_the_demo(command, tmp_path):
     command("example", "ablation", tmp_path)
-    code, text = command("run", tmp_path / "study.toml")
-    assert code == 0 and "Warning" not in text
+    code, text = command("run", tmp_path / "study.toml", "--strict")
+    [warning] = re.findall("Warning: (.*)", text)
+    assert code == 0 and "times faster than the fastest curve" in warning
     assert {"report.html", "posterior.nc", "surrogate.nc", "results.nc"} <= {
         f.name for f in (tmp_path / "results").iterdir()
     }

@@ -11,7 +11,9 @@ import bayesprop as bp
 
 HERE = Path(__file__).parent
 curves = [read_tga(path) for path in sorted(HERE.glob("../../data/synthetic_resin/*.csv"))]
-chain = calibrate_kinetics(curves, reactions=2, effective_draws=2000).samples
+chain = calibrate_kinetics(
+    curves, reactions=2, effective_draws=2000, laboratory_error=False
+).samples
 # Shuffling each column keeps its distribution and loses the correlation.
 shuffled = bp.Samples(np.random.default_rng(0).permuted(chain.values, axis=0), chain.names)
 model = Ablation1D(outputs=["temperature", "virgin_depth"])

@@ -10,7 +10,9 @@ import bayesprop as bp
 
 HERE = Path(__file__).parent
 curves = [read_tga(path) for path in sorted(HERE.glob("../../data/synthetic_resin/*.csv"))]
-chain = calibrate_kinetics(curves, reactions=2, effective_draws=2000).samples
+chain = calibrate_kinetics(
+    curves, reactions=2, effective_draws=2000, laboratory_error=False
+).samples
 model = bp.Model(Pyrolysis([0, 9000], [300, 1200], points=101), vectorized=True)
 fresh = chain.draw(2000, seed=1)
 truth = model(dict(zip(chain.names, fresh.T)))["rate"]

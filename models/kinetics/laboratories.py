@@ -1,0 +1,158 @@
+"""The error of a laboratory: in its temperatures, and in the loss that it measures.
+
+Both are factors. A laboratory that reads every temperature too high by some share finds every E
+too high by that share, with the same A. So an offset can be moved between curves and kinetics.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import optimize
+
+from bayesprop.core.arrays import Array
+from bayesprop.core.errors import InputError, check_between, check_choice
+from bayesprop.core.findings import Finding
+
+from .curves import conversion, heating_rate, title
+from .schemes import ENERGY, SHARE, History
+
+# One laboratory's standard deviations, in K and as a share of the loss. They were chosen on
+# MaCFP's wood and PMMA at 10 K/min.
+DEFAULT_ERROR = {"temperature": 6.5, "loss": 0.04}
+# A sample that leaves nothing hides little drift, so the error in its loss is smaller.
+WITHOUT_RESIDUE, FULL_RESIDUE = 0.4, 0.2
+DEFAULT_WEIGHT = 3  # The default counts as this many laboratories, beside those at hand.
+SAME_RATE = 1.15
+REPEATABLE = 3.0, 0.02  # K and share of the loss. One instrument repeats itself within these.
+
+
+@dataclass
+class Laboratories:
+    """Offsets and spreads are pairs: the shares by which temperature and loss are too high."""
+
+    spread: list[float]
+    weight: float = 0  # The degrees of freedom behind `spread`, or 0 if it is taken as known.
+    offsets: dict[str, list[float]] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)  # Each curve's laboratory, by its title.
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The material's offsets from the curves at hand, and a new laboratory's from those."""
+        spread = np.tile(self.spread, (count, 1))
+        if self.weight:
+            spread *= np.sqrt(self.weight / rng.chisquare(self.weight, (count, 2)))
+        material, other = (spread * rng.standard_normal((2, count, 2))).clip(-0.5, 0.5)
+        return material / np.sqrt(max(len(self.offsets), 1)), other
+
+
+def usual_spread(curves: Sequence[xr.Dataset], stated: bool | Mapping[str, float]) -> list[float]:
+    error = dict(DEFAULT_ERROR)
+    residue = np.mean([curve["mass"].values[-1] for curve in curves])
+    error["loss"] *= float(np.interp(residue, [0, FULL_RESIDUE], [WITHOUT_RESIDUE, 1]))
+    if not isinstance(stated, bool | Mapping):
+        raise InputError(f"laboratory_error takes True, False or a mapping like {DEFAULT_ERROR}.")
+    for key, value in stated.items() if isinstance(stated, Mapping) else ():
+        check_choice("laboratory error", key, DEFAULT_ERROR)
+        check_between(
+            f"The laboratory's error in {key}", value, -1e-300, 0.5 if key == "loss" else 100
+        )
+        error[key] = value
+    return [error["temperature"] / float(np.mean(list(map(_halfway, curves)))), error["loss"]]
+
+
+def _halfway(curve: xr.Dataset) -> float:
+    return float(curve["temperature"].values[np.searchsorted(conversion(curve), 0.5)])
+
+
+def assign(
+    curves: Sequence[xr.Dataset], stated: Sequence[str] | None
+) -> tuple[list[str], list[Finding]]:
+    """Each curve's laboratory. Unless that is stated, curves that cannot be repeats decide."""
+    if stated is not None:
+        if isinstance(stated, str) or len(stated) != len(curves):
+            raise InputError(f"laboratories must name one for each of the {len(curves)} curves.")
+        return list(map(str, stated)), []
+    names = [_first_word(curve) for curve in curves]
+    pairs = [
+        (i, j) for j in range(len(curves)) for i in range(j) if _disagree(curves[i], curves[j])
+    ]
+    if not pairs:
+        return [""] * len(curves), []
+    if all(names[i] == names[j] for i, j in pairs):  # Their names tell nothing.
+        names = [
+            title(c, k) if any(k == j for _, j in pairs) else names[k] for k, c in enumerate(curves)
+        ]
+    cause = (
+        "Curves at one heating rate differ by more than an instrument's repeats do, so they are "
+        f"taken to be from these laboratories: {', '.join(dict.fromkeys(names))}."
+    )
+    return names, [Finding("note", cause, "To say otherwise, name each curve's in laboratories=.")]
+
+
+def _first_word(curve: xr.Dataset) -> str:
+    return re.split(r"[\W_\d]", title(curve, 0))[0] or "unnamed"
+
+
+def _disagree(one: xr.Dataset, two: xr.Dataset) -> bool:
+    rates = sorted(map(heating_rate, (one, two)))
+    tops = [float(curve["temperature"].max()) for curve in (one, two)]
+    if not 0 < rates[1] < SAME_RATE * rates[0] or abs(tops[0] - tops[1]) > 20:
+        return False
+    kelvin, share = REPEATABLE
+    losses = [1 - float(curve["mass"][-1]) for curve in (one, two)]
+    return abs(_halfway(one) - _halfway(two)) > kelvin or abs(losses[0] / losses[1] - 1) > share
+
+
+def find_offsets(
+    curves: Sequence[xr.Dataset], names: Sequence[str], table: Array, scheme: str
+) -> dict[str, list[float]]:
+    """What each laboratory's curves need to match the kinetics `table`. They average to zero."""
+    histories = [History(curve["time"], curve["temperature"], scheme) for curve in curves]
+
+    def misses(offset: Array, name: str) -> Array:
+        own = [k for k in range(len(curves)) if names[k] == name]
+        return np.concatenate(
+            [
+                as_measured(histories[k], table, offset[None])[0] - curves[k]["mass"].values
+                for k in own
+            ]
+        )
+
+    distinct = list(dict.fromkeys(names))
+    found = np.array([optimize.least_squares(misses, [0, 0], args=(n,)).x for n in distinct])
+    return dict(zip(distinct, ((1 + found) / (1 + found.mean(axis=0)) - 1).tolist()))
+
+
+def pooled(usual: list[float], offsets: dict[str, list[float]]) -> Laboratories:
+    weight = DEFAULT_WEIGHT + len(offsets) - 1
+    squares = DEFAULT_WEIGHT * np.square(usual) + np.square(list(offsets.values())).sum(axis=0)
+    return Laboratories(np.sqrt(squares / weight).tolist(), weight, offsets)
+
+
+def corrected(curve: xr.Dataset, offset: Sequence[float]) -> xr.Dataset:
+    """The curve as a laboratory without this offset would have measured it."""
+    warmer, more = 1 + offset[0], 1 + offset[1]
+    changed: dict[str, Any] = {"temperature": curve["temperature"].variable / warmer}
+    changed["mass"] = 1 - (1 - curve["mass"].variable) / more
+    changed |= {"rate": curve["rate"].variable / more} if "rate" in curve else {}
+    return curve.assign(changed)
+
+
+def as_measured(history: History, table: Array, offsets: Array) -> Array:
+    """The mass, by draw and time, that laboratories with these offsets would read."""
+    table = table.copy()
+    table[..., ENERGY] *= 1 + offsets[:, :1]
+    return 1 - (1 - history.solve(table)[0]) * (1 + offsets[:, 1:])
+
+
+def of_the_material(table: Array, offsets: Array, scheme: str) -> Array:
+    """The kinetics with these offsets. No more than the whole sample can be lost."""
+    table = table.copy()
+    table[..., ENERGY] *= 1 + offsets[:, :1]
+    shares = table[..., SHARE]
+    whole = shares.sum(axis=1, keepdims=True) if scheme == "parallel" else shares.copy()
+    shares *= (1 - np.abs(1 - whole * (1 + offsets[:, 1:]))) / np.maximum(whole, 1e-300)
+    return table
