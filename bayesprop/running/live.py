@@ -6,6 +6,7 @@ number or a docstring.
 """
 
 import contextlib
+import ctypes
 import dis
 import functools
 import hashlib
@@ -181,6 +182,10 @@ class Walk:
             return kind.__name__
         if home in ("pandas", "xarray") and (content := _labelled(thing)) is not None:
             return self(kind), self(content)
+        if isinstance(thing, ctypes.CDLL):  # Its attributes are addresses, and come with use.
+            return sources.content_hash(thing._name) if thing._name else ""
+        if isinstance(thing, ctypes._CFuncPtr):  # type: ignore[attr-defined]
+            return getattr(thing, "__name__", ""), self(thing._objects)
         if isinstance(thing, staticmethod | classmethod) or "__wrapped__" in _own(thing):
             return self(kind), self(thing.__wrapped__)  # Compiled and cached functions, too.
         try:

@@ -18,6 +18,7 @@ from ..core.files import PathLike
 from .sources import MISSING, content_hash, is_installed
 
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/run/", "/usr/share/", "/usr/lib")
+_EVENTS = frozenset({"open", "subprocess.Popen", "os.system", "ctypes.dlopen"})
 _written: set[str] = set()  # By any run in this process. Those are scratch files and logs.
 
 
@@ -88,15 +89,23 @@ def _install() -> None:
 
 
 def _audit(event: str, arguments: tuple[Any, ...]) -> None:
-    if event not in ("open", "subprocess.Popen") or (watch := _watch.get()) is None:
+    if event not in _EVENTS or (watch := _watch.get()) is None:
         return
     with contextlib.suppress(OSError, ValueError, TypeError):  # A hook must never fail a run.
         if event == "open":
             _opened(watch, os.fsdecode(arguments[0]), arguments[2])
-        else:
+        elif event == "subprocess.Popen":
             _, command, folder, _ = arguments
-            for word in command:
-                watch.note(os.path.join(os.fsdecode(folder or ""), os.fsdecode(word)))
+            _started(watch, command, folder or "")
+        else:
+            _started(watch, arguments, "")
+
+
+def _started(watch: Watch, command: Any, folder: Any) -> None:
+    """A program or a library, with the files among its arguments. A shell gets them as one."""
+    for argument in map(os.fsdecode, command):
+        for word in {argument, *argument.split()}:
+            watch.note(os.path.join(os.fsdecode(folder), word))
 
 
 def _opened(watch: Watch, path: str, flags: int) -> None:

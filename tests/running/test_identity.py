@@ -7,6 +7,7 @@ import importlib
 import os
 import runpy
 import shutil
+import subprocess
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -100,6 +101,8 @@ EDITS = {
     "a table read at import": mine("K = float(open('k.txt').read())\n" + TIMES) | {"k.txt": "@"},
     "a table read in the run": mine("import numpy\nrun = lambda p: numpy.loadtxt('k.txt') * p['a']")
         | {"k.txt": "@"},
+    "a file read by a shell": mine("import subprocess\n"
+        "run = lambda p: float(subprocess.getoutput('cat k.txt')) * p['a']") | {"k.txt": "@"},
     "an environment variable": script(
         "os.environ.update(FACTOR='@') or mine.run",
         mine("import os\nrun = lambda p: float(os.environ['FACTOR']) * p['a']")),
@@ -154,6 +157,21 @@ def test_a_harmless_change_is_cheap(kind, study):
     for expected in (cost, 0):
         result, calls = study(files)
         assert calls == expected and ("adopted" in "".join(result.findings)) == bool(cost)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="It needs a C compiler.")
+def test_a_rebuilt_library_is_noticed(script, tmp_path):
+    code = SCRIPT.replace(
+        "import mine\nmodel = mine.run",
+        """import ctypes
+factor = ctypes.CDLL("./k.so").factor
+model = lambda p: factor() * p["a"]""",
+    )
+    for factor in (1, 2):
+        (tmp_path / "k.c").write_text(f"int factor(void) {{ return {factor}; }}")
+        subprocess.run(["cc", "-shared", "-fPIC", "-o", "k.so", "k.c"], cwd=tmp_path, check=True)
+        printed = script(code + "print(float(result.mean()['y']))").communicate()[0]
+        assert float(printed.split()[-1]) == pytest.approx(1.5 * factor)
 
 
 def test_a_move_an_upgrade_and_more_runs_are_cheap(study, monkeypatch):
