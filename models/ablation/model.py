@@ -13,7 +13,8 @@ from bayesprop.core.findings import Finding, warn
 
 from ..kinetics.reach import check_reach
 from . import grids, reactions
-from .heating import LOADS, Convection, Exposed, HeatFlux, Heating, SurfaceTemperature
+from .arguments import as_back, as_heating, as_layers, as_material
+from .heating import LOADS, Exposed, HeatFlux, Heating, SurfaceTemperature
 from .material import PREFIXES, THERMAL, Backing, Material, Solid
 from .outputs import UNITS, Readings
 from .parameters import FACTORS, replaced
@@ -87,10 +88,10 @@ class Ablation1D:
         check_between("initial_temperature", initial_temperature, 0, np.inf)
         check_between("refine", refine, 0.05, 100)
         check_choice("sample", sample, ("resin", "composite"))
-        self.material = _as_material(material)
-        self.heating = _as_heating(heating)
-        self.layers = _as_layers(backing)
-        self.back = Exposed(**back) if isinstance(back, Mapping) else back or Exposed()
+        self.material = as_material(material)
+        self.heating = as_heating(heating)
+        self.layers = as_layers(backing)
+        self.back = as_back(back)
         self.thickness = thickness
         self.sample = sample
         if isinstance(self.material, Solid) and len(self.heating.wall.levels) > 1:
@@ -111,6 +112,11 @@ class Ablation1D:
             self._properties |= {f"layer{k}_{key}": own for key, own in layer.properties().items()}
         self._numbers = self._all_numbers(initial_temperature)
         self._make_grids(refine)
+
+    @property
+    def backing(self) -> Backing | None:
+        """The layer right behind the solid, if there is one."""
+        return self.layers[0] if self.layers else None
 
     def _usual_outputs(self) -> list[str]:
         if isinstance(self.material, Solid):
@@ -264,25 +270,6 @@ def _face(values: Mapping[str, Any], prefix: str) -> Face:
         background=float(background),
         emissivity=float(values["back_emissivity"]) if prefix else 0.0,
     )
-
-
-def _as_material(given: Any) -> Solid | Material:
-    if isinstance(given, Solid | Material):
-        return given
-    return Solid(**given) if "heats" in (given or {}) else Material(**(given or {}))
-
-
-def _as_heating(given: Any) -> Heating:
-    if isinstance(given, Heating):
-        return given
-    if "coefficient" in (given or {}):
-        return Convection(**given)
-    return HeatFlux(**given) if "flux" in (given or {}) else SurfaceTemperature(**(given or {}))
-
-
-def _as_layers(given: Any) -> list[Backing]:
-    layers = [given] if isinstance(given, Backing | Mapping) else given or []
-    return [Backing(**layer) if isinstance(layer, Mapping) else layer for layer in layers]
 
 
 def _rising(name: str, given: Any) -> Array:

@@ -266,3 +266,17 @@ runs = 10
     assert bp.load(tmp_path / "results/results.nc")["mass_mean"].values == pytest.approx(
         direct, 1e-4
     )
+
+
+@pytest.mark.parametrize("arguments, words", [
+    ({"back": {"convektion": 3}}, "Did you mean 'convection'"),
+    ({"heating": {"flx": 5e4}}, "Did you mean 'flux'"),
+    ({"heating": {"flux": 5e4, "backgrund": 300}}, "Did you mean 'background'"),
+    ({"heating": {"coefficient": 0.3}}, "lacks enthalpy"),
+    ({"heating": 5e4}, "HeatFlux"),
+    ({"material": {"density": 1100, "heat": [0]}}, "Did you mean 'heats'"),
+    ({"backing": [{"thickness": 0.01, "density": 200}]}, "lacks heat_capacity and conductivity"),
+])  # fmt: skip
+def test_a_mistake_in_a_mapping_is_named(arguments, words):
+    with pytest.raises(bp.BayespropError, match=words):
+        Ablation1D(**arguments)

@@ -1,0 +1,48 @@
+"""The slab's parts, from the objects themselves or from their arguments as mappings."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from bayesprop.core.errors import InputError, check_choice
+
+from .heating import Convection, Exposed, HeatFlux, Heating, SurfaceTemperature
+from .material import Backing, Material, Solid
+
+
+def as_material(given: Any) -> Solid | Material:
+    if isinstance(given, Solid | Material):
+        return given
+    return _built("material", given or {}, Material, heats=Solid)
+
+
+def as_heating(given: Any) -> Heating:
+    if isinstance(given, Heating):
+        return given
+    return _built("heating", given or {}, SurfaceTemperature, coefficient=Convection, flux=HeatFlux)
+
+
+def as_layers(given: Any) -> list[Backing]:
+    layers = [given] if isinstance(given, Backing | Mapping) else given or []
+    return [x if isinstance(x, Backing) else _built("backing", x, Backing) for x in layers]
+
+
+def as_back(given: Any) -> Exposed:
+    return given if isinstance(given, Exposed) else _built("back", given or {}, Exposed)
+
+
+def _built(what: str, given: Any, usual: type, **by_key: type) -> Any:
+    """An object of the first class in `by_key` whose key is given, or else of the usual class."""
+    if not isinstance(given, Mapping):
+        names = " or ".join(kind.__name__ for kind in (usual, *by_key.values()))
+        raise InputError(f"{what} must be a {names}, or its arguments as a mapping, not {given!r}.")
+    kind = next((by_key[key] for key in by_key if key in given), usual)
+    known = inspect.signature(kind).parameters
+    # The misspelt key may be the very one that picks another class.
+    offered = [*known, *by_key] if kind is usual else list(known)
+    for key in given:
+        check_choice(f"key in {what}:", key, offered)
+    needed = [name for name, own in known.items() if own.default is own.empty]
+    if missing := [name for name in needed if name not in given]:
+        raise InputError(f"{what} lacks {' and '.join(missing)}, which a {kind.__name__} needs.")
+    return kind(**given)
