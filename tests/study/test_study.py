@@ -1,4 +1,5 @@
 import re
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -180,6 +181,8 @@ def test_the_demo(command, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(workflows()) - {"ablation"}))
 def test_the_other_workflows(name, command, script, tmp_path):
+    if name == "openfoam" and not shutil.which("laplacianFoam"):
+        pytest.skip("OpenFOAM is not installed.")
     command("example", name, tmp_path)
     if (tmp_path / "run.py").exists():
         assert script((tmp_path / "run.py").read_text()).wait() == 0 and list(
