@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -114,13 +115,12 @@ def main(folder: Path) -> None:
         curves = [
             read_tga(path, window=(420, 800)) for path in sorted(SHARED.glob("tga/wood/*.csv"))
         ]
-        rows.append(
-            (
-                "Three reactions on four wood curves",
-                f"{timed(lambda: calibrate_kinetics(curves, reactions=3))[0]:.0f} s",
-                "120 s",
-            )
-        )
+        for reactions, label, target in (
+            (3, "Three reactions on four wood curves", "120 s"),
+            ("auto", 'The same curves, with `reactions="auto"`', "600 s"),
+        ):
+            seconds = timed(partial(calibrate_kinetics, curves, reactions=reactions))[0]
+            rows.append((label, f"{seconds:.0f} s", target))
     publish("costs", rows)
 
 

@@ -27,11 +27,13 @@ def test_a_range_without_the_answer_is_refused():
 
 
 @pytest.mark.slow
-def test_the_shipped_thickness_holds_in_ten_thousand_runs(command, tmp_path):
+def test_the_shipped_thickness_holds_in_ten_thousand_runs(command, quietly, tmp_path):
     command("example", "sizing", tmp_path)
     with opened(tmp_path) as stages:
-        sizing, inputs = stages.run()["sizing"], stages.inputs
+        sizing, inputs = quietly(stages.run)["sizing"], stages.inputs
         value, model = sizing.value, build_model(stages.study.model)
+    # An entry heats far faster than any curve, and that is the only doubt about the answer.
+    assert {finding.kind for finding in sizing.findings} - {"note"} == {"reach"}
     # Stratified by the predicted peak: still unbiased, and far less noisy than plain draws.
     x = np.column_stack([inputs.values, np.full(len(inputs), value)])
     order = sizing.surrogate.predict(x)["peak_bondline_temperature"].values.argsort()
