@@ -82,6 +82,11 @@ class Database:
         with self._connection() as db:
             return db.execute(query, values).fetchall()
 
+    def good_points(self, models: list[int]) -> set[bytes]:
+        """Where one of these models has a run that succeeded."""
+        query = f"SELECT point FROM runs WHERE {among(models)} AND layout IS NOT NULL"
+        return {row[0] for row in self.rows(query)}
+
     def close(self) -> None:
         with self._connection() as db:
             self._db = None

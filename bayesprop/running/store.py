@@ -168,8 +168,7 @@ class Store:
         found = []
         for number, parts, volatile in self._db.rows(f"{query} DESC", self._names, self.id):
             models = [model for model in self._with_adopted(number) if model != self.id]
-            good = f"SELECT point FROM runs WHERE {among(models)} AND layout IS NOT NULL"
-            points = {row[0] for row in self._db.rows(good)}
+            points = self._db.good_points(models)
             parts, edits = json.loads(parts), []
             if volatile is None:  # Only format 1 fills that column.
                 files = {os.path.basename(path) for path in self._changed_files(number)}
@@ -221,8 +220,7 @@ def status(folder: PathLike, planned: int = 0) -> dict[str, Any]:
             models += [
                 r[0] for r in db.rows("SELECT source FROM adoptions WHERE model = ?", number)
             ]
-        good = f"SELECT point FROM runs WHERE {among(models)} AND layout IS NOT NULL"
-        done = {row[0] for row in db.rows(good)}
+        done = db.good_points(models)
         failed = db.rows("SELECT point, log FROM runs WHERE model = ? AND layout IS NULL", number)
         plans = db.rows(
             "SELECT points, budget FROM plans WHERE model = ? ORDER BY used DESC", number
