@@ -11,7 +11,7 @@ from ..core.errors import InputError, check_count
 from ..core.findings import Finding
 from .copula import copula_matrix
 from .marginals import as_marginal
-from .samples import check_names
+from .samples import Scatter, check_names
 
 
 class Distribution:
@@ -44,6 +44,7 @@ class Distribution:
         self.units = dict(units or {})
         self.findings: list[Finding] = []
         self._conditions: dict[str, Any] = {}
+        self._scatter: Scatter = {}
         self._marginals = {name: as_marginal(name, marginals[name]) for name in self.names}
         self._copula = copula_matrix(correlation, correlation_kind, self._marginals)
         self._independent = not np.triu(self._copula, 1).any()

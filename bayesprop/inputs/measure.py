@@ -8,17 +8,16 @@ from scipy.stats import qmc
 
 from ..core.arrays import Array, Seed, effective_size
 from ..core.errors import InputError
-from ..core.findings import merge
 from .distribution import Distribution
 from .samples import Samples, check_names
 
 Inputs = Samples | Distribution
 
 
-def check_inputs(inputs: Any) -> None:
+def check_inputs(inputs: Any, what: str = "inputs") -> None:
     if not isinstance(inputs, Inputs):
         raise InputError(
-            f"inputs must be Samples or a Distribution, not {type(inputs).__name__}. For a "
+            f"{what} must be Samples or a Distribution, not {type(inputs).__name__}. For a "
             "posterior, pass posterior.samples; for an array, bp.Samples(values, names)."
         )
 
@@ -32,15 +31,25 @@ def sobol_points(count: int, dimension: int, seed: Seed) -> Array:
     return qmc.Sobol(dimension, rng=np.random.default_rng(seed)).random_base2(power)[:count]
 
 
+def stratified(weights: Array, size: int, seed: Seed = 0) -> Array:
+    """`size` row numbers, in order, each as often as its weight deserves."""
+    # One draw per stratum, since a fixed stride could lock on to one of several walkers.
+    marks = (np.arange(size) + np.random.default_rng(seed).random(size)) / size * weights.sum()
+    return np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)
+
+
+def representative_draws(inputs: Inputs, size: int, seed: Seed = 0) -> Array:
+    """Exactly `size` draws of equal weight, spread more evenly than random ones."""
+    if isinstance(inputs, Samples):
+        return inputs.values[stratified(inputs.weights, size, seed)]
+    return cloud(inputs, size, seed)[0]
+
+
 def thin(weights: Array, size: int, seed: Seed = 0) -> tuple[Array, Array]:
     """About `size` rows in their order, with unbiased weights that sum to one."""
     if len(weights) <= size:
         return np.arange(len(weights)), weights / weights.sum()
-    rng = np.random.default_rng(seed)
-    # One draw per stratum, since a fixed stride could lock on to one of several walkers.
-    marks = (np.arange(size) + rng.random(size)) / size * weights.sum()
-    picks = np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)
-    rows, counts = np.unique(picks, return_counts=True)
+    rows, counts = np.unique(stratified(weights, size, seed), return_counts=True)
     return rows, counts / size
 
 
@@ -85,9 +94,14 @@ def join(*parts: Inputs, seed: Seed = 0) -> Inputs:
         else:
             columns.append(rng.permutation(cloud(part, len(rows), rng)[0]))
     joined = Samples(np.hstack(columns), names, lead.weights[rows], units=units)
-    joined.findings = merge(*(part.findings for part in parts))
-    joined._conditions = {key: own for part in parts for key, own in part._conditions.items()}
+    joined._inherit(parts)
+    joined._parts = [own for part in parts for own in independent_parts(part)]
     return joined
+
+
+def independent_parts(inputs: Inputs) -> list[Inputs]:
+    """What `join` was given, or else the inputs themselves."""
+    return inputs._parts or [inputs] if isinstance(inputs, Samples) else [inputs]
 
 
 def even_draws(inputs: Inputs, most: int) -> Array:
@@ -97,10 +111,7 @@ def even_draws(inputs: Inputs, most: int) -> Array:
     if len(inputs) <= most and not np.ptp(inputs.weights):
         return inputs.values
     size = min(most, max(4 * len(inputs), 2**16))
-    marks = (np.arange(size) + np.random.default_rng(0).random(size)) / size
-    return inputs.values[
-        np.searchsorted(np.cumsum(inputs.weights), marks).clip(max=len(inputs) - 1)
-    ]
+    return inputs.values[stratified(inputs.weights, size)]
 
 
 def worth(inputs: Inputs) -> float:

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Seed, as_floats, effective_size, is_masked
-from ..core.errors import InputError, check_count
-from ..core.findings import Finding, carried_by, warn
+from ..core.errors import InputError, check_choice, check_count
+from ..core.findings import Finding, carried_by, merge, warn
 from .labels import columns_by_name, in_order, row_labels, side_by_side
+
+# By output: the standard deviation of measurements about the calibrated model, and its units.
+Scatter = dict[str, tuple[float, str]]
 
 
 def check_names(names: Sequence[str]) -> tuple[str, ...]:
@@ -137,6 +140,8 @@ class Samples:
         self.names = check_names(names)
         self.findings = carried_by(values)
         self._conditions: dict[str, Any] = {}  # Those of their calibration; see `core.conditions`.
+        self._scatter: Scatter = {}
+        self._parts: list[Any] = []  # If they were joined, the independent inputs that went in.
         weights = in_order(weights, row_labels(values), "weights")
         values = _renamed(values, self.names)
         if has_mask(values) or has_mask(weights):
@@ -161,6 +166,24 @@ class Samples:
         """`n` rows, drawn by weight with replacement."""
         check_count("n", n)
         return self.values[np.random.default_rng(seed).choice(len(self), n, p=self.weights)]
+
+    def without(self, *names: str) -> "Samples":
+        """The same draws less some parameters, such as those of a set-up that is to be replaced."""
+        for name in names:
+            check_choice("parameter", name, self.names)
+        kept = [name for name in self.names if name not in names]
+        units = {name: unit for name, unit in self.units.items() if name in kept}
+        columns = [self.names.index(name) for name in kept]
+        fewer = Samples(self.values[:, columns], kept, self.weights, units=units)
+        fewer._inherit([self])
+        return fewer
+
+    def _inherit(self, sources: Sequence[Any]) -> None:
+        """Take over what came with the inputs that these draws are made from."""
+        self.findings = merge(*(source.findings for source in sources))
+        for source in sources:
+            self._conditions |= source._conditions
+            self._scatter |= source._scatter
 
     @cached_property
     def _merged(self) -> tuple[Array, Array]:

@@ -18,6 +18,7 @@ def inputs_to_dataset(inputs: Inputs) -> xr.Dataset:
     attrs = {"names": json.dumps(inputs.names), "parameter_units": json.dumps(inputs.units)}
     if isinstance(inputs, Samples):
         attrs |= as_attrs(inputs.findings) | {"conditions": json.dumps(inputs._conditions)}
+        attrs["scatter"] = json.dumps(inputs._scatter)
         return xr.Dataset(
             {"values": (("draw", "parameter"), inputs.values), "weights": ("draw", inputs.weights)},
             attrs=attrs,
@@ -40,6 +41,8 @@ def inputs_from_dataset(data: xr.Dataset) -> Inputs:
         samples = Samples(data["values"].values, names, data["weights"].values, units=units)
         samples.findings = carried_by(data)
         samples._conditions = json.loads(data.attrs.get("conditions", "{}"))
+        scatter = json.loads(data.attrs.get("scatter", "{}"))
+        samples._scatter = {name: tuple(entry) for name, entry in scatter.items()}
         return samples
     marginals = {}
     families = json.loads(data.attrs["families"])
