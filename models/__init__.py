@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 # Names load on first use, so that a worker imports only the model that it runs.
 _HOMES = {
     "read_tga": "tga.reader",
+    "read_bench": "bench",
     "Pyrolysis": "kinetics.model",
     "KineticsPosterior": "kinetics.posterior",
     "calibrate_kinetics": "kinetics.calibration",
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from .ablation.material import Material as Material
     from .ablation.material import Solid as Solid
     from .ablation.model import Ablation1D as Ablation1D
+    from .bench import read_bench as read_bench
     from .kinetics.calibration import calibrate_kinetics as calibrate_kinetics
     from .kinetics.isoconversion import isoconversional as isoconversional
     from .kinetics.isoconversion import plot_isoconversional as plot_isoconversional

@@ -20,6 +20,7 @@ from .state import TEMPERATURES, Chemistry
 THERMAL = ("heat_capacity", "conductivity", "emissivity")
 PREFIXES = {"virgin": "", "char": "char_"}  # Of their properties' names as parameters.
 TRACE_OF_CHAR = 0.1  # Calibrated shares leave a little. Up to this, it has the virgin properties.
+OVERSHOOT = 0.03  # They may also add up to a little over 1. Up to this, they are scaled back.
 ANOTHER_DENSITY = 0.1  # A material whose density differs from TACOT's by more is plainly not it.
 
 
@@ -91,12 +92,12 @@ class Solid(Decomposing):
         self.has_char = char is not None
         if self.has_char:
             self.properties |= _stated("char", char)
-        self.chemistry(self.kinetics, self.density, most_without_char=1e-9)
+        self.chemistry(self.kinetics, self.density)
 
-    def chemistry(
-        self, reactions: list[Reaction], density: float, most_without_char: float = TRACE_OF_CHAR
-    ) -> Chemistry:
-        if len(reactions) < len(self.heats) and reactions is not self.kinetics:
+    def chemistry(self, reactions: list[Reaction], density: float) -> Chemistry:
+        """Its own reactions must add up exactly. Those with a run's parameters have some slack."""
+        stated = reactions is self.kinetics
+        if len(reactions) < len(self.heats) and not stated:
             raise InputError(
                 f"The solid has {len(self.heats)} heats but {len(reactions)} reactions. Give it "
                 "reactions=, or pass A, E, n and F of each as parameters."
@@ -108,14 +109,16 @@ class Solid(Decomposing):
             raise InputError(
                 f"Reaction {lacking[0]} has no heat. Add it to heats, or give heat{lacking[0]}."
             )
-        found = chemistry(reactions, self.scheme, density, density)
-        if self.scheme == "parallel" and found.gas.sum() > density * (1 + 1e-9):
+        total = sum(reaction["F"] for reaction in reactions) if self.scheme == "parallel" else 1.0
+        if total > 1 + (1e-9 if stated else OVERSHOOT):
             raise InputError(
-                f"The shares F add up to {found.gas.sum() / density:.4g}. Each is a share of the "
-                "whole solid, so together they cannot exceed 1."
+                f"The shares F add up to {total:.4g}. Each is a share of the whole solid, so "
+                "together they cannot exceed 1."
             )
-        left = residue(found) / density
-        if found.gas.any() and not self.has_char and left > most_without_char:
+        found = chemistry(reactions, self.scheme, density, density / max(total, 1))
+        if self.has_char or not found.gas.any():
+            return found
+        if (left := residue(found) / density) > (1e-9 if stated else TRACE_OF_CHAR):
             raise InputError(
                 f"The reactions leave {left:.1%} of the solid, so it needs a char. Give char= its "
                 f"{', '.join(THERMAL)}."

@@ -56,8 +56,8 @@ class Ablation1D:
         For a `Material`: what F is a fraction of; that is, what the thermogravimetric sample was.
     outputs : sequence of str, optional
         From temperature, surface_temperature, bondline_temperature, back_temperature,
-        peak_bondline_temperature, mass, mass_loss_rate, blowing_rate, thickness, recession,
-        char_depth, virgin_depth, mass_imbalance and energy_imbalance.
+        peak_bondline_temperature, mass, mass_fraction, mass_loss_rate, blowing_rate, thickness,
+        recession, char_depth, virgin_depth, mass_imbalance and energy_imbalance.
     refine : float
         Multiplies the numbers of nodes and steps, to check convergence.
 
@@ -132,7 +132,7 @@ class Ablation1D:
         """By their names as parameters. None stands for a default that follows another number."""
         numbers: dict[str, Any] = {"thickness": self.thickness, **dict.fromkeys(FACTORS, 1.0)}
         if isinstance(self.material, Solid):
-            numbers["absorption"] = None
+            numbers |= {"absorption": None, "initial_mass": None}
             if self.material.has_char:
                 numbers |= {"char_absorption": None, "char_density": None}
         numbers |= {name: own.values for name, own in self._properties.items()}
@@ -182,6 +182,10 @@ class Ablation1D:
     def _run(self, parameters: Mapping[str, float]) -> Readings:
         warn(*self.material.findings)
         values, kinetic = replaced(self._numbers, parameters)
+        if "initial_mass" in parameters:
+            if "density" in parameters:
+                raise InputError("initial_mass sets the density. Give only one of them.")
+            values["density"] = values["initial_mass"] / values["thickness"]
         layers = [values[f"layer{k + 1}_thickness"] for k in range(len(self.layers))]
         slab = Slab(
             mesh=grids.mesh(values["thickness"] * self._nodes, layers, self._layer_nodes),

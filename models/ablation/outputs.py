@@ -16,6 +16,7 @@ UNITS = {
     "back_temperature": "K",
     "peak_bondline_temperature": "K",
     "mass": "kg/m2",
+    "mass_fraction": "1",
     "mass_loss_rate": "kg/m2/s",
     "blowing_rate": "kg/m2/s",
     "thickness": "m",
@@ -64,6 +65,8 @@ class Readings:
                 return record.temperature[:, -1]
             case "mass":
                 return record.mass
+            case "mass_fraction":
+                return record.mass / record.mass[0]
             case "mass_loss_rate":
                 return record.gas_rate + record.char_rate
             case "blowing_rate":
