@@ -7,6 +7,7 @@ nav:
   - Tutorial: index.md
   - How to:
       - Your own curves: curves.md
+      - From bench tests to a prediction: bench.md
       - Your own chain: chain.md
       - Your own solver: solver.md
       - Stored runs: store.md

@@ -31,8 +31,10 @@ _HOMES = {
     "propagate": "propagation.propagate",
     "size": "propagation.sizing",
     "ErrorModel": "calibration.error_model",
+    "Experiment": "calibration.experiments",
     "Posterior": "calibration.posterior",
     "calibrate": "calibration.calibrate",
+    "compare": "calibration.comparison",
     "load": "loading",
     "report": "reporting.page",
 }
@@ -41,7 +43,9 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:
     from .basis.gram_schmidt import orthonormal_basis as orthonormal_basis
     from .calibration.calibrate import calibrate as calibrate
+    from .calibration.comparison import compare as compare
     from .calibration.error_model import ErrorModel as ErrorModel
+    from .calibration.experiments import Experiment as Experiment
     from .calibration.posterior import Posterior as Posterior
     from .chains.reader import read_chain as read_chain
     from .core.errors import BayespropError as BayespropError

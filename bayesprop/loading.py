@@ -8,7 +8,7 @@ from .core.files import PathLike, read_tree
 
 
 def load(path: PathLike) -> Any:
-    """A saved surrogate, sizing or posterior. No code is ever run from the file."""
+    """A saved surrogate, sizing, posterior or comparison. No code is ever run from the file."""
     groups = read_tree(path)
     root = groups["/"]
     if root.attrs["bayesprop_kind"] == "results":
@@ -37,6 +37,10 @@ def _from_groups(groups: dict[str, Any], path: PathLike) -> Any:
         from .calibration.posterior import Posterior
 
         return Posterior._from_groups(groups)
+    if kind == "comparison":
+        from .calibration.comparison import Comparison
+
+        return Comparison._from_groups(groups)
     for entry in metadata.entry_points(group="bayesprop.posteriors", name=kind):
         return entry.load()._from_groups(groups)
     raise InputError(

@@ -7,8 +7,9 @@ import xarray as xr
 
 from ..core.arrays import Array
 from ..core.findings import Finding
+from ..inputs.samples import Scatter
 from .diagnostics import R_HAT, worst
-from .experiments import Experiments
+from .experiments import Experiments, Observations
 from .modes import Mode
 from .proposal import owners
 from .target import Target
@@ -24,31 +25,39 @@ def predictive_checks(target: Target, x: Array, rng: np.random.Generator) -> xr.
     noise = rng.standard_t(dof, shape) if dof else rng.standard_normal(shape)
     noisy = predicted + noise * (0 if target.custom else target.sigma(points))
     lower, upper = np.nanquantile(noisy.reshape(-1, shape[2]), [0.025, 0.975], axis=0)
-    about = []
-    for series in experiments.series:
-        layout = series.layout
-        dim = (
-            layout["dims"][-1]
-            if layout["dims"] and layout["dims"][-1] in layout["coords"]
-            else "point"
-        )
-        along = layout["coords"].get(dim, {}).get("attrs", {}).get("units", "")
-        title = f"experiment {series.experiment + 1}" if len(experiments.models) > 1 else "observed"
-        about.append([title, series.name, layout["attrs"].get("units", ""), dim, along])
+    return laid_over(experiments, np.nanmean(predicted, axis=0), lower, upper)
+
+
+def laid_over(observations: Observations, mean: Array, lower: Array, upper: Array) -> xr.Dataset:
+    """A prediction and its band by observed "point", with each series' titles by "label"."""
+    every = observations.series
     columns = {
-        "series": np.concatenate(
-            [np.full(len(s.seen), k) for k, s in enumerate(experiments.series)]
-        ),
-        "position": np.concatenate([series.position for series in experiments.series]),
-        "observed": experiments.observed,
-        "mean": np.nanmean(predicted, axis=0),
+        "series": np.concatenate([np.full(len(s.seen), k) for k, s in enumerate(every)]),
+        "position": np.concatenate([series.position for series in every]),
+        "observed": observations.observed,
+        "mean": mean,
         "lower": lower,
         "upper": upper,
     }
+    about = [[observations.title(s.experiment), s.name, s.units, *s.axis] for s in every]
     labels = zip(("title", "output", "output_units", "axis", "axis_units"), np.transpose(about))
     return xr.Dataset(
         {k: ("point", v) for k, v in columns.items()} | {k: ("label", v) for k, v in labels}
     )
+
+
+def scatter(target: Target, mean: Array, typical: Array) -> Scatter:
+    """How far measurements lie from the posterior's `mean`: at least as far as their noise says."""
+    experiments = target.experiments
+    sigma = 0 * mean if target.custom else target.sigma(typical[None])[0]
+    found: Scatter = {}
+    for name in dict.fromkeys(series.name for series in experiments.series):
+        group = [series for series in experiments.series if series.name == name]
+        rows = np.concatenate([np.arange(s.span.start, s.span.stop) for s in group])
+        squares = np.array([(mean - experiments.observed)[rows], sigma[rows]]) ** 2
+        variance = np.average(squares, axis=1, weights=target.weights[rows]).max()
+        found[name] = float(np.sqrt(variance)), group[0].units
+    return found
 
 
 def about_coverage(validation: xr.Dataset | None, tempered: bool) -> list[Finding]:
@@ -103,7 +112,8 @@ def about_shape(target: Target, modes: Sequence[Mode], x: Array) -> list[Finding
             remedy = "If they only swap labels, keep one with the priors."
             notes.append(Finding("modes", cause, remedy))
     bounded = []
-    for j, name in enumerate(target.names[: target.count]):
+    for name in target.parameters.plain:
+        j = target.names.index(name)
         spread, ends = x[:, j].std(), np.quantile(x[:, j], [0.03, 0.97])
         reaches = (
             ends[0] - target.priors.low[j] < 0.2 * spread and np.quantile(scores[:, j], 0.01) < -2

@@ -39,8 +39,7 @@ class Emulator:
     def share_at_the_edge(self, points: Array) -> float:
         return float((self._squared_radius(points) > NEAR_THE_EDGE * self.limit).mean())
 
-    def __call__(self, by_experiment: list[Array]) -> Array:
-        points = by_experiment[0]
+    def __call__(self, points: Array) -> Array:
         trusted = (self._squared_radius(points) < self.limit) & (self.margin(points) > 0)
         values = self.expansion.block(points) @ self.expansion.loadings * self.scale
         return np.where(trusted[:, None], values, np.nan)

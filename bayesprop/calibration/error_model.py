@@ -23,8 +23,9 @@ class ErrorModel:
         Parameters that differ between experiments, about a common centre. `Posterior.samples`
         then holds their values for a new experiment.
     tempered : bool
-        Give each experiment equal weight, and flatten the likelihood until the parameters explain
-        the errors of predicting each experiment from the others. For a model that is not exact.
+        For a model that is not exact. Give each output of each experiment equal weight, and flatten
+        the likelihood until the parameters explain the errors of predicting each experiment, or
+        each group of them, from the others.
     """
 
     correlated: bool | float = False

@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, optimize, spatial, special
 
 from ..core.arrays import Array
 from ..core.errors import ModelError
@@ -15,6 +15,9 @@ from .differences import choose_steps, residuals, slopes
 from .target import SMALLEST_STEP, Target
 
 IMPOSSIBLE = 1e30  # Stands for an infinite depth, which an optimiser cannot subtract.
+FEWEST, MOST = 8, 32  # Starts. Beyond the fewest, the search ends once three have found the best.
+SCOUTS = 3  # Of the fewest, these start far from the others, to find another mode.
+NEGLIGIBLE = 0.01  # A gain in the log density that is not worth another step.
 
 
 class OutOfRuns(Exception):
@@ -35,9 +38,12 @@ class Mode:
 
 
 def find_modes(
-    target: Target, seed: int, trials: int = 256, step: float = SMALLEST_STEP
+    target: Target, seed: int, trials: int = 256, step: float = SMALLEST_STEP, calls: float = np.inf
 ) -> tuple[list[Mode], list[Finding]]:
-    """The distinct modes that hold some of the mass, the heaviest first, and any doubt."""
+    """The distinct modes that hold some of the mass, the heaviest first, and any doubt.
+
+    Once the model has had this many `calls`, no further start is tried.
+    """
     scores = special.ndtri(
         sobol_points(max(trials, 96), len(target.names), seed).clip(1e-9, 1 - 1e-9)
     )
@@ -53,15 +59,15 @@ def find_modes(
                 f"The model failed at all of {len(heights)} points from the priors. {reason}"
             )
     found: list[Mode] = []
-    order = np.argsort(-heights)[: np.isfinite(heights).sum()]
-    for start in scores[order[:32]]:
-        advance("Finding a start", len(found), 8 if len(found) < 8 else 32)
+    for start in _starts(scores[: len(heights)], heights):
+        advance("Finding a start", len(found), FEWEST if len(found) < FEWEST else MOST)
         with contextlib.suppress(OutOfRuns):
             if not found and not target.custom:
                 choose_steps(target, start, step)
             found.append(climb(target, start))
             best = max(mode.height for mode in found)
-            if len(found) < 8 or sum(mode.height > best - 0.5 for mode in found) < 3:
+            unsure = len(found) < FEWEST or sum(mode.height > best - 0.5 for mode in found) < 3
+            if unsure and target.experiments.calls < calls:
                 continue
         break
     advance("Finding a start", 1, 1)
@@ -69,17 +75,31 @@ def find_modes(
         raise ModelError(
             "The search for the best fit used up its runs. Raise max_runs, or narrow the priors."
         )
-    modes, findings = _distinct(found), []
+    modes, findings = distinct(found), []
     if not target.custom:
         with contextlib.suppress(OutOfRuns):
             at_the_start = target.steps
             findings = choose_steps(target, modes[0].scores, step)
             if (target.steps != at_the_start).any():
-                modes = _distinct([climb(target, mode.scores) for mode in modes])
+                modes = distinct([climb(target, mode.scores) for mode in modes])
     return modes, findings
 
 
-def _distinct(found: list[Mode]) -> list[Mode]:
+def _starts(scores: Array, heights: Array) -> Array:
+    """The highest points first, with the scouts among them."""
+    possible = np.isfinite(heights)
+    scores, heights = scores[possible], heights[possible]
+    highest = np.argsort(-heights)[:MOST].tolist()
+    # The points are drawn from the priors already, so for a scout only the likelihood counts.
+    likely = np.argsort(-heights - (scores**2).sum(axis=1) / 2)[:MOST]
+    chosen = highest[: FEWEST - SCOUTS]
+    for _ in range(SCOUTS):
+        distances = spatial.distance.cdist(scores[likely], scores[chosen]).min(axis=1)
+        chosen.append(likely[distances.argmax()])
+    return scores[list(dict.fromkeys(chosen + highest))[:MOST]]
+
+
+def distinct(found: list[Mode]) -> list[Mode]:
     modes: list[Mode] = []
     for mode in sorted(found, key=lambda mode: -mode.height):
         shifts = ((mode.scores - other.scores, other) for other in modes)
@@ -124,7 +144,11 @@ def descend(
         return slopes(target, np.r_[here, scores[len(here) :]], last.get(here.tobytes()))[keep]
 
     start = scores[: target.moving]
-    result = optimize.least_squares(value, start, jacobian, ftol=1e-5, xtol=1e-9, max_nfev=80)
+    # The cost is about half the number of points, so few points allow a larger relative change.
+    tolerance = 1e-5
+    if target.errors.tempered:
+        tolerance = max(tolerance, 2 * NEGLIGIBLE * target.temperature / target.weights.sum())
+    result = optimize.least_squares(value, start, jacobian, ftol=tolerance, xtol=1e-9, max_nfev=80)
     return np.r_[result.x, scores[len(start) :]], result.jac
 
 

@@ -39,7 +39,8 @@ class Posterior:
         Each experiment as the others predict it: the share of points in the 95% band
         ("coverage") and in that of the parameters alone, its "half_width", and the rms "error";
         and the rms error of the "fit" to all. The first three are NaN for two tempered
-        experiments, which cannot check their own tempering.
+        groups, which cannot check their own tempering. With the prefix "series_", the same are
+        given for each output of each experiment, along the "label" of `checks`.
     temperature : float
         What the log likelihood was divided by.
     warnings : list of str

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Array
+from .series import STRETCHES
 
 
 def rms(values: Array) -> float:
@@ -21,6 +22,11 @@ def lag_one(residuals: Array) -> float:
 
 def correlation_time(residuals: Array) -> float:
     """How many neighbouring residuals are worth one. It is 1 unless chance cannot explain more."""
+    if len(residuals) >= 2 * STRETCHES:
+        # Noise hides a smooth misfit from close neighbours, but averages out of a stretch.
+        means = np.array([stretch.mean() for stretch in np.array_split(residuals, STRETCHES)])
+        if (stretches := correlation_time(means)) > 1:
+            return stretches * len(residuals) / STRETCHES
     lag = lag_one(residuals)
     if lag <= 3 / np.sqrt(len(residuals)):
         return 1.0

@@ -171,7 +171,9 @@ class Sampler:
                 lag = lag_time(history)
                 goal = max(1.3 * wanted / walkers, 15) * lag
                 if len(history) >= 0.9 * goal or spent:
-                    diagnostics = diagnose(history, self.target.names)
+                    diagnostics = diagnose(
+                        self.target.reported(history), self.target.reported_names
+                    )
                     r_hat, size = worst(diagnostics)
                     if spent or (r_hat < R_HAT and size >= wanted):
                         self.checkpoint.save(state, force=True)
@@ -183,11 +185,7 @@ class Sampler:
                     state.update(
                         history=history[1::2], stride=2 * state["stride"], goal=state["goal"] / 2
                     )
-            state.update(
-                calls=experiments.calls,
-                failures=experiments.failures,
-                first_failure=experiments.first_failure,
-            )
+            state |= experiments.counts()
             self.checkpoint.save(state)
             done = len(state["history"]) / max(state["goal"], 1.3 * wanted / walkers * 4)
             advance(

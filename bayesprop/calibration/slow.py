@@ -15,12 +15,14 @@ from ..core.files import PathLike
 from ..core.findings import Finding
 from ..design.greedy import greedy_points
 from ..inputs.samples import Samples
+from ..running.executors import shared_executor
 from ..running.model_warnings import gather
 from ..running.runner import running
 from .emulator import Emulator
 from .modes import Mode, OutOfRuns, climb, find_modes
 from .proposal import from_modes
 from .target import SMALLEST_STEP, Target
+from .validation import temper
 
 CHECKS = 12  # True runs at posterior draws, to check the surrogate.
 LARGEST_GAP = 0.3  # The spread of its log likelihood about the true one. Weights then vary little.
@@ -33,6 +35,7 @@ class TrueRuns:
 
     def __init__(self, target: Target, runners: Sequence[Any]) -> None:
         self.experiments = target.experiments
+        self.parameters = target.parameters
         self.runners = runners
         self.limit = 0
         self.known: dict[bytes, Array] = {}
@@ -43,40 +46,44 @@ class TrueRuns:
         points = np.array([np.frombuffer(key) for key in self.known])
         return points, np.array([np.isfinite(row[0]) for row in self.known.values()])
 
-    def __call__(self, points: list[Array]) -> Array:
+    def __call__(self, points: Array) -> Array:
+        """At rows of the parameters' coordinates."""
         fresh = np.array(
-            list({p.tobytes(): p for p in points[0] if p.tobytes() not in self.known}.values())
+            list({p.tobytes(): p for p in points if p.tobytes() not in self.known}.values())
         )
         if len(self.known) + len(fresh) > self.limit:
             raise OutOfRuns
         if len(fresh):
-            result = np.full((len(fresh), len(self.experiments.observed)), np.nan)
-            for runner in self.runners:
-                runner.start(fresh)
-            for k, runner in enumerate(self.runners):
-                for i, run in enumerate(runner.collect(fresh, patient=True)):
-                    self.heard.setdefault(fresh[i].tobytes(), []).extend(run.findings)
-                    if run.output:
-                        self.experiments.place(k, run.output, fresh[i], result[i : i + 1])
-                    else:
-                        self.experiments.note_failure(fresh[i], run.log)
-            self.known.update(
-                zip((p.tobytes() for p in fresh), self.experiments.counted(result, fresh))
-            )
-        return np.array([self.known[point.tobytes()] for point in points[0]])
+            self.known.update(zip((p.tobytes() for p in fresh), self._run(fresh)))
+        return np.array([self.known[point.tobytes()] for point in points])
+
+    def _run(self, points: Array) -> Array:
+        values = self.parameters.values(points)
+        trials = self.experiments.trials
+        for trial, runner in zip(trials, self.runners):
+            runner.start(trial.with_conditions(values))
+        outcomes = []
+        for trial, runner in zip(trials, self.runners):
+            x = trial.with_conditions(values)
+            runs = runner.collect(x, patient=True)
+            outcomes.append(trial.from_runs(runs, runner.names, x))
+            for point, run in zip(points, runs):
+                self.heard.setdefault(point.tobytes(), []).extend(run.findings)
+        return self.experiments.joined(outcomes, [values] * len(trials))
 
 
 @contextlib.contextmanager
 def true_runs(
     target: Target, executor: Any, workers: int | None, store: PathLike | None, adopt: bool | None
 ) -> Iterator[TrueRuns]:
+    experiments = target.experiments
     with contextlib.ExitStack() as stack:
-        runners, names = [], target.names[: target.count]
-        for k, model in enumerate(target.experiments.models):
+        shared = stack.enter_context(shared_executor(executor, workers))
+        runners = []
+        for k, (model, trial) in enumerate(zip(experiments.models, experiments.trials)):
             folder = store and Path(store) / f"experiment_{k}"
-            runners.append(
-                stack.enter_context(running(model, names, executor, workers, folder, adopt))
-            )
+            names = [*experiments.names, *trial.conditions]
+            runners.append(stack.enter_context(running(model, names, shared, None, folder, adopt)))
         yield TrueRuns(target, runners)
 
 
@@ -97,7 +104,7 @@ class Emulation:
         self.seed = seed
         self.rng = np.random.default_rng(seed)
         self.used = np.empty((0, target.count))
-        target.predictor = truth
+        target.stand_in = truth
         truth.limit = int(0.6 * budget)
         trials = min(max(budget // 12, 4), 64)
         self.modes, self.findings = find_modes(target, seed, trials, step=1e-4)
@@ -107,6 +114,8 @@ class Emulation:
         x = invert(start.warps, start.draw(8000, self.rng, heavy=False))
         while True:
             self._round(x, self._left() // 2)
+            if target.errors.tempered:  # The next runs have to cover the widened posterior.
+                self.modes = temper(target, self.modes)[0]
             x = sample(self.modes, 600)
             if not self._cut_off(x) or self._left() < 8 * target.count + 16:
                 break
@@ -128,7 +137,7 @@ class Emulation:
         )
         size = min(runs, 15 * count + 40)
         self.used = np.vstack([self.used, greedy_points(cloud, size, self.seed)])
-        values = self.truth([self.used])
+        values = self.truth(self.used)
         if np.isfinite(values[:, 0]).sum() < count + 3:
             raise ModelError(
                 "Too few runs near the best fit succeeded to fit a surrogate. Raise max_runs, or "
@@ -137,7 +146,7 @@ class Emulation:
         scale = np.ones(1)
         if not target.custom:
             scale = target.sigma(target.priors.from_scores(self.modes[0].scores[None]))[0]
-        self.emulator = target.predictor = Emulator(cloud, self.used, values, scale)
+        self.emulator = target.stand_in = Emulator(cloud, self.used, values, scale)
         self._find_boundary(cloud, min(self._left() - spare, 2 * size))
         with contextlib.suppress(ValueError):  # A mode at the very edge keeps its place.
             self.modes = [climb(target, mode.scores) for mode in self.modes]
@@ -149,14 +158,14 @@ class Emulation:
         for _ in range(BOUNDARY_ROUNDS if batch and self.emulator.boundary is not None else 0):
             candidates = np.unique(cloud.draw(4000, seed=self.rng), axis=0)
             doubt = np.abs(self.emulator.margin(candidates))
-            self.truth([candidates[np.argsort(doubt)[: 4 * batch : 4]]])
+            self.truth(candidates[np.argsort(doubt)[: 4 * batch : 4]])
             self.emulator.learn_failures(*self.truth.outcomes())
 
     def check(self, draws: Array) -> list[Finding]:
         target = self.target
         points = draws[self.rng.choice(len(draws), CHECKS)]
         parameters = points[:, : target.count]
-        true = target.log_likelihood(points, self.truth([parameters]))
+        true = target.log_likelihood(points, self.truth(parameters))
         gap = np.nan_to_num(true - target.log_likelihood(points), neginf=-1e3).std()
         findings = gather([self.truth.heard[p.tobytes()] for p in parameters], "posterior draws")
         remedy = "Raise max_runs."

@@ -1,7 +1,8 @@
 """The posterior density, over the model's parameters and the error model's own.
 
-Columns are the parameters, then each experiment's copy of those that vary, then the nuisances:
-noise levels, correlation lengths and spreads between experiments.
+Columns are the parameters' coordinates, then each experiment's copy of those that vary, then the
+nuisances: noise levels, correlation lengths and spreads between experiments. Where a likelihood or
+a prediction is wanted, the values of carried parameters may follow those.
 """
 
 from collections.abc import Callable, Mapping
@@ -12,30 +13,41 @@ from scipy import stats
 
 from ..core.arrays import Array
 from ..core.errors import InputError, check_choice, show_point
-from ..inputs.marginals import Marginal, as_marginal
+from ..inputs.marginals import as_marginal
 from ..running.model import describe
 from .error_model import ErrorModel
 from .experiments import Experiments
+from .parameters import Parameters
 from .priors import Priors
+from .series import balanced_weights
 
 SMALLEST_STEP = 1e-6
+# Before tempering, a series counts as at most this many points. With more, the priors would have no
+# say in the fits that set the temperature, and those would bend to every wiggle of the misfit.
+POINTS_IN_SEARCH = 10
 
 
 class Target:
     def __init__(
         self,
         experiments: Experiments,
-        marginals: Mapping[str, Marginal],
+        parameters: Parameters,
         errors: ErrorModel,
         custom: Callable[..., float] | None = None,
     ) -> None:
-        self.experiments, self.errors, self.custom = experiments, errors, custom
-        self.predictor: Callable[[list[Array]], Array] = experiments.predict
-        self.count, count = len(marginals), len(experiments.models)
-        self.names, every = list(marginals), list(marginals.values())
+        self.experiments = experiments
+        self.parameters = parameters
+        self.errors = errors
+        self.custom = custom
+        self.stand_in: Callable[[Array], Array] | None = None  # For a slow model, of coordinates.
+        marginals = parameters.marginals
+        self.count = len(marginals)
+        self.names = list(marginals)
+        count = len(experiments.models)
+        every = list(marginals.values())
 
         def add(name: str, marginal: Any) -> int:
-            name += "_" * (name in marginals)
+            name += "_" * (name in parameters.names)
             if name not in self.names:
                 self.names.append(name)
                 every.append(as_marginal(name, marginal))
@@ -45,7 +57,7 @@ class Target:
             raise InputError("Variation between experiments needs at least three of them.")
         self.copies = {}
         for name in errors.varying:
-            check_choice("parameter", name, marginals)
+            check_choice("parameter with a prior of its own", name, parameters.plain)
             self.copies[self.names.index(name)] = [
                 add(f"{name}[{k}]", marginals[name]) for k in range(count)
             ]
@@ -73,27 +85,45 @@ class Target:
                 )
         self.priors = Priors(every)
         self.weights = np.ones(len(experiments.observed))
+        self.search_temperature = 1.0
         if errors.tempered:
-            sizes = np.bincount(experiments.owner)
-            self.weights = sizes.min() / sizes[experiments.owner]
-        self.temperature = 1.0
+            self.weights = balanced_weights(experiments.series)
+            points = self.weights.sum() / len(experiments.series)
+            self.search_temperature = max(points / POINTS_IN_SEARCH, 1.0)
+        self.temperature = self.search_temperature
         self.start = np.zeros(len(self.names))  # The first point of the search, in normal scores.
         self.steps = np.full(self.moving, SMALLEST_STEP)  # Of finite differences, in normal scores.
         self.frozen: Array | None = None  # The nuisances, once tempering has fixed them.
 
     def start_at(self, guess: Mapping[str, float]) -> None:
         x = self.priors.from_scores(self.start[None])
-        for name, value in guess.items():
-            check_choice("parameter in start", name, self.names[: self.count])
-            x[0, self.names.index(name)] = value
+        x[0, : self.count] = self.parameters.near(guess, x[0, : self.count])
         self.start = self.priors.to_scores(x)[0].clip(-3, 3) if guess else self.start
 
+    def values(self, x: Array) -> Array:
+        """The model's parameters at each row."""
+        carried = x[:, len(self.names) :] if x.shape[1] > len(self.names) else None
+        return self.parameters.values(x[:, : self.count], carried)
+
+    @property
+    def reported_names(self) -> list[str]:
+        return [*self.parameters.names, *self.names[self.count :]]
+
+    def reported(self, x: Array) -> Array:
+        """The model's parameters, then the error model's, along the last axis."""
+        rows = x.reshape(-1, x.shape[-1])
+        table = np.hstack([self.values(rows), rows[:, self.count : len(self.names)]])
+        return table.reshape(*x.shape[:-1], -1)
+
     def predict(self, x: Array) -> Array:
-        points = [x[:, : self.count].copy() for _ in self.experiments.models]
+        if self.stand_in:
+            return self.stand_in(x[:, : self.count])
+        values = self.values(x)
+        points = [values.copy() for _ in self.experiments.models]
         for j, columns in self.copies.items():
             for own, column in zip(points, columns):
-                own[:, j] = x[:, column]
-        return self.predictor(points)
+                own[:, self.parameters.names.index(self.names[j])] = x[:, column]
+        return self.experiments.predict(points)
 
     def sigma(self, x: Array) -> Array:
         result = np.empty((len(x), len(self.weights)))
@@ -134,7 +164,7 @@ class Target:
         predicted = self.predict(x) if predicted is None else predicted
         with np.errstate(all="ignore"):
             if self.custom:
-                total = np.array([self._custom(point, row) for point, row in zip(x, predicted)])
+                total = np.array(list(map(self._custom, self.values(x), predicted)))
             else:
                 white, cost = self.whiten(x, predicted)
                 total = -0.5 * np.einsum("ij,ij->i", white, white) - cost
@@ -144,7 +174,7 @@ class Target:
         assert self.custom
         if np.isnan(row[0]):
             return np.nan
-        parameters = dict(zip(self.names, point.tolist()))
+        parameters = dict(zip(self.parameters.names, point.tolist()))
         try:
             value = self.custom(row, self.experiments.observed, parameters)
         except Exception as error:
@@ -171,10 +201,11 @@ class Target:
         return total
 
     def for_new_experiment(self, x: Array, rng: np.random.Generator) -> Array:
-        result = x[:, : self.count].copy()
+        """The model's parameters, with a fresh departure for those that vary."""
+        x = x.copy()
         if self.spreads:
             scores = self.priors.to_scores(x)
             for j, column in self.spreads.items():
                 scores[:, j] += x[:, column] * rng.standard_normal(len(x))
-            result[:, list(self.spreads)] = self.priors.from_scores(scores)[:, list(self.spreads)]
-        return result
+            x[:, list(self.spreads)] = self.priors.from_scores(scores)[:, list(self.spreads)]
+        return self.values(x)

@@ -1,7 +1,8 @@
-"""Leaving out one experiment at a time: to temper the likelihood, and to check the bands.
+"""Leaving out one group of experiments at a time: to temper the likelihood, and to check the bands.
 
-Each fit to the other experiments is exact, and the band about it is linearised. An experiment is
-judged by a band that it had no part in: the others set its temperature and its noise.
+Unless the user groups them, each experiment is a group. Each fit to the other groups is exact, and
+the band about it is linearised. A group is judged by a band that it had no part in: the others set
+its temperature and its noise.
 """
 
 from dataclasses import dataclass, replace
@@ -13,19 +14,20 @@ from scipy import optimize
 
 from ..core.arrays import Array
 from .differences import residuals, slopes
-from .modes import Mode, descend
+from .modes import Mode, climb, descend, distinct
 from .residuals import correlation_time, point_noise, rms
+from .series import Series
 from .target import Target
 
 SIGNIFICANT = 4.0  # A smaller temperature is what chance gives an exact model.
 HOTTEST = 25.0  # The logarithm of a temperature at which only the prior is left.
-MOST_INNER = 6  # Experiments left out in turn to set the temperature that judges another.
+MOST_INNER = 6  # Groups left out in turn to set the temperature that judges another.
 BUSY = 0.1  # Of the mean variance. Points below it say nothing about the parameters.
 
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """One experiment as others predict it, in whitened units.
+    """One group as others predict it, in whitened units.
 
     `excess` is the squared error that the parameters' spread has to explain.
     """
@@ -47,12 +49,15 @@ class Fit(NamedTuple):
 
 
 class Refits:
-    """The best fits without some experiments, each found once."""
+    """The best fits without some groups, each found once. They are stated at a temperature of 1."""
 
     def __init__(self, target: Target, mode: Mode) -> None:
         self.target = target
         self.mode = mode
-        self.owner = target.experiments.owner
+        self.groups = target.experiments.groups
+        self.owner = np.concatenate(
+            [np.full(len(s.seen), self.groups[s.experiment]) for s in target.experiments.series]
+        )
         self.known: dict[frozenset[int], Fit] = {}
 
     def without(self, *left_out: int) -> Fit:
@@ -63,28 +68,31 @@ class Refits:
                 scores = descend(target, scores, np.r_[~np.isin(self.owner, left_out), priors])[0]
             centre = residuals(target, scores, scores[None, : target.moving])[0]
             observed = slice(len(self.owner))
-            self.known[key] = Fit(centre[observed], slopes(target, scores, centre)[observed])
+            untempered = np.sqrt(target.temperature)
+            self.known[key] = Fit(
+                untempered * centre[observed], untempered * slopes(target, scores, centre)[observed]
+            )
         return self.known[key]
 
-    def fold(self, experiment: int, *absent: int) -> Fold:
-        held = self.owner == experiment
-        fit = self.without(experiment, *absent)
+    def fold(self, group: int, *absent: int) -> Fold:
+        held = self.owner == group
+        fit = self.without(group, *absent)
         misses, fitted = fit.misses[held], self.without(*absent).misses[held]
         # Point-to-point noise is not for the parameters to explain; a smooth misfit is.
         if correlation_time(fitted) > 1:
             excess = misses @ misses - fitted @ fitted + fitted[1:] @ fitted[:-1]
         else:
             excess = ((misses - fitted) ** 2).sum()
-        used = fit.slopes[~np.isin(self.owner, (experiment, *absent))]
+        used = fit.slopes[~np.isin(self.owner, (group, *absent))]
         return Fold(float(excess), fit.slopes[held], used.T @ used)
 
     def temperature(self, *absent: int) -> float:
-        """What the experiments set among themselves, apart from those that are `absent`."""
+        """What the groups set among themselves, apart from those that are `absent`."""
         present = [k for k in range(self.owner.max() + 1) if k not in absent]
         misses = self.without(*absent).misses
-        series = [s for s in self.target.experiments.series if s.experiment in present]
-        floor = float(np.median([correlation_time(misses[s.span]) for s in series]))
-        # Residuals are whitened by a noise level that the absent experiment helped to set.
+        series = [s for s in self.target.experiments.series if self.groups[s.experiment] in present]
+        floor = _floor(self.target, series, misses)
+        # Residuals are whitened by a noise level that the absent group helped to set.
         noise = 1.0
         if absent and all(s.sigma is None for s in series):
             rows = np.isin(self.owner, present)
@@ -92,7 +100,7 @@ class Refits:
         in_turn = present[:: -(-len(present) // MOST_INNER)] if absent else present
         folds = [self.fold(k, *absent) for k in in_turn] if len(present) > 1 else []
         folds = [replace(fold, information=fold.information / noise) for fold in folds]
-        # One more experiment narrows the fit, but hardly shrinks the error of the next one.
+        # One more group narrows the fit, but hardly shrinks the error of the next one.
         growth = (len(present) + 1) / len(present)
         factor = _explaining(folds)
         return noise * max(factor * growth if factor > 1 else 1.0, floor)
@@ -112,47 +120,95 @@ def _explaining(folds: list[Fold]) -> float:
     return float(np.exp(optimize.brentq(shortfall, 0, HOTTEST)))
 
 
-def temper(target: Target, mode: Mode) -> xr.Dataset | None:
-    """Set the target's temperature, and say how the bands did on each experiment."""
-    refits = Refits(target, mode)
-    count = len(target.experiments.models)
-    rows = [_judged(refits, k) for k in range(count)] if count > 1 else []
-    if target.errors.tempered:
-        target.temperature = refits.temperature()
-        if target.temperature > 1:
-            target.frozen = target.priors.from_scores(mode.scores[None])[0]
-    if not rows:
+def _floor(target: Target, series: list[Series], misses: Array) -> float:
+    """The least temperature: the weight of as many neighbouring points as are worth one."""
+    worth_one = [
+        correlation_time(misses[s.span] / np.sqrt(target.weights[s.span]))
+        * target.weights[s.span].mean()
+        for s in series
+    ]
+    return max(float(np.median(worth_one)), 1.0)
+
+
+def temper(target: Target, modes: list[Mode]) -> tuple[list[Mode], xr.Dataset | None]:
+    """Set the target's temperature. Returns its modes there, and the held-out scores."""
+
+    def move_to(temperature: float, frozen: Array | None = None) -> list[Mode]:
+        if temperature == target.temperature and frozen is target.frozen:
+            return modes
+        target.temperature = temperature
+        target.frozen = frozen
+        return distinct([climb(target, mode.scores) for mode in modes])
+
+    if not target.errors.tempered:
+        return modes, _validation(Refits(target, modes[0]))
+    modes = move_to(target.search_temperature)
+    # Residuals that are plain noise ask for less than the search allowed.
+    misses = residuals(target, modes[0].scores, modes[0].scores[None, : target.moving])[0]
+    modes = move_to(min(target.temperature, _floor(target, target.experiments.series, misses)))
+    refits = Refits(target, modes[0])
+    validation = _validation(refits)
+    temperature = refits.temperature()
+    noise_levels = target.priors.from_scores(modes[0].scores[None])[0] if temperature > 1 else None
+    return move_to(temperature, noise_levels), validation
+
+
+def _validation(refits: Refits) -> xr.Dataset | None:
+    """Each score by experiment, and with the prefix "series_" for each of their outputs."""
+    if not max(refits.groups):
         return None
-    return xr.Dataset({name: ("experiment", [row[name] for row in rows]) for name in rows[0]})
+    series = refits.target.experiments.series
+    scores = {s: own for group in set(refits.groups) for s, own in _judged(refits, group).items()}
+    variables = {}
+    for name in scores[series[0]]:
+        values = np.array([scores[s][name] for s in series])
+        owners = np.array([s.experiment for s in series])
+        power = 2 if name in ("error", "fit") else 1
+        variables[name] = (
+            "experiment",
+            (np.bincount(owners, values**power) / np.bincount(owners)) ** (1 / power),
+        )
+        variables[f"series_{name}"] = "label", values
+    return xr.Dataset(variables)
 
 
-def _judged(refits: Refits, experiment: int) -> dict[str, float]:
-    target, held = refits.target, refits.owner == experiment
+def _judged(refits: Refits, group: int) -> dict[Series, dict[str, float]]:
+    target = refits.target
+    every = target.experiments.series
     sigma = target.sigma(target.priors.from_scores(refits.mode.scores[None]))[0]
     unit = sigma / np.sqrt(target.weights)
-    misses = refits.without(experiment).misses * unit
-    errors = {"error": rms(misses[held]), "fit": rms((refits.without().misses * unit)[held])}
-    if target.errors.tempered and len(target.experiments.models) < 3:
-        # One experiment alone cannot set a temperature, and the two together set it to pass.
-        return dict.fromkeys(("coverage", "parameter_coverage", "half_width"), np.nan) | errors
-    temperature = refits.temperature(experiment) if target.errors.tempered else 1.0
-    variance = refits.fold(experiment).variance(temperature)
-    busy = variance >= BUSY * variance.mean()
-    spread = np.sqrt(variance) * unit[held]
-    band = 1.96 * np.hypot(spread, _noise(target, experiment, misses))
-    size = np.abs(misses[held])
+    misses = refits.without(group).misses * unit
+    fitted = refits.without().misses * unit
+    held = refits.owner == group
+    spread = np.full(len(misses), np.nan)
+    # One group alone cannot set a temperature, and the two together set it to pass.
+    if not target.errors.tempered or max(refits.groups) > 1:
+        temperature = refits.temperature(group) if target.errors.tempered else 1.0
+        spread[held] = np.sqrt(refits.fold(group).variance(temperature)) * unit[held]
+    others = [s for s in every if refits.groups[s.experiment] != group]
     return {
-        "coverage": float((size <= band)[busy].mean()),
-        "parameter_coverage": float((size <= 1.96 * spread)[busy].mean()),
+        s: _band_scores(misses[s.span], spread[s.span], _noise(s, others, misses))
+        | {"error": rms(misses[s.span]), "fit": rms(fitted[s.span])}
+        for s in every
+        if s not in others
+    }
+
+
+def _band_scores(misses: Array, spread: Array, noise: Array | float) -> dict[str, float]:
+    if np.isnan(spread).all():
+        return dict.fromkeys(("coverage", "parameter_coverage", "half_width"), np.nan)
+    busy = spread**2 >= BUSY * np.mean(spread**2)
+    band = 1.96 * np.hypot(spread, noise)
+    return {
+        "coverage": float((np.abs(misses) <= band)[busy].mean()),
+        "parameter_coverage": float((np.abs(misses) <= 1.96 * spread)[busy].mean()),
         "half_width": float(band[busy].mean()),
-    } | errors
+    }
 
 
-def _noise(target: Target, experiment: int, misses: Array) -> Array:
-    """An inferred level would grow with the experiment's own miss, so the others give theirs."""
-    every, parts = target.experiments.series, []
-    for series in (s for s in every if s.experiment == experiment):
-        others = [misses[s.span] for s in every if s.name == series.name and s is not series]
-        level = max(rms(np.concatenate(others)) if others else 0, point_noise(misses[series.span]))
-        parts.append(np.full(len(series.seen), level) if series.sigma is None else series.sigma)
-    return np.concatenate(parts)
+def _noise(series: Series, others: list[Series], misses: Array) -> Array | float:
+    """An inferred level would grow with the series' own miss, so the others give theirs."""
+    if series.sigma is not None:
+        return series.sigma
+    alike = [misses[s.span] for s in others if s.name == series.name]
+    return max(rms(np.concatenate(alike)) if alike else 0, point_noise(misses[series.span]))

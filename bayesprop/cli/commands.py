@@ -156,10 +156,8 @@ def fit(
 
         table, pattern = table.absolute(), str(files.absolute()) if files else None
         with opened(study) as stages:
-            results: dict[str, Any] = {"surrogate": fit_returned(stages, table, pattern)}
-            if stages.posterior:
-                results["posterior"] = stages.posterior
-            _conclude(stages, results, shown, strict)
+            results = {"surrogate": fit_returned(stages, table, pattern)}
+            _conclude(stages, stages.completed(results), shown, strict)
 
 
 @app.command()

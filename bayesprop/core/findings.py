@@ -18,6 +18,8 @@ CHECKS = {
     "convergence": "Convergence",
     "misfit": "Fit to the data",
     "coverage": "Held-out coverage",
+    "conflict": "Agreement of stages",
+    "comparison": "Measurements",
     "model": "Model warnings",
     "failures": "Failed runs",
     "surrogate": "Surrogate error",

@@ -1,12 +1,13 @@
 """The report's figures. Each takes `ax=`, and returns the axes that it drew on."""
 
-from .calibration import fit, pairs, residuals, trace
+from .calibration import comparison, fit, pairs, residuals, trace
 from .drivers import ancova, shapley
 from .predictions import bands, error, exceedance, field_map, sizing
 
 __all__ = [
     "ancova",
     "bands",
+    "comparison",
     "error",
     "exceedance",
     "field_map",

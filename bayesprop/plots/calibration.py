@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..calibration.comparison import Comparison
 from ..calibration.posterior import Posterior
 from ..core.arrays import Array
 from ..core.errors import check_choice
@@ -20,6 +21,11 @@ def fit(posterior: Posterior, output: str | None = None, *, ax: Axes | None = No
 def residuals(posterior: Posterior, output: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Observed less predicted, inside the 95% predictive band."""
     return _checks(posterior.checks, output, axes(ax), centred=True)
+
+
+def comparison(result: Comparison, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The measurements, with the predicted median and its band."""
+    return _checks(result.points.rename(median="mean"), output, axes(ax), centred=False)
 
 
 def _checks(checks: xr.Dataset, output: str | None, ax: Axes, centred: bool) -> Axes:

@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from ..core.errors import InputError, check_choice
-from ..inputs.measure import worth
 from ..propagation.sizing import Sizing
 from ..results import sampling
 from ..results.surrogate import Surrogate
@@ -18,15 +17,17 @@ def bands(
     output: str | None = None,
     *,
     centred: bool = False,
+    measured: bool = False,
     at: Place = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The median and 98% band over time, at up to six places. For one number, its density.
 
-    `centred` subtracts the median, to show a band that is too thin to see.
+    `centred` subtracts the median, to show a band that is too thin to see. `measured` shows the
+    band of a new measurement, as from `Surrogate.predictive`.
     """
     ax, (free, place) = axes(ax), cut(surrogate, output, at, 2)
-    whole = statistic(surrogate, "quantile", output)
+    whole = statistic(surrogate, "predictive" if measured else "quantile", output)
     levels = whole.isel(place)
     ax.set_title(text(describe(whole, place)), fontsize="medium")
     if not free:
@@ -125,12 +126,12 @@ def exceedance(
 ) -> Axes:
     """The probability of exceeding each value, with twice its sampling error."""
     ax, place = axes(ax), focus(surrogate, output, at)
-    field, fitted = statistic(surrogate, "mean", output), surrogate._fits[surrogate._one(output)]
+    field = statistic(surrogate, "mean", output)
     column = np.arange(field.size).reshape(field.shape)[tuple(place[d] for d in field.dims)]
-    draws = min(worth(surrogate.inputs), 2**17)
+    draws = surrogate._independent_draws
     tail = special.expit(np.linspace(special.logit(min(5 / draws, 0.2)), 5, 80))
     values = surrogate._sampled(
-        fitted, lambda v: sampling.quantiles(v, 1 - tail), np.array([column])
+        surrogate._one(output), lambda v: sampling.quantiles(v, 1 - tail), np.array([column])
     )[:, 0]
     doubt = 2 * np.sqrt(tail * (1 - tail) / draws)
     ax.fill_between(

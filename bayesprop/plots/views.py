@@ -17,12 +17,14 @@ from ..sensitivity.shapley import shapley
 from ..sensitivity.shares import check_surrogate
 
 Place = Mapping[Any, Any] | None
+LEVELS = [0.01, 0.5, 0.99]
 STATISTICS: dict[str, Callable[[Surrogate], xr.Dataset]] = {
     "mean": Surrogate.mean,
     "std": Surrogate.std,
-    "quantile": lambda s: s.quantile([0.01, 0.5, 0.99]),
+    "quantile": lambda s: s.quantile(LEVELS),
+    "predictive": lambda s: s.predictive().quantile(LEVELS, "sample", keep_attrs=True),
     "error": lambda s: s.local_error,
-    "presence": Surrogate.presence,
+    "presence": lambda s: s.presence(),
     "shapley": shapley,
     "ancova": lambda s: ancova(s, order=1 + (len(s.inputs.names) <= 12)),
 }
@@ -38,6 +40,11 @@ def statistic(surrogate: Surrogate, kind: str, output: str | None) -> xr.DataArr
     values, findings = known[kind]
     warn(*findings)
     return values[name]
+
+
+def was_measured(surrogate: Surrogate, name: str) -> bool:
+    """Whether a calibration observed this very output. Any plain model's is called "y"."""
+    return name != "y" and surrogate._scatter(name) > 0
 
 
 def field_dims(field: xr.DataArray) -> list[Hashable]:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..core.arrays import Array
 from ..core.errors import InputError, check_between, check_choice, check_count
 from ..core.files import PathLike
@@ -14,8 +16,11 @@ from ..results.surrogate import Surrogate
 from ..running.model import as_model
 from ..running.runner import running
 from .campaign import Campaign
+from .direct import USUAL_RUNS, direct_points, from_draws
 from .fit import FEWEST_RUNS, assemble, deliver
 from .options import Fitter
+
+USUAL_CAP = 1000  # Runs, for a tolerance with no max_runs.
 
 
 def propagate(
@@ -62,7 +67,9 @@ def propagate(
         One of `design_points`' designs; or the rule "positive", "fekete", "gauss" or "smolyak",
         of the given `degree` or the highest that `runs` allows; or a rule that you made.
     method, degree, q_norm, rank, anisotropy, max_terms
-        As for `fit`. For projection, a named rule is built for twice the `degree`.
+        As for `fit`. With `method="direct"`, a cheap model is run on random draws, 2,000 by
+        default, and the statistics are those of the runs themselves. For projection,
+        a named rule is built for twice the `degree`.
     """
     model = as_model(model)
     check_inputs(inputs)
@@ -75,14 +82,21 @@ def propagate(
     if cap is not None:
         check_count("max_runs" if runs is None else "runs", cap, FEWEST_RUNS)
     nested = isinstance(design, str) and design in NESTED
+    direct = method == "direct"
+    if direct and design != "auto":
+        raise InputError('method="direct" runs the model on random draws, so leave out design.')
     if tolerance is not None:
         check_between("tolerance", tolerance, 0, 1)
         if not nested:
             raise InputError(f"tolerance needs a design that can grow: {', '.join(NESTED)}.")
-    elif cap is None and (nested or design == "quadratic_resampling"):
+    elif cap is None and not direct and (nested or design == "quadratic_resampling"):
         raise InputError("Say how much to spend: runs=200, or tolerance=1e-4 with max_runs=500.")
     fixed, weights = None, None
-    if not nested:
+    if direct:
+        wanted = int(np.ceil(1 / tolerance)) if tolerance else cap or USUAL_RUNS
+        fixed = direct_points(inputs, min(wanted, cap or USUAL_RUNS), seed)
+        method = "auto"
+    elif not nested:
         fixed, weights, exact = _fixed_design(inputs, design, cap, method, degree, q_norm, seed)
         if degree is None and method == "projection" and exact is not None:
             degree = exact // 2
@@ -91,11 +105,12 @@ def propagate(
     fitter = Fitter(inputs, method, degree, q_norm, rank, anisotropy, max_terms, tolerance)
     terms = len(fitter.candidates(10)[0])
     if method == "least_squares" and terms > (
-        size := len(fixed) if fixed is not None else cap or 1000
+        size := len(fixed) if fixed is not None else cap or USUAL_CAP
     ):
         raise InputError(
             f"Least squares on {terms} terms needs more than {size} runs. Lower degree."
         )
+    plan = "direct" if direct else design if isinstance(design, str) else "rule"
     early = []  # These are raised before the runs are paid for.
     if unused := model._unused(inputs.names):
         cause = f"No placeholder takes {', '.join(unused)}."
@@ -106,15 +121,22 @@ def propagate(
         early += runner.findings
         warn(*early)
         runner.retry_failed |= retry_failed
-        campaign = Campaign(runner, inputs, design if isinstance(design, str) else "rule", seed)
+        campaign = Campaign(runner, inputs, plan, seed)
         if fixed is not None:
             campaign.follow(fixed, len(fixed))
-            surrogate = assemble(fitter, fixed, runner.collect(fixed), weights)
+            done = runner.collect(fixed)
+            surrogate = (
+                from_draws(fitter, fixed, done)
+                if direct
+                else assemble(fitter, fixed, done, weights)
+            )
         elif tolerance is None:
             surrogate = assemble(fitter, *campaign.grow(cap or 0))
         else:
             first = 2 * terms if method == "least_squares" else 3 * len(inputs.names) + 12
-            surrogate = _until(tolerance, fitter, campaign, first, cap or 1000)
+            surrogate = _until(tolerance, fitter, campaign, first, cap or USUAL_CAP)
+    if tolerance is not None:
+        _judge(surrogate, tolerance, cap or (USUAL_RUNS if direct else USUAL_CAP))
     surrogate.seed = int(seed)
     deliver(surrogate)
     surrogate.warnings += early
@@ -163,10 +185,14 @@ def _until(tolerance: float, fitter: Fitter, campaign: Campaign, count: int, cap
     while True:
         surrogate = assemble(fitter, *campaign.grow(count := min(count, cap)))
         worst = max(fitted.error for fitted in surrogate._fits.values())
-        surrogate.converged = worst <= tolerance
-        if surrogate.converged or count == cap or surrogate.runs < count:
-            break
+        if worst <= tolerance or count == cap or surrogate.runs < count:
+            return surrogate
         count = int(count * (1.6 if worst > 30 * tolerance else 1.25))
+
+
+def _judge(surrogate: Surrogate, tolerance: float, cap: int) -> None:
+    worst = max(float(error) for error in surrogate.error.values())
+    surrogate.converged = worst <= tolerance
     if not surrogate.converged:
         limit = f"max_runs ({cap})" if surrogate.runs == cap else "the chain's distinct rows"
         cause = (
@@ -175,4 +201,3 @@ def _until(tolerance: float, fitter: Fitter, campaign: Campaign, count: int, cap
         )
         remedy = "Raise max_runs; with store=, the runs so far are reused."
         surrogate.warnings.append(Finding("surrogate", cause, remedy))
-    return surrogate

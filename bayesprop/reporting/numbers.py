@@ -6,31 +6,34 @@ from collections.abc import Iterator
 import pandas as pd
 import xarray as xr
 
-from ..calibration.posterior import Posterior
-from ..plots.views import STATISTICS, statistic
-from ..propagation.sizing import Sizing
+from ..plots.views import STATISTICS, statistic, was_measured
 from ..results.surrogate import Surrogate
+from .results import Results
 
 
 def statistics(surrogate: Surrogate) -> xr.Dataset:
     """Variables such as "temperature_mean" and "temperature_shapley"."""
-    return xr.Dataset({
-        f"{name}_{kind}": statistic(surrogate, kind, name)
-        for name, fitted in surrogate._fits.items()
-        for kind in STATISTICS
-        if kind != "presence" or fitted.gaps
-    })  # fmt: skip
+    variables = {}
+    for name, fitted in surrogate._fits.items():
+        applies = {"presence": bool(fitted.gaps), "predictive": was_measured(surrogate, name)}
+        for kind in STATISTICS:
+            if applies.get(kind, True):
+                variables[f"{name}_{kind}"] = statistic(surrogate, kind, name)
+    return xr.Dataset(variables)
 
 
-def tables(
-    posterior: Posterior | None, surrogate: Surrogate | None, sizing: Sizing | None
-) -> Iterator[tuple[str, pd.DataFrame]]:
+def tables(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each table with a file name, which never holds more of a user's text than its letters."""
-    if sizing:
-        yield "sizing.csv", sizing.details["success"].to_dataframe().reset_index()
-    if posterior:
-        yield "posterior.csv", posterior.summary().to_dataframe().reset_index()
-        yield "fit.csv", posterior.checks.drop_dims("label").to_dataframe()
+    if results.sizing:
+        yield "sizing.csv", results.sizing.details["success"].to_dataframe().reset_index()
+    for k, posterior in enumerate(results.posteriors, 1):
+        stage = "" if posterior is results.posteriors[-1] else f"_{k}"
+        yield f"posterior{stage}.csv", posterior.summary().to_dataframe().reset_index()
+        yield f"fit{stage}.csv", posterior.checks.drop_dims("label").to_dataframe()
+    if results.comparison:
+        yield "comparison.csv", results.comparison.scores.to_dataframe()
+        yield "comparison_points.csv", results.comparison.points.drop_dims("label").to_dataframe()
+    surrogate = results.surrogate
     for k, name in enumerate(surrogate._fits if surrogate else ()):
         assert surrogate
         mean, levels, shares = (
@@ -41,6 +44,10 @@ def tables(
             for kind in ("mean", "std", "error")
         }
         columns |= {_headed(f"quantile {part['quantile'].item()}", mean): part for part in levels}
+        for part in (
+            statistic(surrogate, "predictive", name) if was_measured(surrogate, name) else ()
+        ):
+            columns[_headed(f"measurement's quantile {part['quantile'].item()}", mean)] = part
         columns |= {f"shapley {key}": shares.sel(parameter=key) for key in surrogate.inputs.names}
         places = {_headed(str(dim), mean[dim]): mean[dim].broadcast_like(mean) for dim in mean.dims}
         frame = pd.DataFrame({key: part.values.ravel() for key, part in (places | columns).items()})

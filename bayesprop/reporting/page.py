@@ -10,8 +10,8 @@ from typing import Any
 import jinja2
 
 from .. import __version__
+from ..calibration.comparison import Comparison
 from ..calibration.posterior import Posterior
-from ..core.errors import InputError
 from ..core.files import PathLike, atomic, digest
 from ..core.findings import Finding, merge, warn
 from ..core.listening import listening
@@ -21,6 +21,7 @@ from ..propagation.sizing import Sizing
 from ..results.surrogate import Surrogate
 from ..tables.writer import to_csv
 from . import answers, numbers, sections
+from .results import Results, sort_results
 from .verdicts import verdicts
 
 MOST_OUTPUTS = 12
@@ -29,13 +30,15 @@ _PACKAGES = ("numpy", "scipy", "numba", "xarray", "emcee", "arviz")
 
 
 def report(
-    *results: Posterior | Surrogate | Sizing,
+    *results: Posterior | Surrogate | Sizing | Comparison,
     path: PathLike = "report.html",
     title: str = "Uncertainty report",
     hashes: Mapping[str, str] | None = None,
     source: str = "",
 ) -> Path:
-    """Write one page on a posterior, a surrogate and a sizing, or on any of them alone.
+    """Write one page on a posterior, a surrogate, a sizing and a comparison, or any of them.
+
+    Several posteriors are the stages of one calibration, in order.
 
     The numbers go as CSV files in a folder beside the page, such as `report_tables`. `hashes` of
     input files by name, and the `source` of the study or script, are printed at the end.
@@ -52,22 +55,14 @@ def write_report(
     hashes: Mapping[str, str],
     source: str,
     others: Sequence[Finding] = (),
+    stages: Sequence[str] = (),
 ) -> list[Finding]:
     """Returns the findings on the page: the results', the `others`, and its own."""
-    found: dict[type, Any] = {
-        kind: r for r in results for kind in (Posterior, Surrogate, Sizing) if isinstance(r, kind)
-    }
-    if not found or len(found) != len(results):
-        raise InputError(
-            "Pass at most one posterior, surrogate and sizing, as in report(surrogate, "
-            "path='report.html')."
-        )
-    posterior, surrogate, sizing = found.get(Posterior), found.get(Surrogate), found.get(Sizing)
-    surrogates = [s for s in (surrogate, sizing and sizing.surrogate) if s]
+    held = sort_results(results, stages)
+    surrogate = held.surrogate
     with listening() as heard:
-        sentences, parts = _content(posterior, surrogate, sizing)
-        frames = numbers.tables(posterior, surrogate, sizing)
-        tables = {name: to_csv(frame) for name, frame in frames}
+        sentences, parts = _content(held)
+        tables = {name: to_csv(frame) for name, frame in numbers.tables(held)}
     # What the plotting libraries warn of says nothing about the results.
     own = [finding for finding in merge(heard) if finding.kind != "note"]
     findings = merge(others, *(result.findings for result in results), own)
@@ -81,7 +76,7 @@ def write_report(
         style=(here / "page.css").read_text("utf-8"),
         answers=sentences,
         fields=surrogate and any(fit.variance.size > 1 for fit in surrogate._fits.values()),
-        verdicts=verdicts(findings, posterior, surrogates),
+        verdicts=verdicts(findings, held),
         remarks=[finding for finding in findings if not finding.check],
         sections=parts,
         folder=folder.name,
@@ -89,7 +84,7 @@ def write_report(
             name: base64.b64encode(table).decode() if len(table) < LARGEST_LINK else ""
             for name, table in tables.items()
         },
-        record=_record(posterior, surrogates) | {f"SHA-256 of {n}": h for n, h in hashes.items()},
+        record=_record(held) | {f"SHA-256 of {n}": h for n, h in hashes.items()},
         source=source,
     )
     files = {folder / name: table for name, table in tables.items()} | {page: html.encode()}
@@ -100,28 +95,34 @@ def write_report(
     return findings
 
 
-def _record(posterior: Posterior | None, surrogates: Sequence[Surrogate]) -> dict[str, str]:
+def _record(results: Results) -> dict[str, str]:
     record = {"bayesprop": __version__, "Python": platform.python_version()}
     record |= {name: metadata.version(name) for name in _PACKAGES}
-    seeds = [posterior.seed if posterior else None, *(surrogate.seed for surrogate in surrogates)]
-    record["seed"] = ", ".join(dict.fromkeys(str(s) for s in seeds if s is not None)) or "none"
-    if posterior:
-        record["hash of the observations"] = digest(posterior.checks["observed"].values.tobytes())
-    if surrogates:
-        record["hash of the inputs"] = inputs_key(surrogates[0].inputs)
+    seeds = [posterior.seed for posterior in results.posteriors]
+    seeds += [surrogate.seed for surrogate in results.surrogates if surrogate.seed is not None]
+    record["seed"] = ", ".join(dict.fromkeys(map(str, seeds))) or "none"
+    if observed := [posterior.checks["observed"].values for posterior in results.posteriors]:
+        record["hash of the observations"] = digest(b"".join(part.tobytes() for part in observed))
+    if results.surrogates:
+        record["hash of the inputs"] = inputs_key(results.surrogates[0].inputs)
     return record
 
 
-def _content(
-    posterior: Posterior | None, surrogate: Surrogate | None, sizing: Sizing | None
-) -> tuple[list[str], list[sections.Section]]:
+def _content(results: Results) -> tuple[list[str], list[sections.Section]]:
+    """The answers, and the sections."""
+    surrogate = results.surrogate
     names = list(surrogate._fits)[:MOST_OUTPUTS] if surrogate else []
     advance("Writing the report", 0, len(names) + 1)
-    sentences = [answers.about_sizing(sizing)] if sizing else []
-    parts = [sections.of_sizing(sizing)] if sizing else []
-    parts += [sections.of_calibration(posterior)] if posterior else []
+    sentences, parts = [], []
+    if results.sizing:
+        sentences.append(answers.about_sizing(results.sizing))
+        parts.append(sections.of_sizing(results.sizing))
+    if results.comparison:
+        sentences += answers.about_comparison(results.comparison)
+        parts.append(sections.of_comparison(results.comparison))
+    parts += map(sections.of_calibration, results.posteriors, results.stages)
     if surrogate:
-        parts.append(sections.of_surrogate(surrogate, posterior is None))
+        parts.append(sections.of_surrogate(surrogate, not results.posteriors))
         if len(surrogate._fits) > len(names):
             parts[-1].notes.append(
                 f"The first {len(names)} outputs are drawn. The CSV files hold them all."
@@ -131,4 +132,5 @@ def _content(
             sentences.append(answers.about_output(surrogate, name))
             parts.append(sections.of_output(surrogate, name))
     advance("Writing the report", 1, 1)
-    return sentences + ([answers.about_posterior(posterior)] if posterior else []), parts
+    sentences += map(answers.about_posterior, results.posteriors, results.stages)
+    return sentences, parts

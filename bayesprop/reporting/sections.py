@@ -10,9 +10,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from .. import plots
+from ..calibration.comparison import Comparison
 from ..calibration.posterior import Posterior
 from ..inputs.measure import Inputs, is_independent
-from ..plots.views import field_dims, statistic
+from ..plots.views import field_dims, statistic, was_measured
 from ..propagation.sizing import Sizing
 from ..results.surrogate import Surrogate
 
@@ -50,8 +51,19 @@ def of_sizing(sizing: Sizing) -> Section:
     return section
 
 
-def of_calibration(posterior: Posterior) -> Section:
-    section, checks = Section("Calibration"), posterior.checks
+def of_comparison(comparison: Comparison) -> Section:
+    section = Section("Comparison with measurements", tables=[comparison._summary().rows])
+    for name in dict.fromkeys(comparison.scores["output"].values.tolist()):
+        caption = (
+            f"Measured {name} (points), the predicted median and its {comparison.level:.0%} band."
+        )
+        section.draw(caption, plots.comparison, comparison, name)
+    return section
+
+
+def of_calibration(posterior: Posterior, stage: str) -> Section:
+    section = Section(f"Calibration: {stage}" if stage else "Calibration")
+    checks = posterior.checks
     if posterior.temperature > 1:
         section.notes.append(
             "The model is not exact, so the log likelihood is divided by "
@@ -95,7 +107,11 @@ def of_calibration(posterior: Posterior) -> Section:
 
 def _held_out_table(posterior: Posterior, validation: xr.Dataset) -> list[Sequence[str]]:
     titles = posterior.checks["title"].values.tolist()
-    if len(titles) != validation.sizes["experiment"]:
+    prefix = ""
+    if len(titles) != validation.sizes["experiment"] and "label" in validation.dims:
+        prefix = "series_"
+        titles = list(map(", ".join, zip(titles, posterior.checks["output"].values)))
+    elif len(titles) != validation.sizes["experiment"]:  # Format 1 pools an experiment's outputs.
         titles = list(dict.fromkeys(titles))
     columns = {}
     if posterior.coverage is not None:
@@ -105,7 +121,10 @@ def _held_out_table(posterior: Posterior, validation: xr.Dataset) -> list[Sequen
     columns["rms error"] = "error", ".2g"
     columns["rms error if fitted"] = "fit", ".2g"
     rows = [
-        [title, *(format(validation[key].values[k], form) for key, form in columns.values())]
+        [
+            title,
+            *(format(validation[prefix + key].values[k], form) for key, form in columns.values()),
+        ]
         for k, title in enumerate(titles)
     ]
     return [["left out", *columns], *rows]
@@ -122,7 +141,7 @@ def _add_pairs(section: Section, inputs: Inputs) -> None:
 
 def of_surrogate(surrogate: Surrogate, with_inputs: bool) -> Section:
     summary = surrogate._summary()
-    section = Section("Surrogate", [f"{summary.title}."], [summary.rows])
+    section = Section(surrogate._title, [f"{summary.title}."], [summary.rows])
     if surrogate.failures:
         rows = [
             (", ".join(f"{k}={v:.6g}" for k, v in entry["parameters"].items()), entry["log"][:300])
@@ -150,8 +169,13 @@ def of_output(surrogate: Surrogate, name: str) -> Section:
     )
     if not spread.max() > 0:
         return section
+    if dims and was_measured(surrogate, name):
+        caption = "The 98% band of a new measurement, which adds the scatter about the model."
+        section.draw(caption, plots.bands, surrogate, name, measured=True)
     if dims:
-        section.draw("The same band, about the median.", plots.bands, surrogate, name, centred=True)
+        section.draw(
+            "The model's band, about the median.", plots.bands, surrogate, name, centred=True
+        )
     section.draw(
         "The chance of exceeding a value. The shade is the sampling error.",
         plots.exceedance,

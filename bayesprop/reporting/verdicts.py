@@ -13,6 +13,7 @@ from ..propagation.checks import ACCURATE
 from ..propagation.options import Fitter
 from ..propagation.reach import reach
 from ..results.surrogate import Surrogate
+from .results import Results
 
 
 class Verdict(NamedTuple):
@@ -29,18 +30,20 @@ class Evidence(NamedTuple):
     checked: bool = True
 
 
-def verdicts(
-    findings: Sequence[Finding], posterior: Posterior | None, surrogates: Sequence[Surrogate]
-) -> list[Verdict]:
-    evidence = _of_calibration(posterior) | _of_surrogates(surrogates)
-    evidence["failures"] = _of_failures(posterior, surrogates)
+def verdicts(findings: Sequence[Finding], results: Results) -> list[Verdict]:
+    evidence = _of_stages(results) | _of_surrogates(results.surrogates)
+    evidence["failures"] = _of_failures(results)
+    if results.comparison:
+        evidence["comparison"] = Evidence(f"{results.comparison._summary().title}.")
     kinds = {finding.kind for finding in findings}
     evidence["data"] = Evidence("No doubt came with the files or draws.", "data" not in kinds)
     evidence["model"] = Evidence("No warning of the model is on record.", "model" not in kinds)
     result = []
     for kind, check in CHECKS.items():
         own = [finding for finding in findings if finding.kind == kind]
-        measured = evidence[kind]
+        if kind not in evidence and not own:
+            continue  # It concerns a stage that this result does not have.
+        measured = evidence.get(kind, Evidence("", checked=False))
         if own:
             word, reason = "doubtful", measured.reason if measured.checked else ""
         else:
@@ -49,19 +52,36 @@ def verdicts(
     return result
 
 
-def _of_calibration(posterior: Posterior | None) -> dict[str, Evidence]:
-    if posterior is None:
+def _of_stages(results: Results) -> dict[str, Evidence]:
+    """A check is made only if it is made for every stage that it concerns."""
+    if not results.posteriors:
         absent = Evidence("This report holds no calibration.", checked=False)
         return dict.fromkeys(("convergence", "misfit", "coverage"), absent)
+    joined: dict[str, Evidence] = {}
+    for stage, posterior in zip(results.stages, results.posteriors):
+        for kind, own in _of_calibration(posterior).items():
+            before = joined.get(kind, Evidence(""))
+            reason = f"{before.reason} {stage}: {own.reason}" if stage else own.reason
+            joined[kind] = Evidence(reason.strip(), before.checked and own.checked)
+    return joined
+
+
+def _of_calibration(posterior: Posterior) -> dict[str, Evidence]:
     r_hat, size = worst(posterior.diagnostics)
     mixing = (
         f"R-hat is at most {r_hat:.3f} (limit {R_HAT}), with at least {size:,.0f} effective draws."
     )
-    return {
+    evidence = {
         "convergence": Evidence(mixing),
         "misfit": _of_fit(posterior),
         "coverage": _of_coverage(posterior),
     }
+    if "pull" in posterior.checks.attrs:
+        pull = posterior.checks.attrs["pull"]
+        evidence["conflict"] = Evidence(
+            f"The data move the prior by {pull:.1f} standard deviations."
+        )
+    return evidence
 
 
 def _of_fit(posterior: Posterior) -> Evidence:
@@ -87,7 +107,9 @@ def _of_coverage(posterior: Posterior) -> Evidence:
             f"(limit {COVERAGE:.0%})."
         )
     if posterior.validation is not None:
-        reason = "Both experiments went into the tempering, so it takes a third to check it."
+        reason = (
+            "Both experiments, or groups of them, went into the tempering. A check takes three."
+        )
     else:
         reason = "It takes several experiments, under the default or the tempered error model."
     return Evidence(reason, checked=False)
@@ -110,9 +132,10 @@ def _of_surrogates(surrogates: Sequence[Surrogate]) -> dict[str, Evidence]:
     }
 
 
-def _of_failures(posterior: Posterior | None, surrogates: Sequence[Surrogate]) -> Evidence:
-    counts = [f"{len(s.failures)} of {s.runs} runs failed." for s in surrogates]
-    if posterior:
-        calls = f"{posterior.failures:,} of {posterior.evaluations:,} calls failed"
-        counts.insert(0, f"In the calibration, {calls}.")
-    return Evidence(" ".join(counts))
+def _of_failures(results: Results) -> Evidence:
+    counts = [f"{len(s.failures)} of {s.runs} runs failed." for s in results.surrogates]
+    if results.posteriors:
+        failed = sum(posterior.failures for posterior in results.posteriors)
+        calls = sum(posterior.evaluations for posterior in results.posteriors)
+        counts.insert(0, f"In the calibration, {failed:,} of {calls:,} calls failed.")
+    return Evidence(" ".join(counts) or "This report holds no runs.", checked=bool(counts))

@@ -72,6 +72,10 @@ def quantiles(values: Array, levels: Array) -> Array:
     return (below + (above - below) * (place % 1)).T
 
 
+def mean_and_std(values: Array) -> Array:
+    return np.array([values.mean(axis=1), values.std(axis=1)])
+
+
 def standardised_moment(values: Array, order: int) -> Array:
     centred = values - values.mean(axis=1, keepdims=True)
     spread = np.where(np.ptp(values, axis=1) > 0, centred.std(axis=1), np.nan)

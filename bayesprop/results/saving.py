@@ -17,6 +17,7 @@ from ..fitting.gaps import Gaps
 from ..fitting.process import Process
 from ..inputs.saving import inputs_from_dataset, inputs_to_dataset
 from ..running.outputs import Field
+from .direct import Direct
 from .surrogate import Surrogate
 
 _RECORD = ("failures", "converged", "seed")
@@ -32,7 +33,8 @@ def save_surrogate(
     for k, (name, fitted) in enumerate(surrogate._fits.items()):
         groups[f"output_{k}"] = _output_group(name, surrogate._outputs[name], fitted)
     record = json.dumps({key: getattr(surrogate, key) for key in _RECORD})
-    write_tree(path, kind, groups, record=record, findings=to_json(surrogate.findings))
+    about = {"findings": to_json(surrogate.findings), "direct": int(isinstance(surrogate, Direct))}
+    write_tree(path, kind, groups, record=record, **about)
 
 
 def _group(**arrays: Any) -> xr.Dataset:
@@ -103,7 +105,8 @@ def load_surrogate(groups: dict[str, xr.Dataset]) -> Surrogate:
         )
         outputs[record["name"]] = Field(data["runs"], record["layout"])
     inputs = inputs_from_dataset(groups["inputs"])
-    return Surrogate(
+    kind = Direct if groups["/"].attrs.get("direct") else Surrogate
+    return kind(
         inputs,
         groups["runs"]["points"].values,
         outputs,

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from ..core.arrays import Array, blocks, quadratic, ratio
 from ..core.errors import InputError, check_choice, check_count, show_point
@@ -15,9 +16,9 @@ from ..core.findings import Finding, merge, warn
 from ..core.summary import Summary
 from ..fitting.fitted import Fitted
 from ..fitting.process import Conditioned
-from ..inputs.measure import Inputs, cloud, even_draws, worth
+from ..inputs.measure import Inputs, cloud, even_draws, representative_draws, worth
 from ..inputs.samples import as_points
-from ..running.outputs import Output, label
+from ..running.outputs import Output, label, same_units
 from . import sampling
 from .exceedance import exceedance
 from .extrapolation import Support
@@ -53,6 +54,7 @@ class Surrogate:
     warnings: list[str] = field(default_factory=list)
     converged: bool | None = None
     seed: int | None = None
+    _title: ClassVar[str] = "Surrogate"
 
     @property
     def findings(self) -> list[Finding]:
@@ -98,10 +100,25 @@ class Surrogate:
             arrays[name].attrs |= {"note": GAP_NOTE} if fitted.gaps else {}
         return xr.Dataset(arrays)
 
-    def _sampled(
-        self, fitted: Fitted, statistic: Callable[[Array], Array], only: Any = None
-    ) -> Array:
+    def _sampled(self, name: str, statistic: Callable[[Array], Array], only: Any = None) -> Array:
+        """A statistic, from (outputs, draws) to (k, outputs), of all outputs or `only` some."""
+        fitted = self._fits[name]
         return sampling.over_draws(fitted, sampling.draws_for(fitted, self.inputs), statistic, only)
+
+    def _draws(self, name: str, count: int, seed: int) -> Array:
+        """The flattened output at as many draws. They are the same for every output."""
+        return sampling.values_at(self._fits[name], representative_draws(self.inputs, count, seed))
+
+    @property
+    def _independent_draws(self) -> float:
+        """How many the quantiles rest on."""
+        return min(worth(self.inputs), 2**17)
+
+    def _scatter(self, name: str) -> float:
+        """Of measurements about the model, if a calibration has found it for this output."""
+        spread, units = self.inputs._scatter.get(name, (0.0, ""))
+        own = str(self._outputs[name].layout["attrs"].get("units", ""))
+        return spread if not units or same_units(units, own) else 0.0
 
     def _one(self, output: str | None) -> str:
         if output is None and len(self._fits) > 1:
@@ -129,7 +146,7 @@ class Surrogate:
             result[name] = np.array([loadings[0] + mean[1:] @ loadings[1:], spread])
             if fitted.gaps:
                 result[name][:, fitted.gaps.columns] = self._sampled(
-                    fitted, lambda v: np.array([v.mean(axis=1), v.std(axis=1)]), fitted.gaps.columns
+                    name, sampling.mean_and_std, fitted.gaps.columns
                 )
         return result
 
@@ -178,19 +195,20 @@ class Surrogate:
     def skewness(self) -> xr.Dataset:
         """The third standardised moment."""
         third = partial(sampling.standardised_moment, order=3)
-        return self._each(lambda _, fitted: self._sampled(fitted, third)[0], units=False)
+        return self._each(lambda name, _: self._sampled(name, third)[0], units=False)
 
     def kurtosis(self) -> xr.Dataset:
         """The fourth standardised moment: 3 for a normal distribution."""
         fourth = partial(sampling.standardised_moment, order=4)
-        return self._each(lambda _, fitted: self._sampled(fitted, fourth)[0], units=False)
+        return self._each(lambda name, _: self._sampled(name, fourth)[0], units=False)
 
     def quantile(self, levels: Any) -> xr.Dataset:
         """At one level or several, along a leading "quantile" dimension."""
         array = np.atleast_1d(np.asarray(levels, dtype=float))
         if array.ndim > 1 or not array.size or not ((array >= 0) & (array <= 1)).all():
             raise InputError(f"Quantile levels lie between 0 and 1, such as 0.99, not {levels!r}.")
-        tail, draws = np.minimum(array, 1 - array).min(), min(worth(self.inputs), 2**17)
+        tail = np.minimum(array, 1 - array).min()
+        draws = self._independent_draws
         if tail * draws < 2:
             cause = (
                 f"A tail of {tail:g} is not resolved by inputs worth {draws:,.0f} independent "
@@ -206,11 +224,28 @@ class Surrogate:
             # An output that rests at zero, such as a front's depth, has no band below zero.
             runs = self._outputs[name].values
             rests = ((runs == 0).sum(axis=0) > 1) & ~(runs < 0).any(axis=0)
-            found = self._sampled(fitted, partial(sampling.quantiles, levels=array))
+            found = self._sampled(name, partial(sampling.quantiles, levels=array))
             return np.maximum(found, np.where(rests, 0, -np.inf))
 
         result = self._each(compute, {"quantile": array})
         return result if np.ndim(levels) else result.squeeze("quantile")
+
+    def predictive(self, *, draws: int = 2000, seed: int = 0) -> xr.Dataset:
+        """Draws of what a new measurement would read, along "sample".
+
+        Where the inputs come from a calibration that observed an output of the same name and
+        units, the scatter of those measurements about the model is added, as one offset for each
+        draw. The other statistics describe the model's output alone.
+        """
+        check_count("draws", draws)
+        rng = np.random.default_rng(seed)
+        scores = special.ndtri((np.arange(draws) + 0.5) / draws)
+
+        def compute(name: str, _: Fitted) -> Array:
+            offsets = self._scatter(name) * rng.permutation(scores)
+            return self._draws(name, draws, seed) + offsets[:, None]
+
+        return self._each(compute, {"sample": None})
 
     def presence(self) -> xr.Dataset:
         """The probability that each output exists."""
@@ -228,7 +263,7 @@ class Surrogate:
         """The probability "density" at each "value", both along "level"."""
         check_count("points", points, 2)
         name = self._one(output)
-        table = self._sampled(self._fits[name], partial(sampling.density, points=points))
+        table = self._sampled(name, partial(sampling.density, points=points))
         layout, along = self._outputs[name].layout, {"level": None}
         value, density = label(layout, table[:points], along), table[points:]
         return xr.Dataset({"value": value, "density": label(layout, density, along, units=False)})
@@ -238,12 +273,15 @@ class Surrogate:
         name, levels = self._one(output), np.atleast_1d(np.asarray(threshold, dtype=float))
         if levels.ndim > 1 or not levels.size or not np.isfinite(levels).all():
             raise InputError(f"threshold must be a number or a list of them, not {threshold!r}.")
-        tables = exceedance(self._fits[name], self.inputs, levels, seed)
+        tables = self._exceedance(name, levels, seed)
         arrays = (
             label(self._outputs[name].layout, t, {"threshold": levels}, units=False) for t in tables
         )
         result = xr.Dataset(dict(zip(("probability", "error", "reliability_index"), arrays)))
         return result if np.ndim(threshold) else result.squeeze("threshold")
+
+    def _exceedance(self, name: str, levels: Array, seed: int) -> Array:
+        return exceedance(self._fits[name], self.inputs, levels, seed)
 
     def covariance(self, first: str | None = None, second: str | None = None) -> xr.DataArray:
         """Between two outputs, or one and itself. The second's dimensions end in "_2"."""
@@ -251,11 +289,7 @@ class Surrogate:
         one, two = (self._fits[name] for name in names)
         if (size := one.variance.size * two.variance.size) > 1e8:
             raise InputError(f"That covariance has {size:,} entries. Fit fewer times or places.")
-        x, weights = cloud(self.inputs, 2**17)
-        left, right = one.expansion.latent(x), two.expansion.latent(x)
-        inner = ((left - weights @ left).T * weights) @ (right - weights @ right)
-        table = one.expansion.loadings[1:].T @ inner[1:, 1:] @ two.expansion.loadings[1:]
-        table += np.outer(*(np.where(f.complete, 0, np.nan) for f in (one, two)))
+        table = self._covariance(*names)
         rows, columns = (
             label(self._outputs[n].layout, f.variance) for n, f in zip(names, (one, two))
         )
@@ -265,6 +299,14 @@ class Surrogate:
             .copy(data=table.reshape(rows.shape + columns.shape))
             .drop_attrs(deep=False)
         )
+
+    def _covariance(self, first: str, second: str) -> Array:
+        one, two = self._fits[first], self._fits[second]
+        x, weights = cloud(self.inputs, 2**17)
+        left, right = one.expansion.latent(x), two.expansion.latent(x)
+        inner = ((left - weights @ left).T * weights) @ (right - weights @ right)
+        table = one.expansion.loadings[1:].T @ inner[1:, 1:] @ two.expansion.loadings[1:]
+        return table + np.outer(*(np.where(f.complete, 0, np.nan) for f in (one, two)))
 
     def main_effect(self, parameter: str, *, points: int = 41) -> xr.Dataset:
         """The mean output given `parameter`, whose values run along "level"."""
@@ -285,13 +327,14 @@ class Surrogate:
 
     def _summary(self) -> Summary:
         rows = [("output", "shape", "fit", "error / variance")]
-        for name, fitted in self._fits.items():
+        for name in self._fits:
             layout = self._outputs[name].layout
             shape = ", ".join(f"{d}: {n}" for d, n in zip(layout["dims"], layout["shape"]))
-            rows.append((name, shape or "scalar", fitted.method, f"{fitted.error:.1e}"))
+            error = float(self.error[name])
+            rows.append((name, shape or "scalar", self.methods[name], f"{error:.1e}"))
         verdict = {None: "", True: "; tolerance met", False: "; tolerance not met"}[self.converged]
         failed = f" ({len(self.failures)} failed)" if self.failures else ""
-        title = f"Surrogate in {len(self.inputs.names)} parameters from {self.runs} runs"
+        title = f"{self._title} in {len(self.inputs.names)} parameters from {self.runs} runs"
         return Summary(title + failed + verdict, rows, self.findings)
 
     def __repr__(self) -> str:

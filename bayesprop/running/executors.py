@@ -15,8 +15,26 @@ from .model import Model, Run
 from .packing import Packed, pack, unpack
 
 Call = Callable[[Model, Sequence[str], Array], list[Run]]
+Task = Callable[[Array], list[Run]]
 Submit = Callable[[Array], "Future[list[Run]]"]
 parallel = threading.local()  # Set while a run shares the machine with others.
+
+
+@contextlib.contextmanager
+def shared_executor(executor: Any, workers: int | None) -> Iterator[Any]:
+    """One executor for any number of models, or None if runs belong in the caller's thread."""
+    if workers is not None:
+        check_count("workers", workers)
+        if executor is not None:
+            raise InputError("Give executor or workers, not both.")
+    if workers is None or workers == 1:
+        yield executor
+        return
+    local = _LocalWorkers(workers)
+    try:
+        yield local
+    finally:
+        local.close()
 
 
 @contextlib.contextmanager
@@ -24,26 +42,22 @@ def submitter(
     call: Call, model: Model, names: Sequence[str], executor: Any, workers: int | None
 ) -> Iterator[Submit | None]:
     """Yield a function that starts runs, or None if they belong in the caller's thread."""
-    if workers is not None:
-        check_count("workers", workers)
-        if executor is not None:
-            raise InputError("Give executor or workers, not both.")
-    if executor is None and (workers or 1) == 1:
-        yield None
-        return
 
-    def remote() -> Callable[[Array], list[Run]]:
+    def remote() -> Task:
         return functools.partial(_in_worker, call, pack(model), names)
 
     with contextlib.ExitStack() as cleanup:
-        task: Callable[[Array], list[Run]] = functools.partial(_in_thread, call, model, names)
+        executor = cleanup.enter_context(shared_executor(executor, workers))
         if executor is None:
-            executor = ThreadPoolExecutor(workers)
-            cleanup.callback(executor.shutdown, cancel_futures=True)
+            yield None
+            return
+        task: Task = functools.partial(_in_thread, call, model, names)
+        if isinstance(executor, _LocalWorkers):
             if not model.own_steps:  # An external program is its own process already.
-                task = cleanup.enter_context(contextlib.closing(_Processes(remote())))
+                task = functools.partial(executor.in_process, remote())
         elif hasattr(executor, "get_executor"):
-            executor, task = executor.get_executor(pure=False), remote()
+            executor = executor.get_executor(pure=False)
+            task = remote()
         elif not hasattr(executor, "submit"):
             raise InputError(
                 f"executor must be a concurrent.futures.Executor or a Dask client, not "
@@ -68,14 +82,16 @@ def _in_worker(call: Call, packed: Packed, names: Sequence[str], x: Array) -> li
     return [r._replace(findings=r.findings + doubts) for r in _in_thread(call, model, names, x)]
 
 
-class _Processes:
-    """One process for each calling thread, so that a crash costs only its own run."""
+class _LocalWorkers(ThreadPoolExecutor):
+    """Each thread can have a process of its own, so that a crash costs only its own run."""
 
-    def __init__(self, call: Callable[[Array], list[Run]]) -> None:
-        self.call, self.pools, self.closed = call, dict[int, Any](), False
+    def __init__(self, workers: int) -> None:
+        super().__init__(workers)
+        self.pools: dict[int, Any] = {}
+        self.closed = False
         self.lock = threading.Lock()
 
-    def __call__(self, x: Array) -> list[Run]:
+    def in_process(self, task: Task, x: Array) -> list[Run]:
         import loky
 
         me = threading.get_ident()
@@ -85,7 +101,7 @@ class _Processes:
             if me not in self.pools:
                 limits = dict.fromkeys(THREAD_VARIABLES, "1")
                 self.pools[me] = loky.ProcessPoolExecutor(1, timeout=20, env=limits)
-            future = self.pools[me].submit(self.call, x)
+            future = self.pools[me].submit(task, x)
         try:
             return list(future.result())
         except loky.process_executor.TerminatedWorkerError as error:
@@ -99,3 +115,4 @@ class _Processes:
             self.closed = True
         for pool in list(self.pools.values()):
             pool.shutdown(kill_workers=True)
+        self.shutdown(cancel_futures=True)

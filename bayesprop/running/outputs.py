@@ -4,6 +4,7 @@ Workers import this, so it loads xarray only when a result is labelled.
 """
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -135,3 +136,13 @@ def split_units(header: str) -> tuple[str, dict[str, str]]:
     """`Temperature (K)` as a name and its attributes."""
     found = re.fullmatch(r"\s*(.+?)\s*[(\[]([^()\[\]]+)[)\]]\s*", header)
     return (found[1], {"units": found[2]}) if found else (header, {})
+
+
+def same_units(one: str, two: str) -> bool:
+    """Whether they differ at most in spelling, as kg/m2/s and kg/s/m^2 do."""
+
+    def parts(units: str) -> list[str]:
+        top, *bottom = re.sub(r"[\s^*]", "", unicodedata.normalize("NFKC", units)).split("/")
+        return ["1" if top == "-" else top, *sorted(bottom)]
+
+    return parts(one) == parts(two)

@@ -68,7 +68,7 @@ def _here() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
-@functools.lru_cache(maxsize=16)  # A calibration has a model for each experiment.
+@functools.lru_cache(maxsize=128)  # A calibration has a model for each experiment.
 def unpack(packed: Packed) -> tuple[Model, tuple[Finding, ...]]:
     """The model, and any doubt that it is the caller's."""
     if packed.home == _here():

@@ -1,17 +1,21 @@
 """From a study's sections to the objects that the Python functions take."""
 
+import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..calibration.calibrate import calibrate
 from ..calibration.error_model import ErrorModel
+from ..calibration.experiments import Experiment
 from ..calibration.posterior import Posterior
 from ..core.errors import BayespropError, InputError
 from ..core.findings import warn
 from ..core.listening import listening
 from ..inputs.distribution import Distribution
 from ..inputs.marginals import marginal
+from ..inputs.measure import Inputs, join
+from ..inputs.samples import Samples
 from ..running.external import ExternalModel
 from ..running.model import Model, describe
 from ..running.result_files import read_result
@@ -63,14 +67,71 @@ def build_distribution(parameters: Mapping[str, schema.Parameter], **options: An
     )
 
 
-def build_calibration(study: schema.Study) -> "functools.partial[Posterior]":
-    section = study.calibration
-    assert section
-    reader = find_object(section.reader) if section.reader else read_result
-    check_options(reader, section.reader_options, "calibration.reader_options")
+def read_measurements(
+    section: schema.Calibration | schema.Comparison,
+    key: str,
+    tests: schema.Measurements | None = None,
+) -> list[Any]:
+    """What the section's reader gives for each test: its own, or those of one of its `tests`."""
+    tests = tests or section
+    reader: Any = find_object(section.reader) if section.reader else read_result
+    options = section.reader_options | tests.reader_options
+    check_options(reader, options, f"{key}.reader_options")
+    files = find_files(tests.files)
     with listening("data") as heard:
-        data = [reader(file, **section.reader_options) for file in find_files(section.files)]
+        if not tests.together:
+            data = [reader(file, **options) for file in files]
+        elif section.reader:
+            data = [reader(files, **options)]
+        else:
+            data = [{name: values for file in files for name, values in read_result(file).items()}]
     warn(*heard)
+    return data
+
+
+def _experiments(section: schema.Calibration) -> list[Experiment]:
+    """The tests of one entry are repeats, so they are a group."""
+    experiments = []
+    for k, tests in enumerate(section.experiments):
+        group = ("entry", k) if tests.group is None else tests.group
+        for file, read in zip(
+            find_files(tests.files), read_measurements(section, "calibration", tests)
+        ):
+            own = read if isinstance(read, Experiment) else Experiment(read, name=file.stem)
+            conditions = {**own.conditions, **tests.conditions}
+            experiments.append(dataclasses.replace(own, conditions=conditions, group=group))
+    return experiments
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class CalibrationCall:
+    """One stage, ready to run. Only a routine has no `models`."""
+
+    function: Callable[..., Posterior]
+    models: list[Model]
+    data: list[Any]
+    priors: Distribution | None
+    carries: bool
+    options: dict[str, Any]
+
+    def __call__(self, earlier: Samples | None, **more: Any) -> Posterior:
+        options = self.options | more
+        if not self.models:
+            return self.function(self.data, **options)
+        priors: list[Inputs] = [self.priors] if self.priors else []
+        if earlier is not None and self.carries:
+            options["carry"] = earlier
+        elif earlier is not None:
+            priors.insert(0, earlier)
+        if not priors:
+            raise InputError("calibration.priors is empty, so there is nothing to infer.")
+        if len(self.models) == len(self.data) == 1:
+            return self.function(self.models[0], self.data[0], join(*priors), **options)
+        return self.function(self.models, self.data, join(*priors), **options)
+
+
+def build_calibration(study: schema.Study, section: schema.Calibration) -> CalibrationCall:
+    data = _experiments(section) or read_measurements(section, "calibration")
     options = {"seed": study.seed} | section.options
     if name := section.log_likelihood or section.options.get("log_likelihood"):
         options["log_likelihood"] = find_object(str(name))
@@ -80,10 +141,9 @@ def build_calibration(study: schema.Study) -> "functools.partial[Posterior]":
     routine: Any = find_object(section.routine) if section.routine else calibrate
     check_options(routine, section.options, "calibration.options")
     if section.priors is None:
-        return functools.partial(routine, data, **options)
-    models = [build_model(one, "calibration.model") for one in section.model] or [
-        build_model(study.model)
-    ]
+        return CalibrationCall(routine, [], data, None, False, options)
+    models = [build_model(one, "calibration.model") for one in section.model]
+    models = models or [build_model(study.model)]
     models = models * len(data) if len(models) == 1 else models
-    both = (models, data) if len(models) > 1 or len(data) > 1 else (models[0], data[0])
-    return functools.partial(routine, *both, build_distribution(section.priors), **options)
+    priors = build_distribution(section.priors) if section.priors else None
+    return CalibrationCall(routine, models, data, priors, section.carry, options)

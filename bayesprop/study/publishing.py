@@ -27,10 +27,13 @@ def publish(
         "title": stages.study.title,
         "hashes": stages.hashes,
         "source": stages.source,
+        "stages": [stage.name for stage in stages.study.calibration],
     }
+    # The posteriors keep their order, since they are the stages of the calibration.
+    order = sorted(results, key=lambda name: name.partition("_")[0])
     held = merge(*(result.findings for result in results.values()))
     others = [finding for finding in shown if finding not in held]
-    record = {"about": about, "stages": sorted(results), "others": to_json(others)}
+    record = {"about": about, "stages": order, "others": to_json(others)}
     kept = {name: stages.files[name] for name in results if name in stages.files}
     if len(kept) == len(results) and _is_published(folder, kept, record):
         return folder / "report.html", from_json(load(folder / "results.nc").attrs["findings"])
@@ -41,7 +44,7 @@ def publish(
             for stage, result in results.items():
                 file = scratch / f"{stage}.nc"
                 file.write_bytes(kept[stage].read_bytes()) if stage in kept else result.save(file)
-            in_order = [results[stage] for stage in sorted(results)]
+            in_order = [results[stage] for stage in order]
             findings = write_report(in_order, scratch / "report.html", others=others, **about)
             numbers = statistics(results["surrogate"]) if "surrogate" in results else xr.Dataset()
             attrs = {"record": json.dumps(record), "findings": to_json(findings)}

@@ -67,12 +67,27 @@ class Model(Section):
         return self
 
 
-class Calibration(Section):
-    files: Files
-    reader: str | None = None
+class Measurements(Section):
+    """`together` says that the files are parts of one test, not one test each."""
+
+    files: Files = []
+    together: bool = False
     reader_options: Options = {}
+
+
+class Experiments(Measurements):
+    files: Files
+    conditions: dict[str, float] = {}
+    group: str | float | None = None
+
+
+class Calibration(Measurements):
+    name: str = ""
+    reader: str | None = None
+    experiments: list[Experiments] = []
     routine: str | None = None
     priors: dict[str, Parameter] | None = None
+    carry: bool = False
     model: Annotated[list[Model], _listed] = []
     errors: Options | None = None
     log_likelihood: str | None = None
@@ -80,14 +95,23 @@ class Calibration(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        self.one_of(routine=(), priors=("model",))
+        self.one_of(routine=(), priors=("model", "experiments", "carry"))
+        self.one_of(files=("together",), experiments=())
         return self
+
+
+class Comparison(Measurements):
+    files: Files
+    reader: str | None = None
+    level: float = 0.95
 
 
 class Inputs(Section):
     chain: Files | None = None
     chain_options: Options = {}
     parameters: dict[str, Parameter] = {}
+    without: list[str] = []
+    fixed: dict[str, float] = {}
     correlation: list[list[float]] | None = None
     correlation_kind: str | None = None
 
@@ -124,11 +148,12 @@ class Study(Section):
     scheduler: str | None = None
     results: str = "results"
     store: str | None = None
-    calibration: Calibration | None = None
+    calibration: Annotated[list[Calibration], _listed] = []
     inputs: Inputs = Inputs()
     model: Model | None = None
     propagation: Propagation | None = None
     sizing: Sizing | None = None
+    comparison: Comparison | None = None
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -138,7 +163,22 @@ class Study(Section):
             raise ValueError("add a [calibration], or a chain or parameters under [inputs]")
         if self.inputs.correlation is not None and not self.inputs.parameters:
             raise ValueError("inputs.correlation ties inputs.parameters, and there are none")
+        if self.inputs.without and not self.calibration:
+            raise ValueError("inputs.without drops calibrated parameters, and there are none")
+        if self.comparison and not self.propagation:
+            raise ValueError("add the [propagation] whose prediction [comparison] is about")
+        if self.calibration and self.calibration[0].carry:
+            raise ValueError("the first calibration has no earlier stage to carry")
+        if any(stage.routine for stage in self.calibration[1:]):
+            raise ValueError("a later calibration builds on the one before, so give it priors")
         return self
+
+    @property
+    def data_files(self) -> list[str]:
+        """The paths and patterns of all measurements and chains."""
+        sections: list[Measurements] = [*self.calibration, *filter(None, [self.comparison])]
+        sections += [tests for stage in self.calibration for tests in stage.experiments]
+        return [file for section in sections for file in section.files] + (self.inputs.chain or [])
 
     @property
     def store_folder(self) -> Path:

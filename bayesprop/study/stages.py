@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..calibration.comparison import compare
 from ..calibration.posterior import Posterior
 from ..chains.reader import read_chain
 from ..core.errors import InputError
@@ -24,7 +25,13 @@ from ..running.identity import identify
 from ..running.model import Model
 from ..running.sources import content_hash
 from ..running.watching import watching
-from .building import build_calibration, build_distribution, build_model
+from .building import (
+    CalibrationCall,
+    build_calibration,
+    build_distribution,
+    build_model,
+    read_measurements,
+)
 from .naming import check_options, find_files
 from .schema import read_study, study_file
 
@@ -44,9 +51,8 @@ class Stages:
         self.store = self.study.store_folder
         self.adopt: bool | None = None
         self.files: dict[str, Path] = {}  # Where each stage's result is kept.
-        calibration, inputs, model = self.study.calibration, self.study.inputs, self.study.model
-        patterns = [*(calibration.files if calibration else ()), *(inputs.chain or ())]
-        self.hashes = {str(path): file_hash(path) for path in find_files(patterns)}
+        self.hashes = {str(path): file_hash(path) for path in find_files(self.study.data_files)}
+        model = self.study.model
         own = (
             [model.template, *(model.command or ()), (model.name or "").rpartition(":")[0]]
             if model
@@ -58,13 +64,14 @@ class Stages:
         self, stage: str, basis: Sequence[Any], compute: Callable[[], Any], fresh: bool = False
     ) -> Any:
         """`basis` holds the stage's function, models and data."""
-        file = self.files[stage] = self.store / f"{stage}-{identify(*basis, __version__).key}.nc"
+        kind = stage.partition("_")[0]  # A stage keeps its result when another is added after it.
+        file = self.files[stage] = self.store / f"{kind}-{identify(*basis, __version__).key}.nc"
         read = file.with_suffix(".json")  # The files that the models opened, with their hashes.
         if not fresh:
             with contextlib.suppress(OSError, ValueError):  # A damaged one is made again.
                 if all(content_hash(p) == own for p, own in json.loads(read.read_bytes()).items()):
                     result = load(file)
-                    advance(f"Reusing the {stage}", 1, 1)
+                    advance(f"Reusing the {stage.replace('_', ' of stage ')}", 1, 1)
                     return result
         with watching() as watch:
             result = compute()
@@ -98,20 +105,35 @@ class Stages:
         return {"executor": self.cleanup.enter_context(client)}
 
     @cached_property
-    def posterior(self) -> Posterior | None:
-        if self.study.calibration is None:
-            return None
-        call = build_calibration(self.study)
-        models = call.args[0] if isinstance(call.args[0], list) else [call.args[0]]
-        grids = [getattr(model, "grid", None) for model in models]
-        basis = call.func, *models, grids, call.args[1:], call.keywords
-        slow = "max_runs" in call.keywords
+    def posteriors(self) -> dict[str, Posterior]:
+        """In order, by the names of their files. The last is "posterior"."""
+        # All are built first, so that a mistake in a later stage costs no calibration.
+        calls = [build_calibration(self.study, section) for section in self.study.calibration]
+        found: dict[str, Posterior] = {}
+        earlier = None
+        for k, call in enumerate(calls, 1):
+            name = "posterior" if call is calls[-1] else f"posterior_{k}"
+            found[name] = self._calibrated(name, k, call, earlier)
+            earlier = found[name].samples
+        return found
+
+    def _calibrated(
+        self, name: str, number: int, call: CalibrationCall, earlier: Samples | None
+    ) -> Posterior:
+        grids = [model.grid for model in call.models]
+        priors = _about(call.priors), _about(earlier), call.carries
+        basis = call.function, *call.models, grids, call.data, priors, call.options
+        slow = "max_runs" in call.options
+        store = self.store / ("calibration" if number == 1 else f"calibration_{number}")
 
         def compute() -> Posterior:
-            where = self._where | {"adopt": self.adopt} if slow else {}
-            return call(store=self.store / "calibration", **where)
+            more: dict[str, Any] = {"adopt": self.adopt} if slow else {}
+            # A routine may not take workers, and a stage may state its own.
+            if (slow or call.models) and "workers" not in call.options:
+                more |= self._where
+            return call(earlier, store=store, **more)
 
-        return self._kept("posterior", basis, compute, slow and self.adopt is not None)
+        return self._kept(name, basis, compute, slow and self.adopt is not None)
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -122,19 +144,27 @@ class Stages:
         if section.parameters:
             parts.append(
                 build_distribution(
-                    section.parameters, **section.given("chain", "chain_options", "parameters")
+                    section.parameters,
+                    **section.model_dump(
+                        include={"correlation", "correlation_kind"}, exclude_unset=True
+                    ),
                 )
             )
+        if section.fixed:
+            parts.append(Samples([list(section.fixed.values())], list(section.fixed)))
         # Last, so that a mistake above shows before the calibration is paid for.
-        return join(
-            *([self.posterior.samples] if self.posterior else []), *parts, seed=self.study.seed
-        )
+        calibrated = [posterior.samples for posterior in self.posteriors.values()][-1:]
+        if section.without:
+            calibrated = [calibrated[0].without(*section.without)]
+        return join(*calibrated, *parts, seed=self.study.seed)
 
     def run(self, retry_failed: bool = False, adopt: bool | None = None) -> dict[str, Any]:
         """Each stage's result, by the name of its file."""
         self.adopt = adopt
         study = self.study
         results: dict[str, Any] = {}
+        # Read now, so that a wrong file shows before any run is paid for.
+        measured = read_measurements(study.comparison, "comparison") if study.comparison else []
         if study.propagation or study.sizing:
             model = build_model(study.model)
             inputs = self.inputs
@@ -152,7 +182,19 @@ class Stages:
             results["surrogate"] = self._stage(
                 "surrogate", function, model, inputs, options, retry_failed
             )
-        return results | ({"posterior": self.posterior} if self.posterior else {})
+        return self.completed(results, measured)
+
+    def completed(self, results: dict[str, Any], measured: Sequence[Any] = ()) -> dict[str, Any]:
+        """The results, with their comparison and the posteriors that they rest on."""
+        if section := self.study.comparison:
+            measured = measured or read_measurements(section, "comparison")
+            compared = partial(compare, results["surrogate"], measured, level=section.level)
+            if "surrogate" in self.files:
+                basis = compare, file_hash(self.files["surrogate"]), measured, section.level
+                results = results | {"comparison": self._kept("comparison", basis, compared)}
+            else:
+                results = results | {"comparison": compared()}
+        return results | self.posteriors
 
     def _stage(
         self,
@@ -164,12 +206,18 @@ class Stages:
         fresh: bool,
     ) -> Any:
         options = options | {"seed": self.study.seed}
-        about_inputs = inputs_key(inputs), inputs.units, to_json(inputs.findings)
         # The plain function stands for our own code, so that an upgrade fits the runs again.
-        basis = model, model.grid, model.gaps, about_inputs, options, propagate
+        basis = model, model.grid, model.gaps, _about(inputs), options, propagate
 
         def compute() -> Any:
             where = self._where | {"store": self.store, "adopt": self.adopt}
             return function(model, inputs, **options, **where)
 
         return self._kept(name, basis, compute, fresh or self.adopt is not None)
+
+
+def _about(inputs: Inputs | None) -> Any:
+    """All of some inputs that a later stage's result can show."""
+    if inputs is None:
+        return None
+    return inputs_key(inputs), inputs.units, to_json(inputs.findings), json.dumps(inputs._scatter)

@@ -1,0 +1,72 @@
+"""From a finished sampling to the posterior, with everything that is doubtful about it."""
+
+import numpy as np
+
+from ..core.findings import merge, warn
+from ..inputs.samples import Samples
+from ..running.model_warnings import by_wording, reworded
+from . import checks, misfit
+from .conflict import about_conflict, pull
+from .diagnostics import as_draws
+from .posterior import Posterior
+from .sampling import Sampled
+from .target import Target
+
+
+def conclude(target: Target, sampled: Sampled, seed: int) -> Posterior:
+    experiments = target.experiments
+    parameters = target.parameters
+    rng = np.random.default_rng(seed)
+    x = sampled.rows
+    sampled_columns = x[:, : len(target.names)]
+    typical = np.median(sampled_columns, axis=0)
+    best = target.priors.from_scores(sampled.modes[0].scores[None])
+    # The mean of a widened posterior blurs every front, which is no fault of the model.
+    sharp = target.predict(best)[0] if target.temperature > 1 else None
+    fit = checks.predictive_checks(target, x, rng)
+    fitted = fit["mean"].values if sharp is None else sharp
+    fit.attrs["best"] = target.values(best)[0]
+    fit.attrs["judged"] = int(misfit.can_be_judged(target))
+    if pulls := [pull(x[:, tied.scores]) for tied in parameters.tied if x[:, tied.scores].size]:
+        fit.attrs["pull"] = max(pulls)
+    findings = merge(
+        sampled.findings,
+        parameters.findings,
+        # Only those at the posterior's own draws count, not those from far out in the priors.
+        [
+            reworded(f, "At draws from the posterior")
+            for f in by_wording(experiments.heard).values()
+        ],
+        checks.about_failures(experiments),
+        checks.about_shape(target, sampled.modes, sampled_columns),
+        checks.about_coverage(sampled.validation, target.errors.tempered),
+        misfit.about_fit(target, fitted, typical),
+        about_conflict(parameters, sampled_columns),
+    )
+    warn(*findings)
+
+    draws = as_draws(target.reported(sampled.history), target.reported_names)
+    diagnostics = sampled.diagnostics
+    nuisances = target.names[target.count :]
+    for name in nuisances:
+        draws[name].attrs["error_model"] = 1
+    if target.frozen is not None:  # The noise levels were held, so their draws mean nothing.
+        fit.attrs["sigma"] = target.frozen[target.count :]
+        draws = draws.drop_vars(nuisances)
+        diagnostics = diagnostics.drop_sel(parameter=nuisances, errors="ignore")
+    samples = Samples(target.for_new_experiment(x, rng), parameters.names, units=parameters.units)
+    samples._inherit(parameters.sources)
+    samples._scatter |= checks.scatter(target, fitted, typical)
+    return Posterior(
+        draws=draws,
+        samples=samples,
+        diagnostics=diagnostics,
+        checks=fit,
+        validation=sampled.validation,
+        evaluations=experiments.calls,
+        failures=experiments.failures,
+        converged=not any(finding.kind == "convergence" for finding in sampled.findings),
+        temperature=target.temperature,
+        warnings=list(merge(samples.findings, experiments.findings, findings)),
+        seed=int(seed),
+    )
