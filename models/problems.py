@@ -11,6 +11,9 @@ import bayesprop as bp
 from bayesprop.core.arrays import Array
 from bayesprop.core.errors import check_choice
 
+from .structures.frame import frame
+from .structures.soil import settlement, two_layers
+
 Problem = tuple[Callable[[Array], Array], bp.Distribution]
 
 
@@ -18,7 +21,7 @@ def problem(name: str) -> tuple[bp.Model, bp.Distribution]:
     """A vectorized model and its inputs.
 
     `name` is "ishigami", "sobol_g", "morris", "rosenbrock", "rastrigin", "polynomial", "truss",
-    "beam", "foundation" or "correlated".
+    "beam", "foundation", "frame", "two_layers", "settlement" or "correlated".
     """
     check_choice("problem", name, _PROBLEMS)
     function, inputs = _PROBLEMS[name]()
@@ -128,6 +131,9 @@ _PROBLEMS: dict[str, Callable[[], Problem]] = {
     "truss": _truss,
     "beam": _beam,
     "foundation": _foundation,
+    "frame": frame,
+    "two_layers": two_layers,
+    "settlement": settlement,
     "correlated": lambda: (
         lambda x: 3 + x.sum(axis=-1) + x[..., 1] ** 2 + x.prod(axis=-1),
         _alike(stats.norm(), 2, [[1, 0.8], [0.8, 1]]),

@@ -16,7 +16,7 @@ from . import grids, reactions
 from .arguments import as_back, as_heating, as_layers, as_material
 from .heating import LOADS, Exposed, HeatFlux, Heating, SurfaceTemperature
 from .material import PREFIXES, THERMAL, Backing, Material, Solid
-from .outputs import UNITS, Readings
+from .outputs import UNITS, Readings, blank_outputs
 from .parameters import FACTORS, replaced
 from .properties import Property, enthalpy
 from .solver import solve
@@ -165,19 +165,9 @@ class Ablation1D:
                 warn(Finding("model", cause, "Raise duration."))
         moves = self.heating.recedes or isinstance(self.material, Solid)
         moves |= any(name.endswith("thickness") for name in parameters)
-        variables = {}
-        for name in self.outputs:
-            values = readings[name]
-            attrs = {"units": UNITS[name]} | (
-                {"gaps": 1} if name == "temperature" and moves else {}
-            )
-            variables[name] = ("time", "depth")[: np.ndim(values)], values, attrs
-        coords = {
-            "time": ("time", self.times, {"units": "s"}),
-            "depth": ("depth", self.depths, {"units": "m"}),
-        }
-        used = {dim for dims, _, _ in variables.values() for dim in dims}
-        return xr.Dataset(variables, {dim: coords[dim] for dim in coords if dim in used})
+        grid = tuple(self.times.tolist()), tuple(self.depths.tolist())
+        blank = blank_outputs(tuple(self.outputs), *grid, probes_may_vanish=moves)
+        return blank.copy(data={name: readings[name] for name in self.outputs})
 
     def _run(self, parameters: Mapping[str, float]) -> Readings:
         warn(*self.material.findings)

@@ -1,8 +1,9 @@
 """A run's record as the quantities that instruments measure, at the times that were asked for."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
+import xarray as xr
 
 from bayesprop.core.arrays import Array
 from bayesprop.core.threads import kernel
@@ -29,6 +30,30 @@ UNITS = {
 # The virgin shares at the two fronts, as the Ablation Workshop defines them.
 FRONTS = {"char_depth": 0.02, "virgin_depth": 0.98}
 ROUNDING = 1e-6  # Of the thickness. A probe this near a face lies on it.
+
+
+@lru_cache(maxsize=64)
+def blank_outputs(
+    names: tuple[str, ...],
+    times: tuple[float, ...],
+    depths: tuple[float, ...],
+    *,
+    probes_may_vanish: bool,
+) -> xr.Dataset:
+    """For each run to copy and fill. Labelling afresh would take as long as a coarse run."""
+    coords = {
+        "time": ("time", np.array(times), {"units": "s"}),
+        "depth": ("depth", np.array(depths), {"units": "m"}),
+    }
+    special = {"temperature": ("time", "depth"), "peak_bondline_temperature": ()}
+    variables = {}
+    for name in names:
+        dims = special.get(name, ("time",))
+        gaps = {"gaps": 1} if name == "temperature" and probes_may_vanish else {}
+        zeros = np.broadcast_to(0.0, [len(coords[dim][1]) for dim in dims])
+        variables[name] = dims, zeros, {"units": UNITS[name]} | gaps
+    used = {dim for dims, _, _ in variables.values() for dim in dims}
+    return xr.Dataset(variables, {dim: coords[dim] for dim in coords if dim in used})
 
 
 class Readings:

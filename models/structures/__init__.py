@@ -1,0 +1,1 @@
+"""Finite-element test problems from the literature."""
