@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-oldest lint docs papers bench bench-accuracy bench-kinetics
+.PHONY: demo test test-slow test-oldest lint docs papers bench bench-accuracy bench-kinetics bench-fluxes
 
 demo: $(VENV)/.core
 	test -f demo/study.toml || $(BIN)/bayesprop example ablation demo
@@ -39,7 +39,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/scale.py $(ARGS)
 	$(BIN)/python benchmarks/costs.py $(ARGS)
 
-bench-accuracy bench-kinetics: bench-%: $(VENV)/.core
+bench-accuracy bench-kinetics bench-fluxes: bench-%: $(VENV)/.core
 	$(BIN)/python benchmarks/$*.py $(ARGS)
 
 $(VENV)/.core: pyproject.toml

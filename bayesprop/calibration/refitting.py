@@ -1,9 +1,11 @@
 """Independent draws by refits to perturbed data: randomise, then optimise (Bardsley et al. 2014).
 
 Let r(z) be the whitened residuals with the prior's, and Q an orthonormal basis of their slopes at
-the mode. Each draw solves Q'r(z) = e for a normal e, which keeps it on a curved ridge. The density
-of such draws is known, so importance weights correct them to the posterior. A draw costs about as
-many calls as there are parameters, plus ten, and all of them can run at once.
+the mode. Each draw solves Q'(r(z) - r(mode)) = e for a normal e, which keeps it on a curved ridge.
+The density of such draws is known, so importance weights correct them to the posterior.
+
+Along a direction that the data hardly inform, Q takes the prior's residual alone. The draw is then
+the prior's, and its density needs slopes only along the other directions, which are few.
 """
 
 from typing import Any
@@ -28,7 +30,7 @@ MOST_STEPS = 30
 SOLVED = 0.05  # The length of Q'r - e at which a draw is found, in standard deviations.
 LONGEST_STEP = 2.0  # In standard deviations of the prior.
 UNSOLVED = 0.2  # With a larger share of draws not found, a part of the posterior may be missing.
-HOPELESS = 10.0  # A draw whose log weight is this far below the usual is not worth its slopes.
+NEGLECTED = 0.05  # The variance of the log weights that the uninformed directions may add.
 RIVAL = 0.05  # Another mode matters if it has this share of the first one's mass.
 
 
@@ -38,17 +40,30 @@ class Refitter:
     def __init__(self, target: Target, mode: Mode) -> None:
         self.target = target
         self.scores = mode.scores
-        self.basis, self.triangle = np.linalg.qr(slopes(target, mode.scores))
+        self.centre = mode.scores[: target.count]
+        at_the_mode = residuals(target, mode.scores, self.centre[None])[0]
+        jacobian = slopes(target, mode.scores, at_the_mode)
+        of_the_data = jacobian[: -target.count]
+        information, directions = np.linalg.eigh(of_the_data.T @ of_the_data)
+        # Ignoring the information s adds s**2 / 2 to the variance of the log weights.
+        ignored = min((np.cumsum(information**2) / 2 < NEGLECTED).sum(), target.count - 1)
+        self.uninformed, self.informed = np.split(directions, [ignored], axis=1)
+        self.basis, self.triangle = np.linalg.qr(jacobian @ self.informed)
+        self.origin = at_the_mode @ self.basis
 
     def run(
         self, wanted: int, most_calls: int, seed: int, checkpoint: Checkpoint, state: dict[str, Any]
     ) -> tuple[Array, xr.Dataset]:
         """As `Sampler.run`."""
         target = self.target
+        experiments = target.experiments
+        if "calls" in state:  # The slopes at the mode are in there already.
+            experiments.restore_counts(state)
+        state.setdefault("work", 0)
         state.setdefault("draws", np.empty((0, target.count)))
         state.setdefault("log_weights", np.empty(0))
         while True:
-            spent = target.experiments.calls >= most_calls and len(state["draws"]) > 0
+            spent = state["work"] >= most_calls
             if len(state["draws"]) >= wanted or spent:
                 history = self._resampled(state["draws"], state["log_weights"], seed)
                 diagnostics = diagnose(target.reported(history), target.reported_names)
@@ -57,69 +72,63 @@ class Refitter:
                     checkpoint.save(state, force=True)
                     advance("Sampling", 1, 1)
                     return history, diagnostics
+            before = experiments.calls
             draws, log_weights = self._batch(np.random.default_rng([seed, 4, len(state["draws"])]))
             state["draws"] = np.vstack([state["draws"], draws])
             state["log_weights"] = np.r_[state["log_weights"], log_weights]
-            state |= target.experiments.counts()
+            state["work"] = state["work"] + experiments.calls - before
+            state |= experiments.counts()
             checkpoint.save(state)
             advance("Sampling", min(len(state["draws"]) / (3 * wanted), 0.95), 1)
 
     def _projected(self, z: Array) -> tuple[Array, Array]:
-        """Q'r, and the squared length of the rest of r."""
+        """Q'(r - r(mode)) along the informed directions, and the squared length of r."""
         found = residuals(self.target, self.scores, z)
-        along = found @ self.basis
-        return along, (found**2).sum(axis=1) - (along**2).sum(axis=1)
+        return found @ self.basis - self.origin, (found**2).sum(axis=1)
 
     def _batch(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """Draws and their log weights, which are NaN where none was found."""
-        goals = rng.standard_normal((BATCH, self.target.count))
-        z, along, rest = self._solve(goals)
+        free = rng.standard_normal((BATCH, self.uninformed.shape[1]))
+        goals = rng.standard_normal((BATCH, self.informed.shape[1]))
+        z, along, squares = self._solve(self.centre + free @ self.uninformed.T, goals)
         solved = np.linalg.norm(along - goals, axis=1) < SOLVED
-        log_weights = np.where(solved, -np.inf, np.nan)
+        log_weights = np.full(BATCH, np.nan)
         if not solved.any():
             return z, log_weights
-        rows = np.flatnonzero(solved & (rest / 2 < np.median(rest[solved]) / 2 + HOPELESS))
-        jacobians = np.stack(
-            [
-                (self._projected(z[rows] + shift)[0] - along[rows]) / shift.sum()
-                for shift in np.diag(self.target.steps)
-            ],
-            axis=-1,
-        )
+        z_solved, along = z[solved], along[solved]
+        step = self.target.steps.max()
+        columns = [self._projected(z_solved + step * way)[0] - along for way in self.informed.T]
+        surplus = squares[solved] - (along**2).sum(axis=1) - (free[solved] ** 2).sum(axis=1)
         with np.errstate(invalid="ignore"):
-            log_weights[rows] = -rest[rows] / 2 - np.linalg.slogdet(jacobians)[1]
+            stretch = np.linalg.slogdet(np.stack(columns, axis=-1) / step)[1]
+        log_weights[solved] = -surplus / 2 - stretch
         return z, log_weights
 
-    def _solve(self, goals: Array) -> tuple[Array, Array, Array]:
-        """Broyden's method from the mode. A step that does not help is tried again, shorter."""
-        z = np.tile(self.scores[: self.target.count], (len(goals), 1))
-        along, rest = (part.repeat(len(goals), axis=0) for part in self._projected(z[:1]))
+    def _solve(self, starts: Array, goals: Array) -> tuple[Array, Array, Array]:
+        """Broyden's method along the informed directions. A step that fails is tried shorter."""
+        z = starts + np.linalg.solve(self.triangle, goals.T).T @ self.informed.T
+        along, squares = self._projected(z)
         jacobians = np.tile(self.triangle, (len(goals), 1, 1))
-        reach = np.full(len(goals), np.inf)
+        reach = np.full(len(goals), LONGEST_STEP)
         for _ in range(MOST_STEPS):
             misses = np.linalg.norm(along - goals, axis=1)
             if not len(rows := np.flatnonzero(misses >= SOLVED)):
                 break
             steps = np.linalg.solve(jacobians[rows], (goals - along)[rows, :, None])[..., 0]
-            lengths = np.linalg.norm(steps, axis=1)
-            steps *= np.minimum(reach[rows] / lengths, 1)[:, None]
-            new, new_rest = self._projected(z[rows] + steps)
+            steps *= np.minimum(reach[rows] / np.linalg.norm(steps, axis=1), 1)[:, None]
+            moved = z[rows] + steps @ self.informed.T
+            new, new_squares = self._projected(moved)
             surprise = new - along[rows] - np.einsum("nij,nj->ni", jacobians[rows], steps)
             # The update is least in the posterior's own metric, so a stiff direction stays right.
             metric = steps @ self.triangle.T @ self.triangle
             metric /= (metric * steps).sum(axis=1, keepdims=True)
-            first = np.isinf(reach[rows])
-            better = np.linalg.norm(new - goals[rows], axis=1) < np.where(
-                first, np.inf, misses[rows]
-            )
-            jacobians[rows] += (
-                np.nan_to_num(surprise * ~first[:, None])[..., None] * metric[:, None]
-            )
-            z[rows[better]] += steps[better]
+            jacobians[rows] += np.nan_to_num(surprise)[..., None] * metric[:, None]
+            better = np.linalg.norm(new - goals[rows], axis=1) < misses[rows]
+            z[rows[better]] = moved[better]
             along[rows[better]] = new[better]
-            rest[rows[better]] = new_rest[better]
+            squares[rows[better]] = new_squares[better]
             reach[rows] = np.where(better, LONGEST_STEP, np.linalg.norm(steps, axis=1) / 2)
-        return z, along, rest
+        return z, along, squares
 
     def _resampled(self, draws: Array, log_weights: Array, seed: int) -> Array:
         """Repeats stay together, so the diagnostics count them as the autocorrelation they are."""

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from ..calibration.comparison import Comparison
 from ..calibration.posterior import Posterior
 from ..core.arrays import Array
-from ..core.errors import check_choice
+from ..core.errors import InputError, check_choice
 from ..inputs.measure import Inputs, check_inputs
 from .style import COLOURS, GREY, axes, colour, label, legend
 
@@ -25,6 +25,8 @@ def residuals(posterior: Posterior, output: str | None = None, *, ax: Axes | Non
 
 def comparison(result: Comparison, output: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The measurements, with the predicted median and its band."""
+    if not isinstance(result, Comparison):
+        raise InputError(f"Pass what bp.compare returns, not {type(result).__name__}.")
     return _checks(result.points.rename(median="mean"), output, axes(ax), centred=False)
 
 

@@ -110,6 +110,8 @@ def test_each_figure_draws_on_given_axes_with_labels(name, line, field):
         Figure().subplots(),
         (line,) if name in ("fit", "residuals", "trace") else (field, "heat"),
     )
+    if name == "comparison":
+        arguments = (bp.compare(field, field.mean()["heat"]),)
     assert getattr(bp.plots, name)(*arguments, ax=ax) is ax
     assert ax.has_data() and ax.get_xlabel()
 
