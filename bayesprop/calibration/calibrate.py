@@ -5,6 +5,7 @@ from typing import Any
 
 from ..core.errors import InputError, check_choice, check_count
 from ..core.files import PathLike
+from ..core.findings import warn
 from ..inputs.measure import Inputs
 from .conclusion import conclude
 from .error_model import ErrorModel
@@ -101,9 +102,12 @@ def calibrate(
     sampling = Sampling(target, sampler, seed, effective_draws, max_evaluations)
     if max_runs is None:
         with in_parallel(experiments, executor, workers):
-            return conclude(target, sampling.on_the_model(store), seed)
-    from .slow import true_runs
+            posterior, findings = conclude(target, sampling.on_the_model(store), seed)
+    else:
+        from .slow import true_runs
 
-    check_count("max_runs", max_runs, 25 * target.count + 30)
-    with true_runs(target, executor, workers, store, adopt) as truth:
-        return conclude(target, sampling.on_a_surrogate(truth, max_runs), seed)
+        check_count("max_runs", max_runs, 25 * target.count + 30)
+        with true_runs(target, executor, workers, store, adopt) as truth:
+            posterior, findings = conclude(target, sampling.on_a_surrogate(truth, max_runs), seed)
+    warn(*findings)
+    return posterior

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.findings import merge, warn
+from ..core.findings import Finding, merge
 from ..inputs.samples import Samples
 from ..running.model_warnings import by_wording, reworded
 from . import checks, misfit
@@ -13,7 +13,8 @@ from .sampling import Sampled
 from .target import Target
 
 
-def conclude(target: Target, sampled: Sampled, seed: int) -> Posterior:
+def conclude(target: Target, sampled: Sampled, seed: int) -> tuple[Posterior, list[Finding]]:
+    """The posterior, and those of its findings that did not come with the priors or the data."""
     experiments = target.experiments
     parameters = target.parameters
     rng = np.random.default_rng(seed)
@@ -43,7 +44,6 @@ def conclude(target: Target, sampled: Sampled, seed: int) -> Posterior:
         misfit.about_fit(target, fitted, typical),
         about_conflict(parameters, sampled_columns),
     )
-    warn(*findings)
 
     draws = as_draws(target.reported(sampled.history), target.reported_names)
     diagnostics = sampled.diagnostics
@@ -57,7 +57,7 @@ def conclude(target: Target, sampled: Sampled, seed: int) -> Posterior:
     samples = Samples(target.for_new_experiment(x, rng), parameters.names, units=parameters.units)
     samples._inherit(parameters.sources)
     samples._scatter |= checks.scatter(target, fitted, typical)
-    return Posterior(
+    posterior = Posterior(
         draws=draws,
         samples=samples,
         diagnostics=diagnostics,
@@ -70,3 +70,4 @@ def conclude(target: Target, sampled: Sampled, seed: int) -> Posterior:
         warnings=list(merge(samples.findings, experiments.findings, findings)),
         seed=int(seed),
     )
+    return posterior, findings

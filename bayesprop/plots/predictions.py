@@ -104,7 +104,7 @@ def error(
     """The surrogate's estimated error beside the standard deviation."""
     ax, (free, place) = axes(ax), cut(surrogate, output, at, 1)
     fields = [statistic(surrogate, kind, output) for kind in ("std", "error")]
-    names, handles = ["standard deviation", "surrogate's error"], []
+    names, handles = ["standard deviation", surrogate._error_name], []
     top = float(fields[0].isel(place).fillna(0).max())
     for k, field in enumerate(fields):
         values = field.isel(place).where(lambda v: v > 1e-9 * top).values

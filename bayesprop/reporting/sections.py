@@ -185,14 +185,17 @@ def of_output(surrogate: Surrogate, name: str) -> Section:
     maps = {
         "mean": "The mean.",
         "std": "The standard deviation.",
-        "error": "The surrogate's estimated error.",
+        "error": f"The estimated {surrogate._error_name}.",
     }
     maps |= {"presence": "The probability that the value exists."} if gaps else {}
     for kind, caption in maps.items() if dims > 1 else ():
         section.draw(caption, plots.field_map, surrogate, name, show=kind)
     if dims:
         section.draw(
-            "The surrogate's error should lie far below the spread.", plots.error, surrogate, name
+            f"The {surrogate._error_name} should lie far below the spread.",
+            plots.error,
+            surrogate,
+            name,
         )
     section.draw(
         "Shapley effects: each parameter's share of the variance. Measure those with the largest "

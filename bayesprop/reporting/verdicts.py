@@ -124,7 +124,8 @@ def _of_surrogates(surrogates: Sequence[Surrogate]) -> dict[str, Evidence]:
     farthest = max(reaches, key=lambda found: (not found.covered, found.distance))
     return {
         "surrogate": Evidence(
-            f"At worst {error:.1e} of the variance, for {name} (limit {ACCURATE:.0e})."
+            f"The {surrogates[0]._error_name} is at worst {error:.1e} of the variance, "
+            f"for {name} (limit {ACCURATE:.0e})."
         ),
         "extrapolation": Evidence(
             f"{farthest} This covers the parameters, not conditions unlike those measured."

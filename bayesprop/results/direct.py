@@ -19,6 +19,7 @@ class Direct(Surrogate):
     """
 
     _title: ClassVar[str] = "Direct sampling"
+    _error_name: ClassVar[str] = "sampling error"
 
     @property
     def methods(self) -> dict[str, str]:

@@ -55,6 +55,7 @@ class Surrogate:
     converged: bool | None = None
     seed: int | None = None
     _title: ClassVar[str] = "Surrogate"
+    _error_name: ClassVar[str] = "surrogate's error"
 
     @property
     def findings(self) -> list[Finding]:
