@@ -126,3 +126,17 @@ def test_foreign_damaged_and_newer_files_are_refused(field, tmp_path):
     ):
         with pytest.raises(bp.BayespropError, match=words):
             bp.load(tmp_path / f"{name}.nc")
+
+
+def test_rare_events_on_both_sides_and_in_two_regions():
+    inputs = bp.Distribution(dict.fromkeys("abcde", stats.norm()))
+    model = bp.Model(
+        lambda p: {"sum": sum(p.values()) / 5**0.5, "square": p["a"] ** 2}, vectorized=True
+    )
+    surrogate = bp.propagate(model, inputs, runs=40)
+    levels = np.array([-5.5, 1, 3.5, 6])
+    found = surrogate.exceedance(levels, "sum")
+    assert found["reliability_index"].values == pytest.approx(levels, abs=0.04)
+    assert (abs(found["probability"] - stats.norm.sf(levels)) < 4 * found["error"]).all()
+    both = surrogate.exceedance(25, "square")["probability"]
+    assert both == pytest.approx(2 * stats.norm.sf(5), rel=0.2)
