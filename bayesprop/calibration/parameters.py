@@ -15,6 +15,7 @@ from ..coordinates import transport
 from ..core.arrays import Array
 from ..core.errors import InputError, check_choice
 from ..core.findings import Finding
+from ..inputs.discrete import check_continuous, discrete_values
 from ..inputs.distribution import Distribution
 from ..inputs.marginals import Marginal, as_marginal
 from ..inputs.measure import Inputs, check_inputs, independent_parts
@@ -52,6 +53,7 @@ class Parameters:
         self.marginals: dict[str, Marginal] = {}  # Of the coordinates.
         self.tied: list[Tied] = []
         for part in independent_parts(source):
+            check_continuous(part, "the sampler", "Pass it as carry=, or calibrate for each value.")
             if isinstance(part, Samples):
                 self._add_chain(part)
             else:
@@ -131,4 +133,8 @@ def _centre(inputs: Inputs) -> Array:
             centres.append(imitation(np.zeros((1, imitation.dimension)))[0])
         else:
             centres.append(part._from_scores(np.zeros((1, len(part.names))))[0])
-    return np.concatenate(centres)
+    centre = np.concatenate(centres)
+    for name, values in discrete_values(inputs).items():
+        j = inputs.names.index(name)
+        centre[j] = values[np.abs(values - centre[j]).argmin()]
+    return centre

@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from ..core.errors import InputError, ModelError, show_point, suggest
 from ..core.findings import Finding
 from ..core.listening import listening
-from ..running.model import Model, Run, describe, evaluate
+from ..running.model import Model, Run, arguments, describe, evaluate
 from ..running.outputs import Output, as_output
 from ..running.stacking import on_one_grid
 from .matching import Mismatch
@@ -69,7 +69,7 @@ class Trial:
         """Unlike `evaluate`, this lets a run be NaN where nothing was observed."""
         part = x[rows]
         try:
-            value = model(dict(zip(names, part.T.copy() if model.vectorized else part[0].tolist())))
+            value = model(arguments(model, names, part))
         except Exception as error:
             if len(part) == 1:
                 outcome.reasons[rows.start] = describe(error)

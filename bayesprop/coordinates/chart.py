@@ -62,6 +62,8 @@ def find_warps(inputs: Inputs, kind: str = "plain") -> tuple[Warp, ...]:
 
 def marginal_warp(marginal: Marginal, kind: str = "plain") -> Warp:
     """The identity, unless a logarithm is far more symmetric or the tails need taming."""
+    if marginal.atoms:
+        return Warp()
     low = marginal.bounds[0]
     x, weights = marginal.grid()
     x, weights = x[weights > 1e-12], weights[weights > 1e-12]

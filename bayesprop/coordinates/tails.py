@@ -5,7 +5,7 @@ from scipy import special
 
 from ..core.arrays import Array, Seed
 from ..inputs.measure import Inputs, cloud
-from ..inputs.samples import Samples
+from ..inputs.samples import Samples, distinct_rows
 from .chart import Chart
 
 
@@ -13,6 +13,9 @@ def tail_rich(inputs: Inputs, chart: Chart, size: int, seed: Seed = 0) -> tuple[
     """Errors grow in the tails, so these hold more than their share of them, at less weight."""
     rng = np.random.default_rng(seed)
     x, weights = cloud(inputs, 2**17 if isinstance(inputs, Samples) else 2**14, rng)
+    if not isinstance(inputs, Samples):  # Discrete parameters alone repeat their rows.
+        first, inverse = distinct_rows(x)
+        x, weights = x[first], np.bincount(inverse, weights)
     if len(x) <= size:
         return x, weights
     plain = normal_scores(x, weights)

@@ -12,6 +12,7 @@ from ..coordinates.chart import find_warps, make_chart
 from ..coordinates.warps import invert
 from ..core.arrays import Array
 from ..core.errors import InputError, check_count
+from ..inputs.discrete import check_continuous
 from ..inputs.measure import Inputs, check_inputs, is_independent
 from ..inputs.samples import Samples, distinct_rows
 from .rule import Rule
@@ -57,6 +58,7 @@ def _checked(grids: Array) -> Array:
 
 
 def node_frame(inputs: Inputs, warped: bool = True) -> Frame:
+    check_continuous(inputs, "a grid of nodes", "Use the default design, or a positive rule.")
     if is_independent(inputs):
         return default_frame(inputs, warped=warped)
     chart = make_chart(inputs, find_warps(inputs, "plain" if warped else "none"), tie=0.0)

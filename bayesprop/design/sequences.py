@@ -10,8 +10,9 @@ from ..coordinates.chart import find_warps, make_chart
 from ..coordinates.warps import apply, invert
 from ..core.arrays import Array, moments
 from ..core.errors import InputError
+from ..inputs.discrete import check_continuous
 from ..inputs.measure import Inputs, cloud, sobol_points
-from ..inputs.samples import Samples
+from ..inputs.samples import Samples, distinct_rows
 
 
 def nested_latin_hypercube(count: int, dimension: int, seed: int) -> Array:
@@ -46,7 +47,8 @@ SEQUENCES: dict[str, Callable[[int, int, int], Array]] = {
 def sequence_points(inputs: Inputs, count: int, name: str, seed: int) -> Array:
     """For a chain: distinct rows, each the nearest in rank to a point of the sequence."""
     if not isinstance(inputs, Samples):
-        return inputs._from_unit(SEQUENCES[name](count, len(inputs.names), seed))
+        x = inputs._from_unit(SEQUENCES[name](count, len(inputs.names), seed))
+        return x[distinct_rows(x)[0]]  # Discrete parameters alone may repeat a point.
     x, weights = cloud(inputs)
     if name == "monte_carlo":
         keys = np.random.default_rng(seed).exponential(size=len(x)) / weights
@@ -68,6 +70,7 @@ def quadratic_resampling(inputs: Inputs, count: int, seed: int) -> Array:
 
     The move is made after each parameter's own warp, which keeps positive ones positive.
     """
+    check_continuous(inputs, "quadratic resampling", "Use the default design.")
     warps, (x, weights) = find_warps(inputs), cloud(inputs)
     live = np.ptp(x, axis=0) > 0
     t = apply(warps, sequence_points(inputs, count, "monte_carlo", seed))

@@ -20,7 +20,7 @@ class Distribution:
     Parameters
     ----------
     marginals : mapping
-        A continuous SciPy distribution, of either interface, for each name.
+        A SciPy distribution, of either interface, for each name. It may be discrete.
     correlation : (d, d) array, optional
         Ties the parameters by a Gaussian copula.
     correlation_kind : {"copula", "pearson", "spearman"}
@@ -46,6 +46,8 @@ class Distribution:
         self._conditions: dict[str, Any] = {}
         self._scatter: Scatter = {}
         self._marginals = {name: as_marginal(name, marginals[name]) for name in self.names}
+        if fixed := [n for n, m in self._marginals.items() if m.bounds[0] == m.bounds[1]]:
+            raise InputError(f"{fixed[0]!r} has only one value. Put it inside the model.")
         self._copula = copula_matrix(correlation, correlation_kind, self._marginals)
         self._independent = not np.triu(self._copula, 1).any()
 

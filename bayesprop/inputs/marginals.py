@@ -11,11 +11,16 @@ from ..core.arrays import Array
 from ..core.errors import InputError, check_between, check_choice
 
 SCORES = np.linspace(-14, 14, 1401)
+FAR_TAIL = 1e-13  # A discrete distribution ends where no more than this is left.
+MOST_ATOMS = 100_000
 
 
 @dataclass(frozen=True)
 class Marginal:
-    """A continuous distribution. `family` and `arguments` are set when SciPy can rebuild it."""
+    """One parameter's distribution. `family` and `arguments` are set when SciPy can rebuild it.
+
+    A discrete one has `atoms`: its values, and their probabilities.
+    """
 
     ppf: Callable[..., Any]
     isf: Callable[..., Any]
@@ -24,6 +29,7 @@ class Marginal:
     bounds: tuple[float, float]
     family: str = ""
     arguments: dict[str, float] = field(default_factory=dict)
+    atoms: tuple[Array, Array] | None = None
 
     def from_score(self, scores: Array) -> Array:
         """The value at each standard normal score, accurate in both tails."""
@@ -35,6 +41,8 @@ class Marginal:
 
     def grid(self) -> tuple[Array, Array]:
         """A trapezoid rule in the normal score: spectrally accurate for smooth densities."""
+        if self.atoms:
+            return self.atoms
         values, weights = self.from_score(SCORES), np.exp(-(SCORES**2) / 2)
         # Some of SciPy's inverses give up in the far tails, and stop being monotone there.
         middle = len(SCORES) // 2
@@ -45,6 +53,8 @@ class Marginal:
 
     def has_moment(self, order: int) -> bool:
         """Whether the far tails add nothing to the moment of that order."""
+        if self.atoms:
+            return True
         values, weights = self.grid()
         spread = np.abs(values - self.ppf(0.5))
         terms = weights * (spread / spread.max()) ** order
@@ -57,10 +67,7 @@ def as_marginal(name: str, source: Any) -> Marginal:
     generator = getattr(source, "dist", source)
     kinds = [kind.__name__ for kind in type(source).__mro__]
     if isinstance(generator, stats.rv_discrete) or "DiscreteDistribution" in kinds:
-        raise InputError(
-            f"{name!r} has a discrete distribution, and only continuous ones are supported. "
-            "Run one study for each value, or pass draws as Samples."
-        )
+        return from_atoms(*_atoms(name, source))
     if isinstance(source, stats.rv_continuous) and not source.shapes:
         source = source()
     if hasattr(source, "icdf") and not isinstance(source, type):
@@ -85,6 +92,41 @@ def as_marginal(name: str, source: Any) -> Marginal:
     low, high = map(float, source.support())
     arguments = {key: float(value) for key, value in arguments.items()}
     return Marginal(*inverses, source.cdf, source.logpdf, (low, high), family, arguments)
+
+
+def _atoms(name: str, source: Any) -> tuple[Array, Array]:
+    """The values of a discrete distribution, less the far tails, and their probabilities."""
+    generator = getattr(source, "dist", source)
+    if hasattr(generator, "xk"):  # It was made from a list of values.
+        values = np.asarray(generator.xk, dtype=float)
+        return values + (source.support()[0] - values[0]), generator.pk
+    if getattr(source, "shapes", None):
+        raise InputError(f"{name!r} needs its arguments, as in scipy.stats.randint(1, 5).")
+    inverse = source.icdf if hasattr(source, "icdf") else source.ppf
+    low, high = inverse(FAR_TAIL), inverse(1 - FAR_TAIL)
+    if np.ndim(low) or not high - low < MOST_ATOMS:
+        raise InputError(
+            f"The distribution of {name!r} has invalid arguments, or over {MOST_ATOMS:,} values. "
+            "For so many, use a continuous one and round it in the model."
+        )
+    values = np.arange(low, high + 1)
+    return values, source.pmf(values)
+
+
+def from_atoms(values: Array, probabilities: Array) -> Marginal:
+    values = values[probabilities > 0].astype(float)
+    probabilities = probabilities[probabilities > 0] / probabilities.sum()
+    below = np.cumsum(probabilities)
+    above = np.cumsum(probabilities[::-1])
+    return Marginal(
+        ppf=lambda p: values[np.searchsorted(below[:-1], p)],
+        isf=lambda p: values[::-1][np.searchsorted(above[:-1], p)],
+        cdf=lambda x: np.r_[0, below][np.searchsorted(values, x, "right")],
+        logpdf=lambda x: np.full(np.shape(x), np.nan),
+        bounds=(values[0], values[-1]),
+        family="discrete",
+        atoms=(values, probabilities),
+    )
 
 
 def tabulated(values: Array) -> Marginal:
@@ -152,7 +194,7 @@ def marginal(
     family : str
         With `mean` and `std`: normal, lognormal, gumbel, weibull, gamma, uniform, logistic or
         laplace. With `lower` and `upper` alone: uniform or loguniform. Otherwise the name of any
-        continuous distribution in `scipy.stats`, with its own `arguments`.
+        distribution in `scipy.stats`, with its own `arguments`.
     lower, upper : float, optional
         Truncation. `mean` and `std` describe the distribution before it is truncated.
 
@@ -178,7 +220,8 @@ def marginal(
             stats.uniform(low, high - low) if family == "uniform" else stats.loguniform(low, high)
         )
     else:
-        known = [n for n in dir(stats) if isinstance(getattr(stats, n), stats.rv_continuous)]
+        kinds = stats.rv_continuous | stats.rv_discrete
+        known = [n for n in dir(stats) if isinstance(getattr(stats, n), kinds)]
         if family in _BY_MOMENTS and (family not in known or not arguments):
             raise InputError(f"Give a {family} both mean and std.")
         check_choice("distribution", family, [*_BY_MOMENTS, *known])
@@ -191,6 +234,11 @@ def marginal(
 
 
 def _truncated(parent: Any, low: float, high: float) -> Any:
+    if isinstance(parent.dist, stats.rv_discrete):
+        values, probabilities = _atoms(parent.dist.name, parent)
+        if (kept := (low <= values) & (values <= high)).any():
+            shares = probabilities[kept] / probabilities[kept].sum()
+            return stats.rv_discrete(values=(values[kept], shares))
     if not max(parent.cdf(high) - parent.cdf(low), parent.sf(low) - parent.sf(high)) > 0:
         raise InputError(f"The distribution has no mass between {low} and {high}. Check units.")
     arguments = dict(as_marginal(parent.dist.name, parent).arguments)

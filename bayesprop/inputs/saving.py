@@ -9,7 +9,7 @@ from scipy import stats
 from ..core.files import digest
 from ..core.findings import as_attrs, carried_by
 from .distribution import Distribution
-from .marginals import SCORES, tabulated
+from .marginals import SCORES, from_atoms, tabulated
 from .measure import Inputs
 from .samples import Samples
 
@@ -26,13 +26,18 @@ def inputs_to_dataset(inputs: Inputs) -> xr.Dataset:
     marginals = inputs._marginals.values()
     # The table stands in for distributions that SciPy cannot rebuild from a name.
     table = np.array([marginal.from_score(SCORES) for marginal in marginals])
-    return xr.Dataset(
-        {
-            "quantiles": (("parameter", "score"), table),
-            "copula": (("parameter", "other"), inputs._copula),
-        },
-        attrs={**attrs, "families": json.dumps([(m.family, m.arguments) for m in marginals])},
-    )
+    variables = {
+        "quantiles": (("parameter", "score"), table),
+        "copula": (("parameter", "other"), inputs._copula),
+    }
+    for k, marginal in enumerate(marginals):
+        if marginal.atoms:
+            variables[f"atoms_{k}"] = (
+                ("value_and_probability", f"atom_{k}"),
+                np.array(marginal.atoms),
+            )
+    families = json.dumps([(m.family, m.arguments) for m in marginals])
+    return xr.Dataset(variables, attrs=attrs | {"families": families})
 
 
 def inputs_from_dataset(data: xr.Dataset) -> Inputs:
@@ -46,9 +51,13 @@ def inputs_from_dataset(data: xr.Dataset) -> Inputs:
         return samples
     marginals = {}
     families = json.loads(data.attrs["families"])
-    for name, (family, arguments), table in zip(names, families, data["quantiles"].values):
-        known = isinstance(getattr(stats, family, None), stats.rv_continuous)
-        marginals[name] = getattr(stats, family)(**arguments) if known else tabulated(table)
+    for k, (name, (family, arguments)) in enumerate(zip(names, families)):
+        if f"atoms_{k}" in data:
+            marginals[name] = from_atoms(*data[f"atoms_{k}"].values)
+        elif isinstance(getattr(stats, family, None), stats.rv_continuous):
+            marginals[name] = getattr(stats, family)(**arguments)
+        else:
+            marginals[name] = tabulated(data["quantiles"].values[k])
     return Distribution(marginals, data["copula"].values, units=units)
 
 

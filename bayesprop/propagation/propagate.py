@@ -11,6 +11,7 @@ from ..core.files import PathLike
 from ..core.findings import Finding, warn
 from ..design.points import DESIGNS, NESTED, RULES, design_points
 from ..design.rule import Rule
+from ..inputs.discrete import whole_numbers
 from ..inputs.measure import Inputs, check_inputs
 from ..results.surrogate import Surrogate
 from ..running.model import as_model
@@ -116,7 +117,14 @@ def propagate(
         cause = f"No placeholder takes {', '.join(unused)}."
         early.append(Finding("data", cause, f"Write {{{{{unused[0]}}}}} in the template."))
     with running(
-        model, inputs.names, executor, workers, store, adopt, inputs._conditions
+        model,
+        inputs.names,
+        executor,
+        workers,
+        store,
+        adopt,
+        inputs._conditions,
+        whole_numbers(inputs),
     ) as runner:
         early += runner.findings
         warn(*early)

@@ -14,6 +14,7 @@ from ..core.files import PathLike
 from ..core.findings import Finding, merge, warn
 from ..core.listening import listening
 from ..core.summary import Summary
+from ..inputs.discrete import whole_numbers
 from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs, check_inputs, even_draws, join, worth
 from ..inputs.samples import Samples
@@ -128,7 +129,7 @@ def size(
         if np.isnan(first):
             return Sizing(xr.Dataset({"value": first}, attrs=search.attrs()), surrogate)
         near = search.nearest_the_limit(first, confirm)
-        with running(model, surrogate.inputs.names, **where) as runner:
+        with running(model, surrogate.inputs.names, whole=whole_numbers(joined), **where) as runner:
             found = runner.collect(np.column_stack([near, np.full(len(near), first)]))
         details = search.confirmed(first, near, found)
         findings = _about_confirmation(details, found, variable)
@@ -211,7 +212,7 @@ class _Search:
         bias = float(np.nanmean(true - predicted))
         grid = np.linspace(*self.between, 101)
         success = [(self.peaks(value, self.draws) + bias <= self.limit).mean() for value in grid]
-        centre = np.median(self.draws, axis=0, keepdims=True)
+        centre = np.quantile(self.draws, [0.5], axis=0, method="nearest")
         variables = {
             "value": self.value(bias),
             "nominal": _root(lambda value: self.peaks(value, centre)[0] - self.limit, self.between),

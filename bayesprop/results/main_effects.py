@@ -5,6 +5,7 @@ from scipy import interpolate
 
 from ..core.arrays import Array, weighted_quantile
 from ..fitting.expansion import Expansion
+from ..inputs.discrete import discrete_values
 from ..inputs.measure import Inputs, cloud, is_independent
 
 
@@ -15,12 +16,20 @@ def main_effect(
     x, weights = cloud(inputs, 2**16)
     low, high = weighted_quantile(x[:, column], weights, [0.01, 0.99])
     grid = np.linspace(low, high, count)
+    discrete = inputs.names[column] in discrete_values(inputs)
+    if discrete:
+        grid = np.unique(weighted_quantile(x[:, column], weights, np.linspace(0.01, 0.99, 99)))
+        grid = grid[np.isin(grid, x[:, column])]
     if is_independent(inputs):
         others, means = x[:2048].copy(), []
         for others[:, column] in grid:
             means.append(expansion.latent(others).mean(axis=0))
         return grid, np.array(means) @ expansion.loadings
     # The other parameters move with this one, so regress on it alone.
+    if discrete:
+        members = (x[:, column] == grid[:, None]) * weights
+        shares = members / members.sum(axis=1, keepdims=True)
+        return grid, shares @ expansion.latent(x) @ expansion.loadings
     knots = np.unique(weighted_quantile(x[:, column], weights, np.linspace(0, 1, 9)))
     if len(knots) == 1:
         return grid, np.tile(weights @ expansion.latent(x) @ expansion.loadings, (count, 1))

@@ -12,7 +12,7 @@ from ..core.errors import InputError, ModelError, check_between
 from ..core.files import PathLike
 from ..core.findings import Finding, warn
 from . import named_files, processes, templates, watching
-from .model import VERSION, Model, describe
+from .model import VERSION, Count, Model, describe
 from .result_files import read_result
 
 _LOGS = ("stdout.log", "stderr.log")
@@ -122,7 +122,7 @@ class ExternalModel(Model):
                 watch.note(name)
         values = dict(parameters)
         for name, value in (self.derive(parameters) if self.derive else {}).items():
-            values[name] = templates.Count(value) if isinstance(value, int) else value
+            values[name] = Count(value) if isinstance(value, int) else value
         with watching.unwatched():
             return self._run(values)
 

@@ -2,7 +2,7 @@
 
 import time
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +17,10 @@ from .outputs import Field, Output, as_output
 from .watching import Reading, watching
 
 VERSION = "version="
+
+
+class Count(int):
+    """A whole number that a template writes without a decimal point."""
 
 
 class Model:
@@ -102,38 +106,50 @@ class Run(NamedTuple):
     files: dict[str, Reading] | None = None  # What it read, if it was watched.
 
 
-def evaluate(model: Model, names: Sequence[str], x: Array) -> list[Run]:
+def arguments(
+    model: Model, names: Sequence[str], x: Array, whole: Collection[str] = ()
+) -> dict[str, Any]:
+    """Arrays for a vectorized model, and else the first row. Those in `whole` are integers."""
+    if model.vectorized:
+        return dict(zip(names, x.T.copy()))
+    values = dict(zip(names, x[0].tolist()))
+    return values | {name: Count(values[name]) for name in whole if values[name].is_integer()}
+
+
+def evaluate(
+    model: Model, names: Sequence[str], x: Array, whole: Collection[str] = ()
+) -> list[Run]:
     """Call the model at each point. Its exceptions become failed runs."""
     if len(x) > 1 and not model.vectorized:
-        return [evaluate(model, names, row[None])[0] for row in x]
+        return [evaluate(model, names, row[None], whole)[0] for row in x]
     start = time.perf_counter()
     try:
         with listening("model") as heard:
-            result = model(dict(zip(names, x.T.copy() if model.vectorized else x[0].tolist())))
+            result = model(arguments(model, names, x, whole))
     except Exception as error:
         if len(x) > 1:
             return [evaluate(model, names, row[None])[0] for row in x]
         return [Run(None, describe(error), time.perf_counter() - start)]
     seconds = (time.perf_counter() - start) / len(x)
     try:
-        whole = as_output(result, len(x) if model.vectorized else None)
+        output = as_output(result, len(x) if model.vectorized else None)
     except ModelError as error:
         raise ModelError(
             f"{error} The parameters were {show_point(dict(zip(names, x[0])))}."
         ) from error
-    outputs = [whole]
+    outputs = [output]
     if model.vectorized:
         outputs = [
-            {k: Field(f.values[i], f.layout) for k, f in whole.items()} for i in range(len(x))
+            {k: Field(f.values[i], f.layout) for k, f in output.items()} for i in range(len(x))
         ]
     findings = tuple(by_wording(heard).values())
     return [_checked(model, output, seconds)._replace(findings=findings) for output in outputs]
 
 
-def watched(model: Model, names: Sequence[str], x: Array) -> list[Run]:
+def watched(model: Model, names: Sequence[str], x: Array, whole: Collection[str] = ()) -> list[Run]:
     """As `evaluate`, with the files that the model read."""
     with watching() as watch:
-        runs = evaluate(model, names, x)
+        runs = evaluate(model, names, x, whole)
     files = watch.readings()
     return [run._replace(files=files) for run in runs]
 

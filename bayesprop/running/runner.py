@@ -2,7 +2,7 @@
 
 import contextlib
 import queue
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from functools import partial
 from typing import Any
@@ -148,16 +148,18 @@ def running(
     store: PathLike | None = None,
     adopt: bool | None = None,
     conditions: Mapping[str, Any] | None = None,
+    whole: Collection[str] = (),
 ) -> Iterator[Runner]:
     if adopt not in (None, True, False):
         raise InputError(f"adopt must be True, False or None, not {adopt!r}.")
     with contextlib.ExitStack() as cleanup:
         kept = None
-        call: Call = evaluate
+        call: Call = partial(evaluate, whole=whole)
         if store is not None:
             with watching.unwatched():
                 kept = cleanup.enter_context(contextlib.closing(Store(store, model, names)))
-            model, call = model._beside(kept.folder), watched
+            model = model._beside(kept.folder)
+            call = partial(watched, whole=whole)
         call = partial(_under, conditions or {}, call)
         submit = cleanup.enter_context(submitter(call, model, names, executor, workers))
         runner = Runner(call, model, names, submit, kept)

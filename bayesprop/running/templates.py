@@ -8,12 +8,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..core.errors import ModelError, suggest
+from .model import Count
 
 _PLACEHOLDER = re.compile(rb"\{\{ *([^{}\s;$#\"'](?:[^{}\n;]*[^{}\s;])?) *\}\}")
-
-
-class Count(int):
-    """A whole number that is written without a decimal point."""
 
 
 def render(text: bytes, parameters: Mapping[str, float], source: str) -> bytes:

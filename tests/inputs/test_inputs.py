@@ -70,7 +70,7 @@ NORMALS = dict.fromkeys("abc", stats.norm())
         (lambda: bp.Samples([[1, 2], [3, np.nan]], ["a", "b"]), "NaN in row 1.*'b'"),
         (lambda: bp.Samples([[1, 2]], ["a", "a"]), "repeat"),
         (lambda: bp.Samples([[1], [2]], ["a"], [1, -1]), "row 1"),
-        (lambda: bp.Distribution({"k": stats.poisson(3)}), "'k' has a discrete"),
+        (lambda: bp.Distribution({"k": stats.poisson}), "'k' needs its arguments"),
         (lambda: bp.Distribution({"k": stats.norm(0, -1)}), "'k' has invalid"),
         (
             lambda: bp.Distribution(NORMALS, [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]),
