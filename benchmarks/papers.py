@@ -1,17 +1,19 @@
 """The published figures, recomputed. Writes docs/papers.md."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 from bayesprop.models import Ablation1D, problem
-from common import fresh_truth, publish, timed, true_errors
+from common import SHARED, fresh_truth, publish, timed, true_errors
 from scipy import stats
 
 import bayesprop as bp
+from bayesprop.core.arrays import Array
 
 SEEDS = range(5)
+Row = tuple[str, str, str, str]
 
 
 def error(name: str, runs: int) -> str:
@@ -103,6 +105,65 @@ def independent_inputs() -> None:
     )
 
 
+def larger_problems() -> None:
+    rows = [("Problem", "Figure", "Reference", "Ours"), *_frame(), *_soils(), *_ohagan()]
+    publish("larger", rows, "papers", True)
+
+
+def _frame() -> list[Row]:
+    frame = bp.propagate(*problem("frame"), runs=250)
+    indices = listed(frame.exceedance([0.04, 0.05, 0.06, 0.07])["reliability_index"], ".2f")
+    moments = listed([100 * frame.mean()["y"], 100 * frame.std()["y"]], ".2f")
+    errors = ", ".join(error("frame", runs) for runs in (250, 900))
+    return [
+        ("Frame (Blatman 2009)", "Mean, std (cm) at 250 runs", "1.98, 0.61", moments),
+        ("", "Reliability index, 4 to 7 cm", "2.44, 3.13, 3.68, 4.13", indices),
+        ("", "Error at 250, 900 runs", "9e-3, 1.2e-3", errors),
+    ]
+
+
+def _soils() -> list[Row]:
+    layers = bp.sobol(bp.propagate(*problem("two_layers"), runs=72))["y"].sel(index="first")
+    modes = bp.sobol(bp.propagate(*problem("settlement"), runs=200))["y"].sel(index="total")
+    return [
+        (
+            "Two layers (Sudret 2008)",
+            "First-order indices at 72 runs",
+            "0.40, 0.09, 0.045, 0.003, 0.15, 0.30",
+            listed(layers, ".3f"),
+        ),
+        (
+            "Settlement (Blatman 2009)",
+            "Modes 1, 3, 5 at 200 runs",
+            "0.56, 0.29, 0.09",
+            listed(modes[[0, 2, 4]], ".2f"),
+        ),
+        ("", "Modes 2, 4, 7, 8", "0, 0, 0, 0", listed(modes[[1, 3, 6, 7]], ".3f")),
+    ]
+
+
+def _ohagan() -> list[Row]:
+    if not (file := SHARED / "ohagan.csv").exists():
+        print(f"O'Hagan's function is left out, since its coefficients are not in {file}.")
+        return []
+    table = bp.read_table(file).to_numpy()
+    linear, sines, cosines = table[:, :3].T
+
+    def function(parameters: Mapping[str, Array]) -> Array:
+        x = np.column_stack(list(parameters.values()))
+        quadratic = (x @ table[:, 3:] * x).sum(axis=1)
+        return x @ linear + np.sin(x) @ sines + np.cos(x) @ cosines + quadratic
+
+    inputs = bp.Distribution({f"x{k}": stats.norm() for k in range(1, 16)})
+    found = bp.propagate(bp.Model(function, vectorized=True), inputs, runs=256)
+    moments = listed([found.mean()["y"], found.std()["y"] ** 2], ".3f")
+    first = listed(bp.sobol(found)["y"].sel(index="first")[10:], ".4f")
+    return [
+        ("Oakley and O'Hagan (2004)", "Mean, variance at 256 runs", "8.985, 60.155", moments),
+        ("", "First-order indices, x11 to x15", "0.1018, 0.1357, 0.1020, 0.1052, 0.1228", first),
+    ]
+
+
 def pc_kriging() -> None:
     rows = [
         [
@@ -183,3 +244,4 @@ if __name__ == "__main__":
     lacroix()
     pc_kriging()
     independent_inputs()
+    larger_problems()
