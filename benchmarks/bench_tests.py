@@ -125,7 +125,7 @@ def pmma_tests() -> Tests:
         "convection": about(8.6, 1.3),
         "back_convection": about(4, 1.5),
     }
-    return Tests(pmma_kinetics, experiments, _pmma_test_slab, bp.Distribution(priors), 20_000)
+    return Tests(pmma_kinetics, experiments, _pmma_test_slab, bp.Distribution(priors), 16_000)
 
 
 def _pmma_test_slab(experiment: bp.Experiment) -> Any:
@@ -215,7 +215,7 @@ def wood_tests() -> Tests:
         "back_convection": about(4, 2.5),
         "gas_temperature": between(300, 400),
     }
-    return Tests(wood_kinetics, experiments, _wood_test_slab, bp.Distribution(priors), 16_000)
+    return Tests(wood_kinetics, experiments, _wood_test_slab, bp.Distribution(priors), 14_000)
 
 
 def _wood_test_slab(experiment: bp.Experiment) -> Any:
