@@ -104,10 +104,11 @@ def read_bench(
     initial: dict[str, float] = {}
     for name, column in chosen.items():
         values, doubts = _working(_in_si(column), column, paths[0])
-        warn(*doubts)
         values[column.time > (until or {}).get(name, np.inf)] = np.nan
         if np.isnan(values).all():
             continue
+        doubts += _about_a_late_start(column, values, paths[0]) if KINDS[name] == "mass" else []
+        warn(*doubts)
         initial = _initial_state(column, values, area) | initial
         rows = _thinned(column.time, values, points)
         time = ("time", column.time[rows], {"units": "s"})
@@ -244,10 +245,25 @@ def _working(values: Array, column: Column, path: Path) -> tuple[Array, list[Fin
     return np.where(broken, np.nan, values), [Finding("gaps", cause, remedy)]
 
 
+def _starts_late(column: Column, values: Array) -> bool:
+    return bool(column.time[np.isfinite(values)][0] > START * column.time[-1])
+
+
+def _about_a_late_start(column: Column, values: Array, path: Path) -> list[Finding]:
+    if not _starts_late(column, values):
+        return []
+    cause = (
+        f"In {path.name}, {column.name!r} starts at {column.time[np.isfinite(values)][0]:g} s, so "
+        "the specimen's initial mass is not known, and a fraction is of that first value."
+    )
+    remedy = "Count the time from the start of the heating, and add a row for that moment."
+    return [Finding("data", cause, remedy)]
+
+
 def _initial_state(column: Column, values: Array, area: float | None) -> dict[str, float]:
     assert column.unit
     first = np.flatnonzero(np.isfinite(values))[0]
-    if column.time[first] > START * column.time[-1]:
+    if _starts_late(column, values):
         return {}
     if column.unit.kind == "temperature":
         return {"initial_temperature": float(values[first])}

@@ -109,6 +109,18 @@ def test_a_new_measurement_s_band_holds_the_scatter_between_specimens(quietly, t
     assert widths == pytest.approx(1.96 * 0.03, rel=0.25)
 
 
+@pytest.mark.slow
+def test_a_slow_model_s_surrogate_covers_the_tempered_posterior(quietly):
+    times = np.linspace(0, 5, 30)
+    tests = [measure(q, times, times, gain=g) for q, g in {1: 1.4, 2: 1.62, 3: 1.45}.items()]
+    exact = quietly(bp.calibrate, warming, tests, PRIORS, errors=TEMPERED, sampler="refit")
+    slow = quietly(bp.calibrate, warming, tests, PRIORS, errors=TEMPERED, max_runs=400)
+    assert slow.samples.values.std(axis=0) == pytest.approx(
+        exact.samples.values.std(axis=0), rel=0.2
+    )
+    assert not {"surrogate", "extrapolation"} & {finding.kind for finding in slow.findings}
+
+
 def test_a_comparison_scores_and_a_miss_is_a_finding(tmp_path, verdicts):
     time = np.linspace(0, 10, 11)
     offsets = xr.DataArray(stats.norm.ppf(np.arange(0.5, 2000) / 2000), dims="sample")

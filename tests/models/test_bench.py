@@ -78,6 +78,11 @@ def test_a_refusal_s_advice_works(table, header, options, words, remedy):
     assert read_bench(file, **options | remedy).observed
 
 
+def test_a_mass_that_starts_late_is_doubted(table):
+    with pytest.warns(bp.BayespropWarning, match="starts at 30 s"):
+        assert not read_bench(table("t (s),m (g)", "30,9", "60,8"), area=0.01).conditions
+
+
 def test_a_logged_loss_is_not_taken_for_the_mass(table):
     with pytest.raises(bp.BayespropError, match="zeroed"):
         read_bench(table("t (s),m (g)", "0,0", "1,-1", "2,-3"))
