@@ -61,6 +61,7 @@ def test_what_does_not_match_is_refused(observed, conditions, words):
         bp.calibrate(warming, bp.Experiment(observed, {"flux": 1} | conditions), PRIORS)
 
 
+@pytest.mark.slow
 def test_dense_logging_gains_no_weight(quietly):
     """The two outputs disagree about the rate, so any change of weight moves the result."""
 

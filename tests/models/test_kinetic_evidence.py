@@ -99,6 +99,7 @@ def test_isoconversional_analysis_needs_no_model(law):
         isoconversional([curve(5), curve(5)])
 
 
+@pytest.mark.slow
 def test_a_wrong_model_disagrees_with_friedman_and_auto_finds_the_right_one(quietly, tmp_path):
     sigmoid = curves("avrami")
     wrong = quietly(calibrate_kinetics, sigmoid, reactions=1, models="first", sampler="laplace")
