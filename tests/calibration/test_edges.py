@@ -61,6 +61,7 @@ def test_a_models_grid_serves_a_calibration():
 
 
 @pytest.mark.parametrize("by", ["likelihood", "model"])
+@pytest.mark.slow
 def test_a_slow_calibration_keeps_to_a_constraint(by, quietly):
     def model(p):
         return np.array([p["a"], p["b"]]) * (np.nan if by == "model" and p["a"] >= p["b"] else 1)

@@ -165,6 +165,7 @@ def test_examples_are_listed_and_never_overwrite(command, tmp_path):
     )
 
 
+@pytest.mark.slow  # The tutorial runs it too, in `make docs`.
 def test_the_demo(command, tmp_path):
     command("example", "ablation", tmp_path)
     code, text = command("run", tmp_path / "study.toml", "--strict")
