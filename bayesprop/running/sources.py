@@ -1,6 +1,7 @@
 """Files and packages as hashes. Python counts by its syntax, so comments and docstrings do not."""
 
 import ast
+import contextlib
 import functools
 import hashlib
 import importlib.machinery
@@ -16,6 +17,7 @@ from ..core.files import PathLike, digest, file_hash
 
 MISSING = "missing"
 SETTLED = 2.0  # Seconds. A file as young as this can change again without a new time stamp.
+PARSE_ATTEMPTS = 20  # An attempt seldom fails, and the garbage that spoiled it is then gone.
 _STANDARD = tuple({sysconfig.get_path(key) + os.sep for key in ("stdlib", "platstdlib")})
 
 
@@ -37,13 +39,24 @@ def _hash(path: str, stamp: object) -> str:
 
 def _syntax(path: Path) -> ast.Module | None:
     try:
-        tree = ast.parse(path.read_bytes())
+        tree = _parse(path.read_bytes())
     except (SyntaxError, ValueError, OSError):  # A template with placeholders, say.
         return None
     for node in ast.walk(tree):
         if isinstance(body := getattr(node, "body", None), list):
             body[:] = [statement for statement in body if not _is_text(statement)]
     return tree
+
+
+def _parse(source: bytes) -> ast.Module:
+    """Early releases of Python 3.11 and 3.12 fail a parse if another one starts in its middle.
+
+    The garbage collector allows that, by running a finalizer or another thread.
+    """
+    for _ in range(PARSE_ATTEMPTS - 1):
+        with contextlib.suppress(SystemError):
+            return ast.parse(source)
+    return ast.parse(source)
 
 
 def _is_text(statement: ast.AST) -> bool:

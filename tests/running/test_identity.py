@@ -261,3 +261,24 @@ def test_large_and_awkward_data_get_one_hash():
     first = identify(model()).key
     np.random.random()
     assert identify(model()).key == first
+
+
+def test_a_file_s_hash_survives_another_parse_in_its_middle(tmp_path):
+    import ast
+    import gc
+
+    from bayesprop.running.sources import content_hash
+
+    class Garbage:
+        def __init__(self):
+            self.cycle = self
+
+        def __del__(self):
+            ast.parse("a + b")
+
+    file = tmp_path / "model.py"
+    file.write_text("x = [1, 2, 3]\n" * 2000)
+    undisturbed = content_hash(file)
+    gc.collect()
+    Garbage()
+    assert content_hash(file) == undisturbed
