@@ -7,32 +7,51 @@ from .core.errors import InputError
 from .core.files import PathLike, read_tree
 
 
-def load(path: PathLike) -> Any:
-    """A saved surrogate, sizing, posterior or comparison. No code is ever run from the file."""
+def load(path: PathLike, *, guide: Any = None) -> Any:
+    """Open a saved result. No code is ever run from the file.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file that the `save` of a surrogate, sizing, posterior or comparison wrote.
+    guide : model, optional
+        The guide of a guided surrogate. Only `predict` and `predict_variance` need it.
+
+    Returns
+    -------
+    Surrogate, Sizing, Posterior or Comparison
+    """
     groups = read_tree(path)
     root = groups["/"]
     if root.attrs["bayesprop_kind"] == "results":
         return root
-    if root.attrs["format_version"] > 1:
-        return _from_groups(groups, path)
-    from . import migration
+    if root.attrs["format_version"] == 1:
+        from . import migration
 
-    result = _from_groups(groups | {"/": migration.with_findings(root)}, path)
-    migration.complete_findings(result)
+        result = _from_groups(groups | {"/": migration.with_findings(root)}, path)
+        migration.complete_findings(result)
+    else:
+        result = _from_groups(groups, path)
+    if guide is not None and "guide" in groups:
+        from .running.guide import reattach
+
+        surrogate = getattr(result, "surrogate", result)
+        reattach(surrogate._guide, guide, surrogate.inputs)
     return result
 
 
 def _from_groups(groups: dict[str, Any], path: PathLike) -> Any:
     kind = groups["/"].attrs["bayesprop_kind"]
     if kind == "surrogate":
-        from .results.saving import load_surrogate
+        from .results.direct import Direct
+        from .results.surrogate import Surrogate
 
-        return load_surrogate(groups)
+        return (Direct if groups["/"].attrs.get("direct") else Surrogate)._from_groups(groups)
     if kind == "sizing":
         from .propagation.sizing import Sizing
-        from .results.saving import load_surrogate
+        from .results.surrogate import Surrogate
 
-        return Sizing(groups["sizing"], load_surrogate(groups))
+        return Sizing(groups["sizing"], Surrogate._from_groups(groups))
     if kind == "posterior":
         from .calibration.posterior import Posterior
 

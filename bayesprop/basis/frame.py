@@ -11,6 +11,10 @@ from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs, cloud, is_independent
 from . import recurrence
 
+# The kind of warps, and the correlation above which parameters are whitened together. At 0.9 only
+# ridges are, so a model that is a sum of parts stays one.
+CHARTS = (("plain", 0.25), ("wide", 0.25), ("none", 1.0), ("plain", 1.0), ("plain", 0.9))
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -97,8 +101,9 @@ def candidate_frames(inputs: Inputs) -> list[Frame]:
     A warp that makes the chain Gaussian can make the model rough, so the runs decide.
     """
     charts: list[Chart] = []
-    for kind, tie in (("plain", 0.25), ("wide", 0.25), ("none", 1.0), ("plain", 1.0)):
-        chart = make_chart(inputs, find_warps(inputs, kind), tie=tie)
+    warps = {kind: find_warps(inputs, kind) for kind in dict(CHARTS)}
+    for kind, tie in CHARTS:
+        chart = make_chart(inputs, warps[kind], tie=tie)
         if not any(
             c.warps == chart.warps and np.array_equal(c.matrix, chart.matrix) for c in charts
         ):

@@ -7,7 +7,7 @@ can go in parallel and a longer design begins with the shorter one.
 import numpy as np
 from scipy import spatial
 
-from ..coordinates.chart import find_warps, make_chart
+from ..coordinates.chart import Chart, find_warps, make_chart
 from ..coordinates.tails import normal_scores, tail_rich
 from ..core.arrays import Array
 from ..core.threads import summing_kernel
@@ -17,6 +17,7 @@ from .sequences import sequence_points
 
 POOL = 2000
 GREEDY_RUNS = 600  # Beyond this the pool thins out, and plain draws do as well.
+RANK_SHARE = 0.1  # Of the variance, along the ranks of a chain, whose tails a warp can hide.
 
 
 def greedy_points(
@@ -37,28 +38,50 @@ def greedy_points(
 
 
 def _greedy(inputs: Inputs, count: int, seed: int, tried: Array, good: Array) -> Array:
-    chart = make_chart(inputs, find_warps(inputs), tie=0.0)
+    chart = design_chart(inputs)
     x, weights = tail_rich(inputs, chart, POOL, np.random.default_rng([seed, 1]))
-    covariance = _covariance(z := chart(x))
+    z = chart(x)
+    covariance = smooth_covariance(z, z)
     if isinstance(inputs, Samples):
-        covariance += 0.1 * _covariance(normal_scores(x, weights))
-    places = distinct_rows(np.vstack([x, tried]))[1][len(x) :]
+        scores = normal_scores(x, weights)
+        covariance += RANK_SHARE * smooth_covariance(scores, scores)
+    places = _places(x, tried)
+    known = places[good & (places < len(x))]
+    free = still_free(chart, x, tried, good)
+    return x[most_informative(covariance, weights, free, known, min(count, int(free.sum())))]
+
+
+def design_chart(inputs: Inputs) -> Chart:
+    return make_chart(inputs, find_warps(inputs), tie=0.0)
+
+
+def _places(x: Array, tried: Array) -> Array:
+    """The row of `x` that each tried point is, or a number past its end."""
+    return distinct_rows(np.vstack([x, tried]))[1][len(x) :]
+
+
+def still_free(chart: Chart, x: Array, tried: Array, good: Array) -> Array:
+    """Which of the distinct candidates `x` have not been tried, and are not likely to fail."""
+    places = _places(x, tried)
     free = np.ones(len(x), dtype=bool)
     free[places[places < len(x)]] = False
     if not good.all():  # A point whose two nearest runs both failed would probably fail too.
-        nearest = spatial.KDTree(chart(tried)).query(z, k=[1, min(2, len(tried))])[1]
+        nearest = spatial.KDTree(chart(tried)).query(chart(x), k=[1, min(2, len(tried))])[1]
         free &= good[nearest].any(axis=1)
-    known = places[good & (places < len(x))]
-    return x[_pick(covariance, weights, free, known, min(count, int(free.sum())))]
+    return free
 
 
-def _covariance(z: Array) -> Array:
-    squared = spatial.distance.cdist(z, z, "sqeuclidean") / z.shape[1]
+def smooth_covariance(left: Array, right: Array) -> Array:
+    """A long wave, a little of a short one, and a trace of roughness that keeps points apart."""
+    squared = spatial.distance.cdist(left, right, "sqeuclidean") / left.shape[1]
     return np.exp(-squared / 4) + 1e-3 * np.exp(-squared) + 1e-7 * np.exp(-np.sqrt(squared))
 
 
 @summing_kernel
-def _pick(covariance: Array, weights: Array, free: Array, known: Array, count: int) -> Array:
+def most_informative(
+    covariance: Array, weights: Array, free: Array, known: Array, count: int
+) -> Array:
+    """The rows that in turn remove the most weighted variance, once those `known` have."""
     size = len(weights)
     picks, column = np.empty(count, np.int64), np.zeros(size)
     for step in range(len(known) + count):

@@ -1,6 +1,11 @@
-"""The fit with nothing to tune: frames and learners compete, on a field's components."""
+"""The fit with nothing to tune: frames, learners and transforms compete.
 
-from collections.abc import Sequence
+A field is reduced to principal components, and every learner gives one Gaussian process for them
+all. `contest` holds the rules. A transformed output wins if its error is lower once decoded.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -8,14 +13,17 @@ import numpy as np
 from ..basis.frame import Frame
 from ..core.arrays import Array, quadratic
 from ..core.threads import thread_map
-from .compression import Components
-from .contest import Contest, Entry, Learner
+from .compression import Components, compress
+from .contest import LEADING, Contest, Entry, Learner, noise_share
+from .decoding import NEGLIGIBLE, decoded
 from .expansion import Expansion
 from .fitted import Fitted
-from .kriging import kriging, pc_kriging
+from .kriging import kriging, pc_kriging, rotated_kriging
 from .lars import lars
+from .process import Conditioned
 from .regularised import regularised
 from .sparse import sparse
+from .transforms import Transform
 
 _KRIGING: list[tuple[str, Learner]] = [
     ("kriging", kriging),
@@ -34,42 +42,98 @@ LEARNERS: dict[str, list[tuple[str, Learner]]] = {
     "pc_kriging_sequential": [("pc_kriging_sequential", partial(pc_kriging, optimal=False))],
 }
 
+OTHER_FRAME = 1.3  # It must beat the default frame by this factor, or the choice follows chance.
+GOOD_ENOUGH = 1e-6  # Of the variance. Below it, rotations and transforms are not worth their time.
+MOST_ROTATED = 24  # Axes. A metric has the square of this many unknowns.
+CLEARLY_LOWER = 0.8  # Of the error: what a transform must reach to win.
+SCREENING_RUNS = 250
+SCREENING_ROUNDS = 4
+IDLE = 1e-3  # Of the squared error. Terms that together hold less are dropped.
 
-def automatic(
-    learners: Sequence[tuple[str, Learner]],
-    frames: Sequence[Frame],
-    x: Array,
-    parts: Components,
-    probe: tuple[Array, Array],
-) -> Fitted:
-    contest = Contest(x, parts.scores, *probe)
-    # The first learner tries every frame, and the rest take the best.
-    trials = thread_map(lambda frame: contest.enter(*learners[0], frame), frames)
-    first = min(trials, key=lambda entry: entry.error * (1 if entry is trials[0] else 1.3))
-    frame = first.fitted.process.frame
-    rest = thread_map(lambda pair: contest.enter(pair[0], pair[1], frame), learners[1:])
-    best = contest.winner([first, *sorted(rest, key=lambda entry: entry.error)])
-    return _assemble(best, parts, probe)
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """What may compete. `probe` holds weighted points that stand for the inputs."""
+
+    learners: Sequence[tuple[str, Learner]]
+    frames: Sequence[Frame]
+    probe: tuple[Array, Array]
+    level: float  # Of the variance: how much the principal components may lose.
+    rotate: bool = False
+
+    def __call__(
+        self, x: Array, y: Array, transforms: Iterable[tuple[Transform, Array]] = ()
+    ) -> Fitted:
+        """`transforms` come with the runs as they code them."""
+        plain = self._best(x, y)[0]
+        if plain.error < GOOD_ENOUGH:
+            return plain
+        promising = _screened(plain.expansion.frame, x, y, list(transforms))
+        if promising is None:
+            return plain
+        rival = self._transformed(x, y, *promising)
+        wins = rival.squared_error.sum() < CLEARLY_LOWER * plain.squared_error.sum()
+        return rival if wins else plain
+
+    def _best(self, x: Array, y: Array) -> tuple[Fitted, Entry, Components]:
+        parts = compress(y, self.level)
+        contest = Contest(x, parts.scores, *self.probe)
+        # The first learner tries every frame, and the rest take the best.
+        trials = thread_map(lambda frame: contest.enter(*self.learners[0], frame), self.frames)
+        first = min(trials, key=lambda one: one.error * (1 if one is trials[0] else OTHER_FRAME))
+        frame = first.fitted.process.frame
+        others = [(name, learner, frame) for name, learner in self.learners[1:]]
+        if self.rotate and first.error > GOOD_ENOUGH and 1 < len(frame.limits) <= MOST_ROTATED:
+            # Of the frames with these warps, the first is whitened most: the best start.
+            whitened = next(own for own in self.frames if own.chart.warps == frame.chart.warps)
+            others.append(("kriging", rotated_kriging, whitened))
+        rest = thread_map(lambda entrant: contest.enter(*entrant), others)
+        best = contest.winner([first, *sorted(rest, key=lambda entry: entry.error)])
+        noise = noise_share([first, *rest], best)
+        return replace(_assemble(best, parts, self.probe), noise=noise), best, parts
+
+    def _transformed(self, x: Array, y: Array, transform: Transform, coded: Array) -> Fitted:
+        fitted, entry, parts = self._best(x, coded)
+        # Each point of the probe gets one of the held-out misses, at the size expected there.
+        points = self.probe[0]
+        sizes = np.sqrt(entry.fitted.variance(points) / entry.level)
+        misses = entry.misses[np.arange(len(points)) % len(entry.misses)] * sizes[:, None]
+        round_trip = ((transform.decode(coded) - y) ** 2).mean(axis=0)
+        return decoded(fitted, transform, misses @ parts.loadings, round_trip, self.probe)
+
+
+def _screened(
+    frame: Frame, x: Array, y: Array, transforms: Sequence[tuple[Transform, Array]]
+) -> tuple[Transform, Array] | None:
+    """The transform with which a quick fit does best, if that is within its allowance."""
+    if not transforms:
+        return None
+    rows = np.random.default_rng(0).permutation(len(x))[:SCREENING_RUNS]
+
+    def left_out(option: tuple[Transform | None, Array]) -> float:
+        transform, coded = option
+        parts = compress(coded[rows])
+        if not parts.scores.size:
+            return np.inf
+        process = regularised(frame, x[rows], parts.scores[:, :LEADING], SCREENING_ROUNDS)
+        guesses = (
+            coded[rows] - Conditioned(process, x[rows], parts.scores).residuals @ parts.loadings
+        )
+        guesses = transform.decode(guesses) if transform else guesses
+        return float(((guesses - y[rows]) ** 2).sum())
+
+    plain, *errors = thread_map(left_out, [(None, y), *transforms])
+    errors = [error / transform.allowance for error, (transform, _) in zip(errors, transforms)]
+    return transforms[int(np.argmin(errors))] if min(errors) < plain else None
 
 
 def _assemble(best: Entry, parts: Components, probe: tuple[Array, Array]) -> Fitted:
-    fitted, process = best.fitted, best.fitted.process
+    """Components and terms far below the error are dropped. They only slow everything after."""
+    process = best.fitted.process
     squared_error = quadratic(best.misses.T @ best.misses / len(best.misses), parts.loadings)
-    # Components and terms far below the error are noise, and only slow everything after.
-    sizes, dropped = (parts.scores**2).mean(axis=0), np.zeros(len(squared_error))
-    count = len(sizes)
-    while count > 1:
-        trial = dropped + sizes[count - 1] * parts.loadings[count - 1] ** 2
-        if (trial > 0.03 * squared_error + 1e-12 * squared_error.max()).any():
-            break
-        count, dropped = count - 1, trial
-    coefficients = fitted.coefficients[:, :count]
-    values = process.frame.products(process.frame.chart(probe[0]), process.indices)
-    errors = np.maximum((best.misses[:, :count] ** 2).mean(axis=0), 1e-300)
-    shares = (coefficients[: values.shape[1]] ** 2 / errors).max(axis=1)
-    shares *= np.maximum(probe[1] @ values**2, 1)
-    order = np.argsort(shares[1:]) + 1
-    idle = order[np.cumsum(shares[order]) < 1e-3]
+    count, dropped = _needed_components(parts, squared_error)
+    coefficients = best.fitted.coefficients[:, :count]
+    idle = _idle_terms(best, coefficients, probe)
     coefficients = np.delete(coefficients, idle, axis=0)
     expansion = Expansion(
         process.frame,
@@ -77,7 +141,33 @@ def _assemble(best: Entry, parts: Components, probe: tuple[Array, Array]) -> Fit
         np.column_stack([np.eye(len(coefficients), 1), coefficients]),
         np.vstack([parts.mean, parts.loadings[:count]]),
         process.kernel,
-        None if process.kernel is None else fitted.z,
+        None if process.kernel is None else best.fitted.z,
     )
     variance = expansion.variance(*probe)
     return Fitted(best.name, expansion, squared_error + dropped, variance, process, best.level)
+
+
+def _needed_components(parts: Components, squared_error: Array) -> tuple[int, Array]:
+    """How many, and the variance of the others at each point of the field."""
+    sizes = (parts.scores**2).mean(axis=0)
+    allowed = NEGLIGIBLE * squared_error + 1e-12 * squared_error.max()
+    dropped = np.zeros(len(squared_error))
+    count = len(sizes)
+    while count > 1:
+        trial = dropped + sizes[count - 1] * parts.loadings[count - 1] ** 2
+        if (trial > allowed).any():
+            break
+        count -= 1
+        dropped = trial
+    return count, dropped
+
+
+def _idle_terms(best: Entry, coefficients: Array, probe: tuple[Array, Array]) -> Array:
+    points, weights = probe
+    process = best.fitted.process
+    values = process.frame.products(process.frame.chart(points), process.indices)
+    errors = np.maximum((best.misses[:, : coefficients.shape[1]] ** 2).mean(axis=0), 1e-300)
+    shares = (coefficients[: values.shape[1]] ** 2 / errors).max(axis=1)
+    shares *= np.maximum(weights @ values**2, 1)
+    order = np.argsort(shares[1:]) + 1
+    return order[np.cumsum(shares[order]) < IDLE]

@@ -7,6 +7,7 @@ import numpy as np
 from ..basis.frame import Frame
 from ..core.arrays import Array, blocks, quadratic
 from ..core.threads import thread_map
+from .transforms import Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +37,25 @@ class Kernel:
 
 
 @dataclass(frozen=True, eq=False)
+class Decoder:
+    """From the latents of a fit to transformed runs, to latents in which the output is linear."""
+
+    transform: Transform
+    coded_loadings: Array
+    mean: Array
+    projector: Array
+
+    def __call__(self, latent: Array) -> Array:
+        values = self.transform.decode(latent @ self.coded_loadings)
+        return np.column_stack([np.ones(len(values)), (values - self.mean) @ self.projector])
+
+
+@dataclass(frozen=True, eq=False)
 class Expansion:
     """`latent(x) @ loadings`. Its few latent functions carry a field of any size.
 
     `coefficients` maps the features to the latent functions, and None stands for the identity.
-    The first feature is the constant.
+    The first feature is the constant. A `decoder` follows, if the fit was to transformed runs.
     """
 
     frame: Frame
@@ -49,15 +64,21 @@ class Expansion:
     loadings: Array
     kernel: Kernel | None = None
     centres: Array | None = None
+    decoder: Decoder | None = None
 
     @property
     def width(self) -> int:
-        return len(self.indices) + (0 if self.centres is None else len(self.centres))
+        """How many numbers it takes to evaluate one point."""
+        features = len(self.indices) + (0 if self.centres is None else len(self.centres))
+        return features + (len(self.decoder.mean) if self.decoder else 0)
 
     @property
     def exact(self) -> bool:
         """Whether moments and Sobol' indices follow from the coefficients alone."""
-        return self.frame.orthonormal and self.kernel is None
+        return self.frame.orthonormal and self.kernel is None and self.decoder is None
+
+    def __call__(self, x: Array) -> Array:
+        return self.latent(x) @ self.loadings
 
     def latent(self, x: Array) -> Array:
         parts = thread_map(lambda rows: self.block(x[rows]), blocks(len(x), self.width, 500_000))
@@ -69,7 +90,8 @@ class Expansion:
         features = self.frame.products(z, self.indices)
         if self.kernel is not None and self.centres is not None:
             features = np.hstack([features, self.kernel(z, self.centres)])
-        return features if self.coefficients is None else features @ self.coefficients
+        latent = features if self.coefficients is None else features @ self.coefficients
+        return self.decoder(latent) if self.decoder else latent
 
     def polynomial(self, outputs: slice) -> Array:
         """The coefficients of some outputs, shape (features, outputs)."""

@@ -4,10 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..coordinates.guided import Guide, guide_of
 from ..core.arrays import Array, blocks
+from ..inputs.measure import Inputs
 from .expansion import Expansion
 from .gaps import Gaps
 from .process import Process
+
+UNBOUNDED = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,17 @@ class Fitted:
     level: float = 1.0
     gaps: Gaps | None = None
     run_variance: float = np.inf  # Of the model's runs, summed over the field.
+    bounds: tuple[float, float] = UNBOUNDED  # Of every value that is predicted.
+    noise: float = 0.0  # The share of the squared error that is the model's own noise.
+    unguided_error: float | None = None  # If there was a guide: the `error` without it.
+
+    @property
+    def guide(self) -> Guide | None:
+        return guide_of(self.expansion.frame.chart)
+
+    def known_over(self, inputs: Inputs) -> Inputs:
+        """What a statistic may draw from: the inputs, or the draws at which a guide has run."""
+        return self.guide.draws if self.guide else inputs
 
     @property
     def error(self) -> float:

@@ -65,18 +65,36 @@ class Conditioned:
         polynomial = np.sqrt(self.process.variances)[:, None] * (self.mixing.T @ self.white)
         return polynomial if self.process.kernel is None else np.vstack([polynomial, self.dual])
 
-    def variance(self, x: Array) -> Array:
-        """Prediction variance, as the sum of squares that rounding cannot make negative."""
-        process, z = self.process, self.process.frame.chart(x)
+    def _weights(self, z: Array) -> tuple[Array, Array, Array]:
+        """Each run's weight in the predictions, the terms left unexplained, and the kernel."""
+        kernel = self.process.kernel
         scaled = self._scaled(z)
         white = scaled @ self.mixing.T
-        if process.kernel is not None:
-            cross = process.kernel(z, self.z)
+        cross = np.empty(0)
+        if kernel is not None:
+            cross = kernel(z, self.z)
             white += cross @ self.root.T
-        weights = white @ self.root
-        total = ((scaled - white @ self.mixing) ** 2).sum(axis=1)
-        total += process.nugget * (1 + (weights**2).sum(axis=1))
+        return white @ self.root, scaled - white @ self.mixing, cross
+
+    def variance(self, x: Array) -> Array:
+        """Prediction variance, as the sum of squares that rounding cannot make negative."""
+        process = self.process
+        weights, unexplained, cross = self._weights(process.frame.chart(x))
+        total = (unexplained**2).sum(axis=1) + process.nugget * (1 + (weights**2).sum(axis=1))
         if process.kernel is not None:
             own = weights @ process.kernel(self.z, self.z)
             total += np.maximum(1 + ((own - 2 * cross) * weights).sum(axis=1), 0)
+        return total
+
+    def covariance(self, x: Array) -> Array:
+        """Of the predictions' errors. `variance` is its diagonal."""
+        process = self.process
+        z = process.frame.chart(x)
+        weights, unexplained, cross = self._weights(z)
+        total = unexplained @ unexplained.T + process.nugget * (
+            np.eye(len(z)) + weights @ weights.T
+        )
+        if process.kernel is not None:
+            shared = (cross - weights @ process.kernel(self.z, self.z) / 2) @ weights.T
+            total += process.kernel(z, z) - shared - shared.T
         return total

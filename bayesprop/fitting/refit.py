@@ -10,6 +10,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.threads import summing_kernel
 
+BAND = 16  # Rows. A narrower product no longer keeps the processor busy.
+
 
 class Columns(NamedTuple):
     """Centred unit columns, held as rows, with the roots of the runs' weights folded in."""
@@ -48,9 +50,17 @@ def best_prefix(columns: Columns, y: Array, order: Array, lower: Array | None = 
         lower = np.linalg.cholesky(columns.gram[np.ix_(order, order)] + 1e-15 * np.eye(len(order)))
     norms = columns.norms[order]
     inverse, traces = _invert(np.ascontiguousarray(lower), norms, columns.means[order])
-    errors, parts = _left_out(inverse @ columns.unit[order], y, columns.root, traces)
+    errors, parts = _left_out(_times_lower(inverse, columns.unit[order]), y, columns.root, traces)
     size = int(errors.argmin())
     return Choice(order[:size], parts[:size] @ inverse[:size, :size] / norms[:size], errors[size])
+
+
+def _times_lower(lower: Array, rows: Array) -> Array:
+    """`lower @ rows`, in place. Going up in bands skips most of the zeros above the diagonal."""
+    for stop in range(len(rows), 0, -BAND):
+        start = max(stop - BAND, 0)
+        rows[start:stop] = lower[start:stop, :stop] @ rows[:stop]
+    return rows
 
 
 @summing_kernel

@@ -7,8 +7,11 @@ from ..design.greedy import greedy_points
 from ..design.points import design_points
 from ..inputs.measure import Inputs
 from ..inputs.saving import inputs_key
+from ..results.surrogate import Surrogate
 from ..running.model import Run
 from ..running.runner import Runner
+from .adaptive import Focus, adaptive_points
+from .options import MOST_RUNS
 
 
 class Campaign:
@@ -27,6 +30,25 @@ class Campaign:
             self.runner.store.save_plan(
                 self.key, plan, min(budget, len(plan)) if self.design != "auto" else budget
             )
+
+    def adapt(self, surrogate: Surrogate, count: int, focus: Focus | None = None) -> None:
+        """Plan up to `count` points, by what the `surrogate` of those so far has shown.
+
+        The whole batch is stored before it runs, so a restart makes the same runs.
+        """
+        plan = self.plan
+        if self.design != "auto" or len(plan) >= count or len(plan) > MOST_RUNS:
+            return
+        good = np.array([run.output is not None for run in self.runner.collect(plan)])
+        plan = np.vstack(
+            [plan, adaptive_points(surrogate, plan, good, count - len(plan), self.seed, focus)]
+        )
+        good = np.r_[good, np.ones(len(plan) - len(good), dtype=bool)]
+        if len(plan) < count:
+            plan = np.vstack(
+                [plan, greedy_points(self.inputs, count - len(plan), self.seed, plan, good)]
+            )
+        self.follow(plan, count)
 
     def grow(self, count: int) -> tuple[Array, list[Run]]:
         """The first `count` points, or all that a short chain has, with their runs."""

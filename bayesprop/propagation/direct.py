@@ -12,9 +12,8 @@ from ..inputs.samples import Samples, distinct_rows
 from ..results.direct import Direct
 from ..running.model import Run
 from ..running.model_warnings import gather
-from ..running.stacking import stack
 from . import checks
-from .fit import FEWEST_RUNS, failure
+from .fit import FEWEST_RUNS, sort_runs
 from .options import Fitter
 
 USUAL_RUNS = 2000  # A 1% tail then holds 20 of them.
@@ -31,13 +30,11 @@ def direct_points(inputs: Inputs, runs: int, seed: int) -> Array:
 
 def from_draws(fitter: Fitter, x: Array, runs: list[Run]) -> Direct:
     inputs = fitter.inputs
-    good = np.array([run.output is not None for run in runs])
-    failures = [failure(inputs, point, run.log) for point, run in zip(x, runs) if not run.output]
+    good, outputs, failures = sort_runs(inputs, x, runs)
     points = x[good]
     rows = distinct_rows(points)[0][:FITTED_RUNS]
     if len(rows) < FEWEST_RUNS:
         raise ModelError(f"Only {len(rows)} distinct runs succeeded. Mend the model, or add runs.")
-    outputs = stack([run.output for run in runs if run.output], inputs.names, points)
     fits = {
         name: replace(fitter(points[rows], field.values[rows]), process=None)
         for name, field in outputs.items()

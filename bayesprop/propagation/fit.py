@@ -9,6 +9,7 @@ from ..core.arrays import Array, as_floats
 from ..core.errors import InputError, ModelError
 from ..core.findings import Finding, carried_by, merge, warn
 from ..core.progress import advance
+from ..fitting.alignment import Clock
 from ..fitting.fitted import Fitted
 from ..inputs.labels import in_order, row_labels
 from ..inputs.measure import Inputs, check_inputs
@@ -16,7 +17,7 @@ from ..inputs.samples import about_masked_rows, as_points, as_table, distinct_ro
 from ..results.surrogate import Surrogate
 from ..running.model import Run
 from ..running.model_warnings import gather
-from ..running.outputs import Field, Output, as_output
+from ..running.outputs import Field, Layout, Output, as_output, is_time
 from ..running.stacking import stack
 from . import checks
 from .options import Fitter
@@ -36,6 +37,7 @@ def fit(
     rank: int | None = None,
     anisotropy: Mapping[str, float] | None = None,
     max_terms: int | None = None,
+    guide: Any = None,
 ) -> Surrogate:
     """Fit a surrogate to the outputs `y` of runs at the points `x`.
 
@@ -55,6 +57,8 @@ def fit(
         The candidate terms, as for `orthonormal_basis`. Stating any turns "auto" into "lars".
     max_terms : int, optional
         The most terms for one output, the constant included.
+    guide : model, optional
+        A cheap model of the same parameters, as for `propagate`.
     """
     check_inputs(inputs)
     fitter = Fitter(inputs, method, degree, q_norm, rank, anisotropy, max_terms)
@@ -84,17 +88,26 @@ def fit(
         tables = {n: np.add.reduceat(t[order], starts) / counts[:, None] for n, t in tables.items()}
         weights = None if weights is None else np.bincount(inverse, weights[rows])
     outputs = {name: Field(table, fields[name].layout) for name, table in tables.items()}
+    fitter, about_guide = fitter.guided_by(guide)
     surrogate = build(fitter, points[rows[first]], outputs, failures, weights)
     masked = [] if placed.all() else [about_masked_rows(placed, "points")]
-    deliver(surrogate, masked)
+    deliver(surrogate, masked + about_guide)
     surrogate.warnings += read
     return surrogate
 
 
-def assemble(fitter: Fitter, x: Array, runs: list[Run], weights: Array | None = None) -> Surrogate:
+def sort_runs(
+    inputs: Inputs, x: Array, runs: list[Run]
+) -> tuple[Array, Output, list[dict[str, Any]]]:
+    """Which runs are good, their outputs, and the failures."""
     good = np.array([run.output is not None for run in runs])
-    outputs = stack([run.output for run in runs if run.output], fitter.inputs.names, x[good])
-    failures = [failure(fitter.inputs, p, run.log) for p, run in zip(x, runs) if not run.output]
+    outputs = stack([run.output for run in runs if run.output], inputs.names, x[good])
+    failures = [failure(inputs, point, run.log) for point, run in zip(x, runs) if not run.output]
+    return good, outputs, failures
+
+
+def assemble(fitter: Fitter, x: Array, runs: list[Run], weights: Array | None = None) -> Surrogate:
+    good, outputs, failures = sort_runs(fitter.inputs, x, runs)
     surrogate = build(
         fitter, x[good], outputs, failures, None if weights is None else weights[good]
     )
@@ -139,7 +152,23 @@ def build(
         notes.append(checks.about_failures(fitter, x, bad, failures[0]["log"]))
     for name, field in outputs.items():
         advance("Fitting", len(fits), len(outputs))
-        fits[name] = fitter(x, field.values, weights)
+        fitted = fitter(x, field.values, weights, clock_of(field.layout))
+        fits[name] = fitter.with_bounds(fitted, field.values)
         notes += checks.about_output(name, fits[name], x, field.values)
     advance("Fitting", len(fits), len(outputs))
     return Surrogate(fitter.inputs, x, outputs, fits, list(failures), list(notes))
+
+
+def clock_of(layout: Layout) -> Clock | None:
+    """The axis along which a front may move: time, or else the longest."""
+    dims = layout["dims"]
+    shape = layout["shape"]
+    if not dims:
+        return None
+    axis = next((k for k, dim in enumerate(dims) if is_time(dim)), int(np.argmax(shape)))
+    times = np.arange(shape[axis], dtype=float)
+    coordinate = layout["coords"].get(dims[axis])
+    if coordinate and coordinate["dtype"][0] in "fi":
+        stated = np.array(coordinate["data"], dtype=float)
+        times = stated if (np.diff(stated) > 0).all() else times
+    return Clock(times, int(np.prod(shape[axis + 1 :])))

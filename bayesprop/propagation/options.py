@@ -1,27 +1,38 @@
 """From a user's method, degree, q_norm and max_terms to one fitted output."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..basis.frame import Frame, candidate_frames
+from ..basis.frame import Frame, candidate_frames, make_frame
 from ..basis.gram_schmidt import default_frame, truncate
 from ..basis.truncation import largest_set
+from ..coordinates.guided import Guide, guided_chart
 from ..coordinates.tails import tail_rich
 from ..core.arrays import Array
 from ..core.errors import InputError, check_between, check_choice, check_count
+from ..core.findings import Finding
 from ..fitting import classical, gaps
-from ..fitting.automatic import LEARNERS, automatic
-from ..fitting.compression import compress, varies
+from ..fitting.alignment import Clock, alignments
+from ..fitting.automatic import LEARNERS, Search
+from ..fitting.bounds import find_bounds
+from ..fitting.compression import varies
 from ..fitting.expansion import Expansion
 from ..fitting.fitted import Fitted, variance_of_runs
 from ..fitting.sparse import ladder
+from ..fitting.transforms import Transform, pointwise_transforms
 from ..inputs.measure import Inputs, cloud
+from ..running.guide import start_guide
 
 MOST_RUNS = 3000  # For the fits that invert a matrix of runs by runs.
+MOST_TRANSFORMED = 5000  # Values of a field. Each prediction must decode them all.
+PROBE = 3000  # Weighted points, over which errors and variances are averaged.
+COMPONENTS = (16, 32)  # Of a guide, in the frames that compete. The first is the default.
+EXACT = 1e-10  # Of the variance. No guide can improve on it.
+GUIDED_MARGIN = 0.6  # Of the error without the guide. A smaller gain may be chance.
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,7 @@ class Fitter:
     anisotropy: Mapping[str, float] | None = None
     max_terms: int | None = None
     tolerance: float | None = None
+    guide: Guide | None = None
 
     def __post_init__(self) -> None:
         """Refuse bad options now, before any run is paid for."""
@@ -51,6 +63,15 @@ class Fitter:
             )
         self.candidates(10)
 
+    def guided_by(self, model: Any, workers: int | None = None) -> tuple["Fitter", list[Finding]]:
+        """The same, after the guide `model` has run over the inputs. None means no guide."""
+        if model is None:
+            return self, []
+        if self.method != "auto" or self.by_hand:
+            raise InputError("A guide needs the default fit. Drop method, degree and max_terms.")
+        guide, findings = start_guide(model, self.inputs, workers)
+        return replace(self, guide=guide), findings
+
     @property
     def by_hand(self) -> bool:
         return not (self.degree is None and self.q_norm is None and self.max_terms is None)
@@ -65,7 +86,7 @@ class Fitter:
 
     @cached_property
     def probe(self) -> tuple[Array, Array]:
-        return tail_rich(self.inputs, self.frame.chart, 3000)
+        return tail_rich(self.inputs, self.frame.chart, PROBE)
 
     def candidates(self, runs: int) -> list[Array]:
         if self.degree is not None:
@@ -82,16 +103,30 @@ class Fitter:
         dense = self.method in ("least_squares", "projection")
         return [indices[: self.max_terms if dense else None] for indices in sets]
 
-    def __call__(self, x: Array, y: Array, weights: Array | None = None) -> Fitted:
-        if np.isfinite(y).all():
-            fitted = self._whole(x, y, weights)
-        else:
-            filled = gaps.fill(self.frame.chart(x), y)[0]
-            fitted = self._whole(x, filled, weights)
+    def __call__(
+        self, x: Array, y: Array, weights: Array | None = None, clock: Clock | None = None
+    ) -> Fitted:
+        """`y` has a row for each run, with NaN for its gaps."""
+        whole = np.isfinite(y).all()
+        filled = y if whole else gaps.fill(self.frame.chart(x), y)[0]
+        run_variance = variance_of_runs(y)
+        fitted = replace(self._whole(x, filled, weights, clock), run_variance=run_variance)
+        if self.guide:
+            fitted = replace(fitted, unguided_error=fitted.error)
+            if fitted.error > EXACT and len(x) <= MOST_RUNS:
+                rival = self._guided_search(x, filled, self._transforms(filled, clock))
+                rival = replace(rival, method=f"guided {rival.method}", run_variance=run_variance)
+                if rival.error < GUIDED_MARGIN * fitted.error:
+                    fitted = replace(rival, unguided_error=fitted.error)
+        if not whole:
             fitted = replace(fitted, gaps=gaps.fill(fitted.expansion.frame.chart(x), y)[1])
-        return replace(fitted, run_variance=variance_of_runs(y))
+        return fitted
 
-    def _whole(self, x: Array, y: Array, weights: Array | None) -> Fitted:
+    def with_bounds(self, fitted: Fitted, y: Array) -> Fitted:
+        probe = self._guided_search.probe if fitted.guide else self.probe
+        return replace(fitted, bounds=find_bounds(fitted, y, probe))
+
+    def _whole(self, x: Array, y: Array, weights: Array | None, clock: Clock | None) -> Fitted:
         if not varies(y).any():
             constant = np.zeros((1, len(self.frame.limits)), dtype=np.int16)
             expansion = Expansion(self.frame, constant, None, y[:1].copy())
@@ -100,7 +135,7 @@ class Fitter:
         if method == "auto" and (self.by_hand or len(x) > MOST_RUNS):
             method = "lars"
         if method in LEARNERS:
-            return self._learned(method, x, y)
+            return self._learned(method, x, y, clock)
         weights = np.full(len(x), 1 / len(x)) if weights is None else weights
         weights = weights if method == "projection" else np.abs(weights) / np.abs(weights).sum()
         frame = self._integrated(x, weights) if method == "projection" else self.frame
@@ -111,7 +146,7 @@ class Fitter:
             rows = np.random.default_rng(0).permutation(len(x))[:1000]
             judge = Fitter(self.inputs)._learned("regularised", x[rows], y[rows])
             points, mass = cloud(self.inputs, int(np.clip(2e7 // y.shape[1], 200, 4096)))
-            one, two = (f.expansion.latent(points) @ f.expansion.loadings for f in (fitted, judge))
+            one, two = fitted.expansion(points), judge.expansion(points)
             fitted = replace(fitted, squared_error=mass @ (one - two) ** 2 + judge.squared_error)
         return fitted
 
@@ -121,7 +156,7 @@ class Fitter:
         alike = (frame for frame in frames if len(frame.limits) == len(self.frame.limits))
         return min(alike, key=lambda frame: np.abs(weights @ frame.chart(x)).max())
 
-    def _learned(self, method: str, x: Array, y: Array) -> Fitted:
+    def _learned(self, method: str, x: Array, y: Array, clock: Clock | None = None) -> Fitted:
         if len(x) > MOST_RUNS:
             raise InputError(f"method={method!r} takes at most {MOST_RUNS:,} runs. Use 'lars'.")
         learners, frames = LEARNERS[method], self.frames
@@ -130,5 +165,25 @@ class Fitter:
             frames = [self.frame]
             stated: dict[str, Any] = {"candidates": terms, "most": self.max_terms}
             learners = [(name, partial(fit, **stated)) for name, fit in learners]
-        parts = compress(y, max(1e-14, 1e-6 * (self.tolerance or 0)))
-        return automatic(learners, frames, x, parts, self.probe)
+        search = Search(learners, frames, self.probe, self._level, rotate=method == "auto")
+        return search(x, y, self._transforms(y, clock) if method == "auto" else ())
+
+    @property
+    def _level(self) -> float:
+        """The share of the variance that principal components may lose."""
+        return max(1e-14, 1e-6 * (self.tolerance or 0))
+
+    def _transforms(self, y: Array, clock: Clock | None) -> Iterator[tuple[Transform, Array]]:
+        if y.shape[1] <= MOST_TRANSFORMED:
+            yield from pointwise_transforms(y)
+            yield from alignments(y, clock)
+
+    @cached_property
+    def _guided_search(self) -> Search:
+        guide = self.guide
+        assert guide
+        counts = dict.fromkeys(min(n, guide.reduction.projector.shape[1]) for n in COMPONENTS)
+        charts = [guided_chart(self.frame.chart, guide, count) for count in counts]
+        frames = [make_frame(guide.draws, chart) for chart in charts]
+        probe = tail_rich(guide.draws, charts[0], PROBE)
+        return Search(LEARNERS["auto"], frames, probe, self._level, rotate=True)

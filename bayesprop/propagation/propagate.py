@@ -1,27 +1,27 @@
 """Choose points, run the model, fit."""
 
 from collections.abc import Mapping
-from typing import Any
+from contextlib import AbstractContextManager
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
 from ..core.errors import InputError, check_between, check_choice, check_count
 from ..core.files import PathLike
 from ..core.findings import Finding, warn
-from ..design.points import DESIGNS, NESTED, RULES, design_points
+from ..design.points import DESIGNS, NESTED
 from ..design.rule import Rule
 from ..inputs.discrete import whole_numbers
 from ..inputs.measure import Inputs, check_inputs
 from ..results.surrogate import Surrogate
-from ..running.model import as_model
-from ..running.runner import running
+from ..running.model import Model, as_model
+from ..running.runner import Runner, running
+from .adaptive import Focus, near_limits
 from .campaign import Campaign
-from .direct import USUAL_RUNS, direct_points, from_draws
-from .fit import FEWEST_RUNS, assemble, deliver
+from .fit import deliver
 from .options import Fitter
-
-USUAL_CAP = 1000  # Runs, for a tolerance with no max_runs.
+from .plans import Budget, DirectDraws, Growing, Plan, fixed_design
 
 
 def propagate(
@@ -31,6 +31,8 @@ def propagate(
     runs: int | None = None,
     tolerance: float | None = None,
     max_runs: int | None = None,
+    guide: Any = None,
+    limit: float | Mapping[str, float] | None = None,
     seed: int = 0,
     executor: Any = None,
     workers: int | None = None,
@@ -53,7 +55,14 @@ def propagate(
         How many times to call the model, failed calls included. A hard cap.
     tolerance : float
         In place of `runs`: add runs until every output's `error` is below this, or until
-        `max_runs` (1,000 by default). `Surrogate.converged` says which.
+        `max_runs` (1,000 by default). `Surrogate.converged` says which. Later runs go where the
+        error is.
+    guide : model, optional
+        A cheap model of the same parameters, whose outputs serve as coordinates. It may be crude,
+        and have other outputs. It runs about 10,000 times, which `runs` does not count.
+    limit : float, or one for each of some outputs by name, optional
+        The later runs go where the output's peak is near this, which sharpens `exceedance` there.
+        A model with several outputs needs the name, as in `{"temperature": 450}`.
     executor : concurrent.futures.Executor or Dask client, optional
     workers : int, optional
         In place of `executor`: this many local processes.
@@ -72,140 +81,81 @@ def propagate(
         default, and the statistics are those of the runs themselves. For projection,
         a named rule is built for twice the `degree`.
     """
-    model = as_model(model)
     check_inputs(inputs)
+    budget = Budget(runs, tolerance, max_runs)
+    site = Site(executor, workers, store, adopt, retry_failed)
+    focus = _focus_on(limit)
     check_count("seed", seed, 0)
     if not isinstance(design, Rule):
         check_choice("design", design, DESIGNS)
-    if runs is not None and max_runs is not None:
-        raise InputError("Give runs, or tolerance with max_runs, but not runs with max_runs.")
-    cap = max_runs if runs is None else runs
-    if cap is not None:
-        check_count("max_runs" if runs is None else "runs", cap, FEWEST_RUNS)
-    nested = isinstance(design, str) and design in NESTED
-    direct = method == "direct"
-    if direct and design != "auto":
-        raise InputError('method="direct" runs the model on random draws, so leave out design.')
-    if tolerance is not None:
-        check_between("tolerance", tolerance, 0, 1)
-        if not nested:
-            raise InputError(f"tolerance needs a design that can grow: {', '.join(NESTED)}.")
-    elif cap is None and not direct and (nested or design == "quadratic_resampling"):
-        raise InputError("Say how much to spend: runs=200, or tolerance=1e-4 with max_runs=500.")
-    fixed, weights = None, None
-    if direct:
-        wanted = int(np.ceil(1 / tolerance)) if tolerance else cap or USUAL_RUNS
-        fixed = direct_points(inputs, min(wanted, cap or USUAL_RUNS), seed)
-        method = "auto"
-    elif not nested:
-        fixed, weights, exact = _fixed_design(inputs, design, cap, method, degree, q_norm, seed)
-        if degree is None and method == "projection" and exact is not None:
-            degree = exact // 2
-    elif method == "projection":
-        raise InputError("Projection needs a quadrature rule. Add design='positive' or 'gauss'.")
+    if focus and design != "auto":
+        raise InputError("limit places the later runs itself, so leave out design.")
+    if method == "direct":
+        if design != "auto" or guide is not None or focus:
+            raise InputError(
+                'method="direct" runs the model on random draws, so leave out design, guide and '
+                "limit."
+            )
+        fitter = Fitter(inputs, "auto", degree, q_norm, rank, anisotropy, max_terms)
+        return carry_out(model, fitter, site, DirectDraws(budget), seed)
+    plan: Plan
+    if isinstance(design, str) and design in NESTED:
+        if method == "projection":
+            raise InputError(
+                "Projection needs a quadrature rule. Add design='positive' or 'gauss'."
+            )
+        plan = Growing(design, budget, focus)
+    else:
+        plan = fixed_design(inputs, design, budget, method, degree, q_norm, seed)
+        if degree is None and method == "projection" and plan.degree is not None:
+            degree = plan.degree // 2
     fitter = Fitter(inputs, method, degree, q_norm, rank, anisotropy, max_terms, tolerance)
+    return carry_out(model, fitter, site, plan, seed, guide)
+
+
+def _focus_on(limit: float | Mapping[str, float] | None) -> Focus | None:
+    if limit is None:
+        return None
+    limits: dict[Any, float] = dict(limit) if isinstance(limit, Mapping) else {None: limit}
+    for value in limits.values():
+        check_between("limit", value, -np.inf, np.inf)
+    return Focus(list(limits), partial(near_limits, limits)) if limits else None
+
+
+class Site(NamedTuple):
+    """Where the model runs, and where its runs are kept."""
+
+    executor: Any = None
+    workers: int | None = None
+    store: PathLike | None = None
+    adopt: bool | None = None
+    retry_failed: bool = False
+
+    def running(self, model: Model, inputs: Inputs) -> AbstractContextManager[Runner]:
+        where = self.executor, self.workers, self.store, self.adopt
+        return running(model, inputs.names, *where, inputs._conditions, whole_numbers(inputs))
+
+
+def carry_out(
+    model: Any, fitter: Fitter, site: Site, plan: Plan, seed: int, guide: Any = None
+) -> Surrogate:
+    model = as_model(model)
+    inputs = fitter.inputs
     terms = len(fitter.candidates(10)[0])
-    if method == "least_squares" and terms > (
-        size := len(fixed) if fixed is not None else cap or USUAL_CAP
-    ):
+    if fitter.method == "least_squares" and terms > plan.most_runs:
         raise InputError(
-            f"Least squares on {terms} terms needs more than {size} runs. Lower degree."
+            f"Least squares on {terms} terms needs more than {plan.most_runs} runs. Lower degree."
         )
-    plan = "direct" if direct else design if isinstance(design, str) else "rule"
-    early = []  # These are raised before the runs are paid for.
+    fitter, early = fitter.guided_by(guide, site.workers)
     if unused := model._unused(inputs.names):
         cause = f"No placeholder takes {', '.join(unused)}."
         early.append(Finding("data", cause, f"Write {{{{{unused[0]}}}}} in the template."))
-    with running(
-        model,
-        inputs.names,
-        executor,
-        workers,
-        store,
-        adopt,
-        inputs._conditions,
-        whole_numbers(inputs),
-    ) as runner:
+    with site.running(model, inputs) as runner:
         early += runner.findings
-        warn(*early)
-        runner.retry_failed |= retry_failed
-        campaign = Campaign(runner, inputs, plan, seed)
-        if fixed is not None:
-            campaign.follow(fixed, len(fixed))
-            done = runner.collect(fixed)
-            surrogate = (
-                from_draws(fitter, fixed, done)
-                if direct
-                else assemble(fitter, fixed, done, weights)
-            )
-        elif tolerance is None:
-            surrogate = assemble(fitter, *campaign.grow(cap or 0))
-        else:
-            first = 2 * terms if method == "least_squares" else 3 * len(inputs.names) + 12
-            surrogate = _until(tolerance, fitter, campaign, first, cap or USUAL_CAP)
-    if tolerance is not None:
-        _judge(surrogate, tolerance, cap or (USUAL_RUNS if direct else USUAL_CAP))
+        warn(*early)  # Before the runs are paid for.
+        runner.retry_failed |= site.retry_failed
+        surrogate = plan.run(fitter, Campaign(runner, inputs, plan.name, seed))
     surrogate.seed = int(seed)
     deliver(surrogate)
     surrogate.warnings += early
     return surrogate
-
-
-def _fixed_design(
-    inputs: Inputs,
-    design: str | Rule,
-    cap: int | None,
-    method: str,
-    degree: int | None,
-    q_norm: float | None,
-    seed: int,
-) -> tuple[Array, Array | None, int | None]:
-    """Points, weights, and the degree up to which they integrate exactly."""
-    rule = design if isinstance(design, Rule) else None
-    if isinstance(design, str) and design in RULES:
-        options = {"q_norm": q_norm} if q_norm and design in ("positive", "fekete") else {}
-        options["warped"] = True
-        if degree is not None:
-            twice = method == "projection" or design in ("gauss", "smolyak")
-            rule = RULES[design](inputs, degree=degree * (1 + twice), **options)
-        elif cap is None:
-            raise InputError(f"The {design} rule needs degree= or runs= to set its size.")
-        else:
-            for trial in range(1, 21):
-                try:
-                    larger = RULES[design](inputs, degree=trial, **options)
-                except InputError:
-                    break
-                if rule is not None and len(larger) > cap:
-                    break
-                rule = larger
-    if rule is None:
-        points = design_points(inputs, runs=cap, design=str(design), degree=degree, seed=seed)
-    points = points if rule is None else rule.points
-    if cap is not None and len(points) > cap:
-        raise InputError(f"This design has {len(points)} points, but runs is {cap}. Lower degree.")
-    return (points, None, None) if rule is None else (points, rule.weights, rule.degree)
-
-
-def _until(tolerance: float, fitter: Fitter, campaign: Campaign, count: int, cap: int) -> Surrogate:
-    stored = len(campaign.plan)  # Runs that are paid for all count, whatever the tolerance.
-    count = max(count, stored if stored <= cap else cap)
-    while True:
-        surrogate = assemble(fitter, *campaign.grow(count := min(count, cap)))
-        worst = max(fitted.error for fitted in surrogate._fits.values())
-        if worst <= tolerance or count == cap or surrogate.runs < count:
-            return surrogate
-        count = int(count * (1.6 if worst > 30 * tolerance else 1.25))
-
-
-def _judge(surrogate: Surrogate, tolerance: float, cap: int) -> None:
-    worst = max(float(error) for error in surrogate.error.values())
-    surrogate.converged = worst <= tolerance
-    if not surrogate.converged:
-        limit = f"max_runs ({cap})" if surrogate.runs == cap else "the chain's distinct rows"
-        cause = (
-            f"The tolerance {tolerance:g} was not met within {limit}: the estimated error is "
-            f"{worst:.1e}."
-        )
-        remedy = "Raise max_runs; with store=, the runs so far are reused."
-        surrogate.warnings.append(Finding("surrogate", cause, remedy))

@@ -1,33 +1,31 @@
 """The value of a design variable that keeps an output under a limit, with a given probability."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import optimize, stats
+from scipy import stats
 
-from ..core.arrays import Array
 from ..core.errors import InputError, check_between, check_count
-from ..core.files import PathLike
+from ..core.files import PathLike, write_tree
 from ..core.findings import Finding, merge, warn
 from ..core.listening import listening
 from ..core.summary import Summary
-from ..inputs.discrete import whole_numbers
 from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs, check_inputs, even_draws, join, worth
 from ..inputs.samples import Samples
-from ..results.sampling import values_at
-from ..results.saving import save_surrogate
 from ..results.surrogate import Surrogate
 from ..running.model import Run, as_model
 from ..running.model_warnings import gather
-from ..running.outputs import Field
-from ..running.runner import running
-from .propagate import propagate
+from ..running.outputs import Field, is_time
+from .adaptive import Focus
+from .design_search import DRAWS, DesignSearch, Goal
+from .fit import FEWEST_RUNS
+from .options import Fitter
+from .plans import Budget, Growing
+from .propagate import Site, carry_out
 
-DRAWS = 2**15  # Of the inputs, on the surrogate. They resolve a probability of 0.999.
 LARGEST_MISS = 0.3  # Of the spread. A confirming run that misses by more shows more than a bias.
 LEVELLED_OFF = 0.01  # Of its mean slope. An output that rises more slowly has all but peaked.
 
@@ -64,7 +62,7 @@ class Sizing:
 
     def save(self, path: PathLike) -> None:
         """As netCDF, with the surrogate. `bp.load` reads it."""
-        save_surrogate(self.surrogate, path, "sizing", sizing=self.details)
+        write_tree(path, "sizing", self.surrogate._to_groups() | {"sizing": self.details})
 
     def _summary(self) -> Summary:
         about = self.details.attrs
@@ -93,6 +91,7 @@ def size(
     confirm: int = 20,
     compare: bool = False,
     units: str = "",
+    guide: Any = None,
     seed: int = 0,
     executor: Any = None,
     workers: int | None = None,
@@ -101,10 +100,11 @@ def size(
 ) -> Sizing:
     """Find the `variable` at which the peak of `output` stays under `limit` with `probability`.
 
-    One surrogate covers the inputs and the range `between`. Then `confirm` true runs, at the
-    answer and at the draws nearest the limit, measure the surrogate's bias there and remove it.
-    `compare` also sizes with the correlation ignored, which takes as many runs again. `units`
-    are the variable's. The other options are those of `propagate`.
+    One surrogate covers the inputs and the range `between`, with its later runs near the limit.
+    Then `confirm` true runs, at the answer and at the draws nearest the limit, measure the
+    surrogate's bias there and remove it. `compare` also sizes with the correlation ignored, which
+    takes as many runs again. `units` are the variable's. The other options are those of
+    `propagate`.
     """
     check_inputs(inputs)
     check_between("probability", probability, 0, 1)
@@ -113,31 +113,38 @@ def size(
         raise InputError(f"between takes the lowest and highest {variable}, not {between!r}.")
     check_between("The upper end of between", between[1], between[0], np.inf)
     check_count("confirm", confirm, 3)
+    check_count("runs", runs, FEWEST_RUNS)
+    check_count("seed", seed, 0)
     if variable in inputs.names:
         raise InputError(f"{variable!r} is the design variable, so take it out of the inputs.")
     model = as_model(model)
-    where = {"executor": executor, "workers": workers, "store": store}
+    goal = Goal(output, between, limit, probability)
+    site = Site(executor, workers, store, adopt)
+    budget = Budget(runs)
     span = Distribution(
         {variable: stats.uniform(between[0], between[1] - between[0])}, units={variable: units}
     )
 
-    def solve(source: Inputs, adopt: bool | None = None) -> Sizing:
+    def solve(source: Inputs, site: Site) -> Sizing:
         joined = join(source, span, seed=seed)
-        surrogate = propagate(model, joined, runs=runs, seed=seed, adopt=adopt, **where)
-        search = _Search(surrogate, surrogate._one(output), source, between, limit, probability)
+        focus = Focus([output], lambda so_far: DesignSearch(so_far, source, goal).candidates())
+        plan = Growing("auto", budget, focus)
+        surrogate = carry_out(model, Fitter(joined), site, plan, seed, guide)
+        search = DesignSearch(surrogate, source, goal)
+        search.anchor()
         first = search.value()
         if np.isnan(first):
             return Sizing(xr.Dataset({"value": first}, attrs=search.attrs()), surrogate)
-        near = search.nearest_the_limit(first, confirm)
-        with running(model, surrogate.inputs.names, whole=whole_numbers(joined), **where) as runner:
-            found = runner.collect(np.column_stack([near, np.full(len(near), first)]))
-        details = search.confirmed(first, near, found)
+        points = search.confirming_points(first, confirm)
+        with site._replace(adopt=None).running(model, joined) as runner:
+            found = runner.collect(points)
+        details = search.confirmed(points, found)
         findings = _about_confirmation(details, found, variable)
         surrogate.warnings += findings
         warn(*findings)
         return Sizing(details, surrogate)
 
-    sizing = solve(inputs, adopt)
+    sizing = solve(inputs, site)
     details = sizing.details
     if np.isnan(sizing.value):
         raise InputError(
@@ -148,7 +155,7 @@ def size(
     details["independent"] = np.nan
     if compare:
         with listening() as heard:
-            details["independent"] = solve(_untied(inputs, seed)).value
+            details["independent"] = solve(_untied(inputs, seed), site._replace(adopt=None)).value
         # These bear on the comparison alone, and not on the answer.
         lead = "With the correlation ignored, for comparison:"
         findings += [Finding("note", f"{lead} {f.cause}", f.remedy) for f in merge(heard)]
@@ -165,63 +172,6 @@ def size(
     sizing.surrogate.warnings += findings
     warn(*findings)
     return sizing
-
-
-class _Search:
-    """The design value that meets the limit, on a surrogate whose last parameter it is."""
-
-    def __init__(
-        self,
-        surrogate: Surrogate,
-        output: str,
-        inputs: Inputs,
-        between: tuple[float, float],
-        limit: float,
-        probability: float,
-    ) -> None:
-        self.fitted = surrogate._fits[output]
-        self.output = output
-        self.draws = even_draws(inputs, DRAWS)
-        self.between = between
-        self.limit = limit
-        self.probability = probability
-
-    def peaks(self, value: float, draws: Array) -> Array:
-        points = np.column_stack([draws, np.full(len(draws), value)])
-        parts = np.array_split(points, min(len(points), 8))
-        return np.concatenate([np.nanmax(values_at(self.fitted, part), axis=1) for part in parts])
-
-    def quantile(self, value: float) -> float:
-        return float(np.quantile(self.peaks(value, self.draws), self.probability))
-
-    def value(self, bias: float = 0.0) -> float:
-        return _root(lambda value: self.quantile(value) + bias - self.limit, self.between)
-
-    def attrs(self) -> dict[str, str]:
-        ends = " and ".join(f"{self.quantile(end):.5g}" for end in self.between)
-        return {"output": self.output, "ends": ends}
-
-    def nearest_the_limit(self, value: float, count: int) -> Array:
-        unique = np.unique(self.draws, axis=0)
-        return unique[np.argsort(np.abs(self.peaks(value, unique) - self.limit))[:count]]
-
-    def confirmed(self, first: float, near: Array, runs: list[Run]) -> xr.Dataset:
-        """The answer, without the bias that the true `runs` at the draws `near` show."""
-        true = [np.nanmax(r.output[self.output].values) if r.output else np.nan for r in runs]
-        predicted = self.peaks(first, near)
-        bias = float(np.nanmean(true - predicted))
-        grid = np.linspace(*self.between, 101)
-        success = [(self.peaks(value, self.draws) + bias <= self.limit).mean() for value in grid]
-        centre = np.quantile(self.draws, [0.5], axis=0, method="nearest")
-        variables = {
-            "value": self.value(bias),
-            "nominal": _root(lambda value: self.peaks(value, centre)[0] - self.limit, self.between),
-            "success": ("design", success),
-            "predicted": ("run", predicted),
-            "true": ("run", true),
-            "spread": self.peaks(first, self.draws).std(),
-        }
-        return xr.Dataset(variables, {"design": grid}, self.attrs())
 
 
 def _about_confirmation(details: xr.Dataset, runs: list[Run], variable: str) -> list[Finding]:
@@ -253,21 +203,13 @@ def _about_confirmation(details: xr.Dataset, runs: list[Run], variable: str) -> 
 
 
 def _still_rising(field: Field) -> bool:
-    clocks = [
-        k for k, dim in enumerate(field.layout["dims"]) if dim == "t" or dim.lower() == "time"
-    ]
+    clocks = [k for k, dim in enumerate(field.layout["dims"]) if is_time(dim)]
     if not clocks or field.values.shape[clocks[0]] < 3:
         return False
     rows = np.moveaxis(np.nan_to_num(field.values, nan=-np.inf), clocks[0], 0)
     peaks = rows.reshape(len(rows), -1).max(axis=1)
     usual_step = (peaks[-1] - peaks[0]) / (len(peaks) - 1)
     return bool(peaks[-1] - peaks[:-1].max() > LEVELLED_OFF * max(usual_step, 0))
-
-
-def _root(function: Callable[[float], Any], between: tuple[float, float]) -> float:
-    if function(between[0]) * function(between[1]) > 0:
-        return np.nan
-    return float(optimize.brentq(function, *between, xtol=1e-6 * (between[1] - between[0])))
 
 
 def _untied(inputs: Inputs, seed: int) -> Inputs:

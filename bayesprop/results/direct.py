@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.arrays import Array
+from ..inputs.measure import stratified
 from . import exceedance, sampling
 from .surrogate import Surrogate
 
@@ -18,6 +19,7 @@ class Direct(Surrogate):
     Only `predict`, `main_effect` and the sensitivities use a surrogate, fitted to some of the runs.
     """
 
+    _is_direct: ClassVar[bool] = True
     _title: ClassVar[str] = "Direct sampling"
     _error_name: ClassVar[str] = "sampling error"
 
@@ -38,19 +40,17 @@ class Direct(Surrogate):
 
     def quantile_error(self, levels: Any) -> xr.Dataset:
         """The standard error of `quantile`, from the order statistics on either side of it."""
-        own = np.asarray(levels, dtype=float)
+        own = self._quantile_levels(levels)
         reach = 2 * np.sqrt(own * (1 - own) / len(self.points))
         low, high = np.clip(own - reach, 0, 1), np.clip(own + reach, 0, 1)
-        found = self.quantile(levels)
 
         def compute(name: str, _: Any) -> Array:
             below, above = (
-                self._sampled(name, partial(sampling.quantiles, levels=np.atleast_1d(end)))
-                for end in (low, high)
+                self._sampled(name, partial(sampling.quantiles, levels=end)) for end in (low, high)
             )
             return (above - below) / 4
 
-        errors = self._each(compute, {"quantile": np.atleast_1d(found["quantile"])})
+        errors = self._each(compute, {"quantile": own})
         return errors if np.ndim(levels) else errors.squeeze("quantile")
 
     def presence(self) -> xr.Dataset:
@@ -77,7 +77,8 @@ class Direct(Surrogate):
         return result
 
     def _draws(self, name: str, count: int, seed: int) -> Array:
-        return self._outputs[name].values[np.arange(count) % len(self.points)]
+        rows = stratified(np.ones(len(self.points)), count, seed)
+        return self._outputs[name].values[rows]
 
     def _exceedance(self, name: str, levels: Array, seed: int) -> Array:
         table = self._sampled(name, partial(exceedance.counts, thresholds=levels))

@@ -28,9 +28,10 @@ def counts(values: Array, thresholds: Array) -> Array:
 def exceedance(fitted: Fitted, inputs: Inputs, thresholds: Array, seed: int) -> Array:
     """Probability, its standard error and the reliability index: (3, thresholds, outputs)."""
     counted = partial(counts, thresholds=thresholds)
-    if isinstance(inputs, Samples):
+    if isinstance(inputs, Samples) or fitted.guide:
         table = over_draws(fitted, draws_for(fitted, inputs), counted)
-        return from_counts(table, thresholds, worth(inputs), _remedy(fitted, inputs))
+        draws = min(worth(inputs), len(fitted.guide.draws) if fitted.guide else np.inf)
+        return from_counts(table, thresholds, draws, _remedy(fitted, inputs))
     rng = np.random.default_rng(seed)
     outputs = len(fitted.variance)
     by_subsets = outputs <= FEW_OUTPUTS and not fitted.gaps
@@ -56,6 +57,8 @@ def exceedance(fitted: Fitted, inputs: Inputs, thresholds: Array, seed: int) -> 
 def _remedy(fitted: Fitted, inputs: Inputs) -> str:
     if not fitted.variance.any():
         return ""
+    if fitted.guide and worth(inputs) > len(fitted.guide.draws):
+        return "Propagate without the guide, and with limit=, which reaches further"
     if isinstance(inputs, Samples):
         return "Run a longer chain, or fit a distribution to the tail"
     return "Propagate the one value that matters, for which rarer events are resolved"

@@ -5,18 +5,16 @@ from scipy import interpolate
 
 from ..core.arrays import Array, weighted_quantile
 from ..fitting.expansion import Expansion
-from ..inputs.discrete import discrete_values
 from ..inputs.measure import Inputs, cloud, is_independent
 
 
 def main_effect(
-    expansion: Expansion, inputs: Inputs, column: int, count: int
+    expansion: Expansion, inputs: Inputs, column: int, count: int, discrete: bool
 ) -> tuple[Array, Array]:
     """Values of the parameter between its 1% and 99% quantiles, and the mean at each."""
     x, weights = cloud(inputs, 2**16)
     low, high = weighted_quantile(x[:, column], weights, [0.01, 0.99])
     grid = np.linspace(low, high, count)
-    discrete = inputs.names[column] in discrete_values(inputs)
     if discrete:
         grid = np.unique(weighted_quantile(x[:, column], weights, np.linspace(0.01, 0.99, 99)))
         grid = grid[np.isin(grid, x[:, column])]

@@ -1,6 +1,8 @@
-"""Surrogates as netCDF groups. The format is described in the manual."""
+"""Fitted outputs as netCDF groups. The format is described in the manual."""
 
+import dataclasses
 import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,33 +10,46 @@ import xarray as xr
 
 from ..basis.frame import Frame
 from ..coordinates.chart import Chart
+from ..coordinates.guided import Guide, GuidedChart, Reduction
 from ..coordinates.warps import Warp
-from ..core.files import PathLike, write_tree
-from ..core.findings import from_json, to_json
-from ..fitting.expansion import Expansion, Kernel
-from ..fitting.fitted import Fitted, variance_of_runs
+from ..core.arrays import Array
+from ..fitting.alignment import Alignment
+from ..fitting.expansion import Decoder, Expansion, Kernel
+from ..fitting.fitted import UNBOUNDED, Fitted, variance_of_runs
 from ..fitting.gaps import Gaps
 from ..fitting.process import Process
-from ..inputs.saving import inputs_from_dataset, inputs_to_dataset
-from ..running.outputs import Field
-from .direct import Direct
-from .surrogate import Surrogate
+from ..fitting.transforms import Log, Logit
+from ..inputs.samples import Samples
+from ..running.outputs import Field, Output
 
-_RECORD = ("failures", "converged", "seed")
+_TRANSFORMS: dict[str, Any] = {kind.name: kind for kind in (Log, Logit, Alignment)}
 
 
-def save_surrogate(
-    surrogate: Surrogate, path: PathLike, kind: str = "surrogate", **more: xr.Dataset
-) -> None:
-    groups = more | {
-        "inputs": inputs_to_dataset(surrogate.inputs),
-        "runs": _group(points=surrogate.points),
-    }
-    for k, (name, fitted) in enumerate(surrogate._fits.items()):
-        groups[f"output_{k}"] = _output_group(name, surrogate._outputs[name], fitted)
-    record = json.dumps({key: getattr(surrogate, key) for key in _RECORD})
-    about = {"findings": to_json(surrogate.findings), "direct": int(isinstance(surrogate, Direct))}
-    write_tree(path, kind, groups, record=record, **about)
+def fits_to_groups(
+    points: Array, outputs: Output, fits: Mapping[str, Fitted]
+) -> dict[str, xr.Dataset]:
+    groups = {"runs": _group(points=points)}
+    for k, (name, fitted) in enumerate(fits.items()):
+        groups[f"output_{k}"] = _output_group(name, outputs[name], fitted)
+        if fitted.guide and "guide" not in groups:
+            groups["guide"] = _guide_group(fitted.guide, points)
+    return groups
+
+
+def fits_from_groups(
+    groups: Mapping[str, xr.Dataset], names: Sequence[str]
+) -> tuple[Array, Output, dict[str, Fitted]]:
+    """The points, the runs there, and the fits. `names` are the parameters'."""
+    points = groups["runs"]["points"].values
+    guide = _read_guide(_arrays(groups["guide"]), points, names) if "guide" in groups else None
+    outputs = {}
+    fits = {}
+    for k in range(sum(name.startswith("output_") for name in groups)):
+        data = _arrays(groups[f"output_{k}"])
+        record = json.loads(data["record"].tobytes())
+        outputs[record["name"]] = Field(data["runs"], record["layout"])
+        fits[record["name"]] = _read_fit(data, record, guide)
+    return points, outputs, fits
 
 
 def _group(**arrays: Any) -> xr.Dataset:
@@ -42,16 +57,57 @@ def _group(**arrays: Any) -> xr.Dataset:
     return xr.Dataset({k: ([f"{k}_{i}" for i in range(a.ndim)], a) for k, a in given.items()})
 
 
+def _arrays(group: xr.Dataset) -> dict[Any, Any]:
+    return {key: variable.values for key, variable in group.data_vars.items()}
+
+
+def _guide_group(guide: Guide, points: Array) -> xr.Dataset:
+    return _group(
+        draws=guide.draws.values,
+        weights=guide.draws.weights,
+        at_draws=guide.components(guide.draws.values),
+        at_runs=guide.components(points),
+        mean=guide.reduction.mean,
+        projector=guide.reduction.projector,
+    )
+
+
+def _read_guide(data: dict[str, Any], points: Array, names: Sequence[str]) -> Guide:
+    draws = Samples(data["draws"], names, data["weights"])
+    guide = Guide(draws, Reduction(data["mean"], data["projector"]))
+    guide.remember(data["draws"], data["at_draws"])
+    guide.remember(points, data["at_runs"])
+    return guide
+
+
 def _output_group(name: str, field: Field, fitted: Fitted) -> xr.Dataset:
-    expansion, process, gaps = fitted.expansion, fitted.process, fitted.gaps
-    frame, kernel = expansion.frame, expansion.kernel
-    group = _group(
+    expansion = fitted.expansion
+    process = fitted.process
+    chart = expansion.frame.chart
+    kernel = expansion.kernel
+    record = {
+        "name": name,
+        "layout": field.layout,
+        "method": fitted.method,
+        "level": fitted.level,
+        "warps": [(warp.kind, float(warp.a), float(warp.b)) for warp in chart.warps],
+        "orthonormal": bool(expansion.frame.orthonormal),
+        "kernel": kernel and kernel.kind,
+        "nugget": process and float(process.nugget),
+        "transform": expansion.decoder and expansion.decoder.transform.name,
+        "noise": fitted.noise,
+        "unguided_error": fitted.unguided_error,
+    }
+    return _group(
+        record=np.frombuffer(json.dumps(record).encode(), np.uint8),
         runs=field.values,
         squared_error=fitted.squared_error,
         variance=fitted.variance,
-        centre=frame.chart.centre,
-        matrix=frame.chart.matrix,
-        recurrences=frame.recurrences,
+        bounds=np.array(fitted.bounds),
+        centre=chart.centre,
+        matrix=chart.matrix,
+        stand_in=chart.stand_in if isinstance(chart, GuidedChart) else None,
+        recurrences=expansion.frame.recurrences,
         indices=expansion.indices,
         coefficients=expansion.coefficients,
         loadings=expansion.loadings,
@@ -59,58 +115,67 @@ def _output_group(name: str, field: Field, fitted: Fitted) -> xr.Dataset:
         metric=kernel and kernel.metric,
         prior_indices=process and process.indices,
         prior_variances=process and process.variances,
-        gap_columns=gaps and gaps.columns,
-        gap_boundaries=gaps and gaps.boundaries,
+        gap_columns=fitted.gaps and fitted.gaps.columns,
+        gap_boundaries=fitted.gaps and fitted.gaps.boundaries,
+        **_decoder_arrays(expansion.decoder),
     )
-    record = {
-        "name": name,
-        "layout": field.layout,
-        "method": fitted.method,
-        "level": fitted.level,
-        "warps": [(warp.kind, float(warp.a), float(warp.b)) for warp in frame.chart.warps],
-        "orthonormal": bool(frame.orthonormal),
-        "kernel": kernel and kernel.kind,
-        "nugget": process and float(process.nugget),
-    }
-    return group.assign(record=("record_0", np.frombuffer(json.dumps(record).encode(), np.uint8)))
 
 
-def load_surrogate(groups: dict[str, xr.Dataset]) -> Surrogate:
-    outputs, fits = {}, {}
-    for k in range(sum(name.startswith("output_") for name in groups)):
-        data: dict[Any, Any] = {key: v.values for key, v in groups[f"output_{k}"].data_vars.items()}
-        record = json.loads(data["record"].tobytes())
-        chart = Chart(
-            tuple(Warp(*warp) for warp in record["warps"]), data["centre"], data["matrix"]
-        )
-        frame = Frame(chart, data["recurrences"], record["orthonormal"])
-        kernel = record["kernel"] and Kernel(record["kernel"], data["metric"])
-        process = gaps = None
-        if "prior_indices" in data:
-            prior = data["prior_indices"], data["prior_variances"]
-            process = Process(frame, *prior, record["nugget"], kernel)
-        if "gap_columns" in data:
-            gaps = Gaps(data["gap_columns"], data["gap_boundaries"])
-        tables = data["indices"], data.get("coefficients"), data["loadings"]
-        expansion = Expansion(frame, *tables, kernel, data.get("centres"))
-        errors = data["squared_error"], data["variance"]
-        fits[record["name"]] = Fitted(
-            record["method"],
-            expansion,
-            *errors,
-            process,
-            record["level"],
-            gaps,
-            variance_of_runs(data["runs"]),
-        )
-        outputs[record["name"]] = Field(data["runs"], record["layout"])
-    inputs = inputs_from_dataset(groups["inputs"])
-    kind = Direct if groups["/"].attrs.get("direct") else Surrogate
-    return kind(
-        inputs,
-        groups["runs"]["points"].values,
-        outputs,
-        fits,
-        warnings=list(from_json(groups["/"].attrs["findings"])),
-        **json.loads(groups["/"].attrs["record"]),
+def _decoder_arrays(decoder: Decoder | None) -> dict[str, Array]:
+    if decoder is None:
+        return {}
+    own = {f"transform_{key}": array for key, array in vars(decoder.transform).items()}
+    return own | {"coded_loadings": decoder.coded_loadings, "projector": decoder.projector}
+
+
+def _read_decoder(data: dict[str, Any], name: str | None) -> Decoder | None:
+    if name is None:
+        return None
+    kind = _TRANSFORMS[name]
+    transform = kind(*(data[f"transform_{entry.name}"] for entry in dataclasses.fields(kind)))
+    return Decoder(transform, data["coded_loadings"], data["loadings"][0], data["projector"])
+
+
+def _read_fit(data: dict[str, Any], record: dict[str, Any], guide: Guide | None) -> Fitted:
+    warps = tuple(Warp(*warp) for warp in record["warps"])
+    chart = Chart(warps, data["centre"], data["matrix"])
+    if guide and "stand_in" in data:
+        chart = GuidedChart(warps, chart.centre, chart.matrix, guide, data["stand_in"])
+    frame = Frame(chart, data["recurrences"], record["orthonormal"])
+    kernel = record["kernel"] and Kernel(record["kernel"], data["metric"])
+    process = None
+    if "prior_indices" in data:
+        prior = data["prior_indices"], data["prior_variances"]
+        process = Process(frame, *prior, record["nugget"], kernel)
+    expansion = Expansion(
+        frame,
+        data["indices"],
+        data.get("coefficients"),
+        data["loadings"],
+        kernel,
+        data.get("centres"),
+        _read_decoder(data, record.get("transform")),
     )
+    return Fitted(
+        record["method"],
+        expansion,
+        data["squared_error"],
+        data["variance"],
+        process,
+        record["level"],
+        Gaps(data["gap_columns"], data["gap_boundaries"]) if "gap_columns" in data else None,
+        variance_of_runs(data["runs"]),
+        _read_bounds(data),
+        record.get("noise", 0.0),
+        record.get("unguided_error"),
+    )
+
+
+def _read_bounds(data: dict[str, Any]) -> tuple[float, float]:
+    if "bounds" in data:
+        low, high = data["bounds"].tolist()
+        return low, high
+    # Formats 1 and 2 had none, but gave no negative band to an output that rests at zero.
+    runs = data["runs"]
+    rests = ((runs == 0).sum(axis=0) > 1) & (runs > 0).any(axis=0)
+    return (0.0, np.inf) if rests.any() and not (runs < 0).any() else UNBOUNDED

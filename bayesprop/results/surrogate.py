@@ -1,28 +1,33 @@
 """A fitted surrogate, and its statistics in the model's own labels."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
+from ..coordinates.guided import Guide
 from ..core.arrays import Array, blocks, quadratic, ratio
 from ..core.errors import InputError, check_choice, check_count, show_point
-from ..core.files import PathLike
-from ..core.findings import Finding, merge, warn
+from ..core.files import PathLike, write_tree
+from ..core.findings import Finding, from_json, merge, to_json, warn
 from ..core.summary import Summary
 from ..fitting.fitted import Fitted
 from ..fitting.process import Conditioned
+from ..inputs.discrete import discrete_values
 from ..inputs.measure import Inputs, cloud, even_draws, representative_draws, worth
 from ..inputs.samples import as_points
-from ..running.outputs import Output, label, same_units
+from ..inputs.saving import inputs_from_dataset, inputs_to_dataset
+from ..running.outputs import Output, label, one_output, same_units
 from . import sampling
 from .exceedance import exceedance
 from .extrapolation import Support
 from .main_effects import main_effect
+from .saving import fits_from_groups, fits_to_groups
 
 GAP_NOTE = "Exists in only some runs. Statistics hold where it exists; see Surrogate.presence."
 
@@ -54,6 +59,7 @@ class Surrogate:
     warnings: list[str] = field(default_factory=list)
     converged: bool | None = None
     seed: int | None = None
+    _is_direct: ClassVar[bool] = False
     _title: ClassVar[str] = "Surrogate"
     _error_name: ClassVar[str] = "surrogate's error"
 
@@ -108,12 +114,22 @@ class Surrogate:
 
     def _draws(self, name: str, count: int, seed: int) -> Array:
         """The flattened output at as many draws. They are the same for every output."""
-        return sampling.values_at(self._fits[name], representative_draws(self.inputs, count, seed))
+        draws = representative_draws(self._known_inputs, count, seed)
+        return sampling.values_at(self._fits[name], draws)
+
+    @property
+    def _guide(self) -> Guide | None:
+        return next((fitted.guide for fitted in self._fits.values() if fitted.guide), None)
+
+    @property
+    def _known_inputs(self) -> Inputs:
+        """What a statistic of several outputs may draw from."""
+        return self._guide.draws if self._guide else self.inputs
 
     @property
     def _independent_draws(self) -> float:
         """How many the quantiles rest on."""
-        return min(worth(self.inputs), 2**17)
+        return min(worth(self.inputs), len(self._guide.draws) if self._guide else 2**17)
 
     def _scatter(self, name: str) -> float:
         """Of measurements about the model, if a calibration has found it for this output."""
@@ -122,11 +138,7 @@ class Surrogate:
         return spread if not units or same_units(units, own) else 0.0
 
     def _one(self, output: str | None) -> str:
-        if output is None and len(self._fits) > 1:
-            raise InputError(f"State output=, one of {', '.join(self._fits)}.")
-        name = output or next(iter(self._fits))
-        check_choice("output", name, self._fits)
-        return name
+        return one_output(output, self._fits)
 
     @cached_property
     def _support(self) -> Support:
@@ -135,14 +147,10 @@ class Surrogate:
     @cached_property
     def _moments(self) -> dict[str, Array]:
         result = {}
-        points = cloud(
-            self.inputs, 2 if all(f.expansion.exact for f in self._fits.values()) else None
-        )
         for name, fitted in self._fits.items():
-            (mean, covariance), loadings = (
-                fitted.expansion.moments(*points),
-                fitted.expansion.loadings,
-            )
+            points = cloud(fitted.known_over(self.inputs), 2 if fitted.expansion.exact else None)
+            mean, covariance = fitted.expansion.moments(*points)
+            loadings = fitted.expansion.loadings
             spread = np.sqrt(quadratic(covariance[1:, 1:], loadings[1:]).clip(0))
             result[name] = np.array([loadings[0] + mean[1:] @ loadings[1:], spread])
             if fitted.gaps:
@@ -161,6 +169,8 @@ class Surrogate:
             )
             remedy = "Run the model at those points, or propagate inputs that cover them."
             warn(Finding("extrapolation", cause, remedy))
+        if self._guide:
+            self._guide.components(points)  # The user's code runs now, and not in our threads.
         return points
 
     def predict(self, x: Any) -> xr.Dataset:
@@ -203,8 +213,7 @@ class Surrogate:
         fourth = partial(sampling.standardised_moment, order=4)
         return self._each(lambda name, _: self._sampled(name, fourth)[0], units=False)
 
-    def quantile(self, levels: Any) -> xr.Dataset:
-        """At one level or several, along a leading "quantile" dimension."""
+    def _quantile_levels(self, levels: Any) -> Array:
         array = np.atleast_1d(np.asarray(levels, dtype=float))
         if array.ndim > 1 or not array.size or not ((array >= 0) & (array <= 1)).all():
             raise InputError(f"Quantile levels lie between 0 and 1, such as 0.99, not {levels!r}.")
@@ -220,15 +229,13 @@ class Surrogate:
                 "reaches further."
             )
             warn(Finding("data", cause, remedy))
+        return array
 
-        def compute(name: str, fitted: Fitted) -> Array:
-            # An output that rests at zero, such as a front's depth, has no band below zero.
-            runs = self._outputs[name].values
-            rests = ((runs == 0).sum(axis=0) > 1) & ~(runs < 0).any(axis=0)
-            found = self._sampled(name, partial(sampling.quantiles, levels=array))
-            return np.maximum(found, np.where(rests, 0, -np.inf))
-
-        result = self._each(compute, {"quantile": array})
+    def quantile(self, levels: Any) -> xr.Dataset:
+        """At one level or several, along a leading "quantile" dimension."""
+        array = self._quantile_levels(levels)
+        statistic = partial(sampling.quantiles, levels=array)
+        result = self._each(lambda name, _: self._sampled(name, statistic), {"quantile": array})
         return result if np.ndim(levels) else result.squeeze("quantile")
 
     def predictive(self, *, draws: int = 2000, seed: int = 0) -> xr.Dataset:
@@ -252,7 +259,7 @@ class Surrogate:
         """The probability that each output exists."""
 
         def compute(_: str, fitted: Fitted) -> Array:
-            x = even_draws(self.inputs, sampling.FEWEST)
+            x = even_draws(fitted.known_over(self.inputs), sampling.FEWEST)
             found = sampling.over_draws(
                 fitted, x, lambda v: np.full((1, len(v)), v.shape[1] / len(x))
             )
@@ -303,7 +310,7 @@ class Surrogate:
 
     def _covariance(self, first: str, second: str) -> Array:
         one, two = self._fits[first], self._fits[second]
-        x, weights = cloud(self.inputs, 2**17)
+        x, weights = cloud(self._known_inputs, 2**17)
         left, right = one.expansion.latent(x), two.expansion.latent(x)
         inner = ((left - weights @ left).T * weights) @ (right - weights @ right)
         table = one.expansion.loadings[1:].T @ inner[1:, 1:] @ two.expansion.loadings[1:]
@@ -314,25 +321,48 @@ class Surrogate:
         check_choice("parameter", parameter, self.inputs.names)
         check_count("points", points, 2)
         column = self.inputs.names.index(parameter)
+        inputs = self._known_inputs
+        discrete = parameter in discrete_values(self.inputs)
         found = {
-            n: main_effect(f.expansion, self.inputs, column, points) for n, f in self._fits.items()
+            name: main_effect(fitted.expansion, inputs, column, points, discrete)
+            for name, fitted in self._fits.items()
         }
         along = {"level": next(iter(found.values()))[0]}
         return self._each(lambda name, fitted: ratio(found[name][1], fitted.complete), along)
 
     def save(self, path: PathLike) -> None:
         """As netCDF, with the inputs and the runs. `bp.load` reads it."""
-        from .saving import save_surrogate
+        write_tree(path, "surrogate", self._to_groups())
 
-        save_surrogate(self, path)
+    def _to_groups(self) -> dict[str, xr.Dataset]:
+        record = {"failures": self.failures, "converged": self.converged, "seed": self.seed}
+        about = {"record": json.dumps(record), "findings": to_json(self.findings)}
+        root = xr.Dataset(attrs=about | {"direct": int(self._is_direct)})
+        groups = {"/": root, "inputs": inputs_to_dataset(self.inputs)}
+        return groups | fits_to_groups(self.points, self._outputs, self._fits)
+
+    @classmethod
+    def _from_groups(cls, groups: Mapping[str, xr.Dataset]) -> Self:
+        about = groups["/"].attrs
+        inputs = inputs_from_dataset(groups["inputs"])
+        return cls(
+            inputs,
+            *fits_from_groups(groups, inputs.names),
+            warnings=list(from_json(about["findings"])),
+            **json.loads(about["record"]),
+        )
 
     def _summary(self) -> Summary:
-        rows = [("output", "shape", "fit", "error / variance")]
-        for name in self._fits:
+        unguided = {name: fitted.unguided_error for name, fitted in self._fits.items()}
+        header = ["output", "shape", "fit", "error / variance"]
+        rows = [header + ["without the guide"] if any(unguided.values()) else header]
+        errors = self.error
+        for name, method in self.methods.items():
             layout = self._outputs[name].layout
             shape = ", ".join(f"{d}: {n}" for d, n in zip(layout["dims"], layout["shape"]))
-            error = float(self.error[name])
-            rows.append((name, shape or "scalar", self.methods[name], f"{error:.1e}"))
+            rows.append([name, shape or "scalar", method, f"{float(errors[name]):.1e}"])
+            if any(unguided.values()):
+                rows[-1].append(f"{unguided[name]:.1e}")
         verdict = {None: "", True: "; tolerance met", False: "; tolerance not met"}[self.converged]
         failed = f" ({len(self.failures)} failed)" if self.failures else ""
         title = f"{self._title} in {len(self.inputs.names)} parameters from {self.runs} runs"

@@ -5,13 +5,13 @@ Workers import this, so it loads xarray only when a result is labelled.
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array, as_floats, is_masked
-from ..core.errors import ModelError
+from ..core.errors import InputError, ModelError, check_choice
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -146,3 +146,16 @@ def same_units(one: str, two: str) -> bool:
         return ["1" if top == "-" else top, *sorted(bottom)]
 
     return parts(one) == parts(two)
+
+
+def is_time(dim: str) -> bool:
+    return dim == "t" or dim.lower() == "time"
+
+
+def one_output(name: str | None, names: Collection[str]) -> str:
+    """The output that is named, or the only one."""
+    if name is None and len(names) > 1:
+        raise InputError(f"State the output, one of {', '.join(names)}.")
+    name = name or next(iter(names))
+    check_choice("output", name, names)
+    return name

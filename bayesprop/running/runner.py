@@ -16,7 +16,7 @@ from ..core.progress import advance
 from . import adoption, watching
 from .executors import Call, Submit, submitter
 from .model import Model, Run, evaluate, watched
-from .outputs import Output
+from .outputs import Output, one_output
 from .stacking import check_alike, on_one_grid
 from .store import Store
 
@@ -39,11 +39,13 @@ class Runner:
         self.store = store
         self.retry_failed = store is not None and not store.has_success()
         self.findings: list[Finding] = []
+        self.wanted: Sequence[str | None] = ()  # Outputs that the first run must show to exist.
         self.runs: dict[bytes, Run] = {}
         self.pending: dict[bytes, Future[list[Run]]] = {}
         self._events: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
         self._first: Output | None = None
         self._replayed: list[bytes] = []
+        self._forgotten = 0
 
     def start(self, x: Array) -> None:
         """Take stored runs, and hand the rest to the executor if there is one."""
@@ -104,17 +106,24 @@ class Runner:
                     raise error
             if (output := self.runs[key].output) is not None:
                 self._first = self._first or output
+                for name in self.wanted:
+                    one_output(name, output)
                 if not (self.model.grid or self.model.own_steps):
                     check_alike(self._first, output, dict(zip(self.names, x[i])))
             elif self._first is None and not patient:
                 failed = len({*keys[: i + 1], *self._replayed})
                 if failed >= PATIENCE or i + 1 == (total or len(x)):
                     raise self._all_failed(failed, x[0], self.runs[keys[0]])
-            advance(task, min(len(self.runs), total or len(x)), total or len(x))
+            advance(task, min(self._forgotten + len(self.runs), total or len(x)), total or len(x))
         runs = on_one_grid(self.model, [self.runs[key] for key in keys])
         if len(runs) >= PATIENCE and not patient and not any(run.output for run in runs):
             raise self._all_failed(len(runs), x[0], runs[0])
         return runs
+
+    def forget(self) -> None:
+        """Free the memory of the runs that have been collected."""
+        self._forgotten += len(self.runs)
+        self.runs.clear()
 
     def replay(self, x: Array) -> list[Run]:
         """The runs as the model returns them, before any interpolation."""

@@ -45,17 +45,16 @@ def ancova(
         return np.array([place.get(tuple(np.flatnonzero(row)), len(sets)) for row in held], int)
 
     def independent(fitted: Fitted) -> Parts:
-        expansion, missed = as_polynomial(fitted.expansion, inputs)
+        expansion, missed = as_polynomial(fitted, inputs)
         own = owners(supports(expansion.frame, expansion.indices[1:]))
         table = weighted_variance(expansion, own[:, None] == np.arange(len(labels)))
         return Parts(_stacked(table[:-1], table[:-1]), missed)
 
     def dependent(fitted: Fitted) -> Parts:
-        frame, (x, weights) = parameter_frame(inputs), cloud(inputs, DRAWS)
-        indices, loadings = (
-            terms_for(frame, fitted.expansion, x, weights),
-            fitted.expansion.loadings[1:],
-        )
+        frame = parameter_frame(inputs)
+        x, weights = cloud(fitted.known_over(inputs), DRAWS)
+        indices = terms_for(frame, fitted.expansion, x, weights)
+        loadings = fitted.expansion.loadings[1:]
         indices = indices[np.argsort(indices.sum(axis=1), kind="stable")]
         projection = Projection(frame, indices, fitted.expansion, x, weights)
         variance = quadratic(projection.covariance, loadings)

@@ -4,15 +4,18 @@ import numpy as np
 
 from ..core.arrays import Array, blocks
 from ..fitting.expansion import Expansion
+from ..fitting.fitted import Fitted
 from ..inputs.measure import Inputs, cloud
 from .projection import DRAWS, Projection, parameter_frame, supports, terms_for
 
 
-def as_polynomial(expansion: Expansion, inputs: Inputs) -> tuple[Expansion, Array | float]:
+def as_polynomial(fitted: Fitted, inputs: Inputs) -> tuple[Expansion, Array | float]:
     """An orthonormal expansion, and the variance that it misses at each output."""
+    expansion = fitted.expansion
     if expansion.exact:
         return expansion, 0.0
-    frame, (x, weights) = parameter_frame(inputs), cloud(inputs, DRAWS // 2)
+    frame = parameter_frame(inputs)
+    x, weights = cloud(fitted.known_over(inputs), DRAWS // 2)
     indices = terms_for(frame, expansion, x, weights)
     projection = Projection(frame, indices, expansion, x, weights)
     table = np.pad(projection.coefficients, ((1, 0), (1, 0)))

@@ -47,16 +47,15 @@ def shapley(
     names, members = membership(inputs.names, groups)
 
     def independent(fitted: Fitted) -> Parts:
-        expansion, missed = as_polynomial(fitted.expansion, inputs)
+        expansion, missed = as_polynomial(fitted, inputs)
         touched = held(expansion, members)
         return Parts(weighted_variance(expansion, touched / touched.sum(axis=1)[:, None]), missed)
 
     def dependent(fitted: Fitted) -> Parts:
-        frame, (x, weights) = parameter_frame(inputs), cloud(inputs, DRAWS)
-        indices, loadings = (
-            terms_for(frame, fitted.expansion, x, weights),
-            fitted.expansion.loadings[1:],
-        )
+        frame = parameter_frame(inputs)
+        x, weights = cloud(fitted.known_over(inputs), DRAWS)
+        indices = terms_for(frame, fitted.expansion, x, weights)
+        loadings = fitted.expansion.loadings[1:]
         rng, found = np.random.default_rng(seed), []
         for rows in [
             np.arange(len(x)),

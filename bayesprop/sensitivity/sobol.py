@@ -43,7 +43,7 @@ def sobol(
     sets = [list(s) for size in sizes for s in itertools.combinations(range(len(names)), size)]
 
     def compute(fitted: Fitted) -> Parts:
-        expansion, missed = as_polynomial(fitted.expansion, surrogate.inputs)
+        expansion, missed = as_polynomial(fitted, surrogate.inputs)
         touched, weights = held(expansion, members), []
         for chosen in sets:
             within = touched[:, chosen].all(axis=1)

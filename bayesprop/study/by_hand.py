@@ -22,7 +22,7 @@ from ..tables.reader import load_table
 from ..tables.writer import as_text, to_csv
 from .stages import Stages
 
-_DESIGN_KEYS = ("runs", "tolerance", "max_runs", "design")
+_DESIGN_KEYS = ("runs", "tolerance", "max_runs", "limit", "design")
 
 
 def write_points(stages: Stages, path: Path, runs: int | None) -> int:
@@ -66,7 +66,7 @@ def fit_returned(stages: Stages, path: Path, pattern: str | None) -> Surrogate:
                 f"{path} has no outputs. Add a column for each, or name each run's file "
                 "with --files."
             )
-        return fit(inputs, x, y, **options)
+        return fit(inputs, x, y, guide=stages.guide, **options)
     if "{run}" not in pattern:
         raise InputError("--files needs {run} in it, as in 'runs/{run}/out.csv'.")
     return _from_files(stages, x, table.values[:, [table.find(_counter(stages))]], pattern, options)
@@ -85,6 +85,7 @@ def _from_files(
     runs = on_one_grid(reader, evaluate(reader, ["run"], numbers))
     if not any(run.output for run in runs):
         raise BayespropError(f"No run's file could be read. {runs[0].log}")
-    surrogate = assemble(Fitter(stages.inputs, **options), x, runs)
-    deliver(surrogate)
+    fitter, about_guide = Fitter(stages.inputs, **options).guided_by(stages.guide)
+    surrogate = assemble(fitter, x, runs)
+    deliver(surrogate, about_guide)
     return surrogate

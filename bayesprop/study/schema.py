@@ -120,6 +120,7 @@ class Propagation(Section):
     runs: int | None = None
     tolerance: float | None = None
     max_runs: int | None = None
+    limit: float | dict[str, float] | None = None
     design: str | None = None
     method: str | None = None
     degree: int | None = None
@@ -151,6 +152,7 @@ class Study(Section):
     calibration: Annotated[list[Calibration], _listed] = []
     inputs: Inputs = Inputs()
     model: Model | None = None
+    guide: Model | None = None
     propagation: Propagation | None = None
     sizing: Sizing | None = None
     comparison: Comparison | None = None
@@ -165,6 +167,8 @@ class Study(Section):
             raise ValueError("inputs.correlation ties inputs.parameters, and there are none")
         if self.inputs.without and not self.calibration:
             raise ValueError("inputs.without drops calibrated parameters, and there are none")
+        if self.guide and not (self.propagation or self.sizing):
+            raise ValueError("add the [propagation] or [sizing] that [guide] is to help")
         if self.comparison and not self.propagation:
             raise ValueError("add the [propagation] whose prediction [comparison] is about")
         if self.calibration and self.calibration[0].carry:

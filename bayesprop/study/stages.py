@@ -52,13 +52,9 @@ class Stages:
         self.adopt: bool | None = None
         self.files: dict[str, Path] = {}  # Where each stage's result is kept.
         self.hashes = {str(path): file_hash(path) for path in find_files(self.study.data_files)}
-        model = self.study.model
-        own = (
-            [model.template, *(model.command or ()), (model.name or "").rpartition(":")[0]]
-            if model
-            else []
-        )
-        self.hashes |= {name: file_hash(name) for name in own if name and Path(name).is_file()}
+        for model in filter(None, [self.study.model, self.study.guide]):
+            own = [model.template, *(model.command or ()), (model.name or "").rpartition(":")[0]]
+            self.hashes |= {name: file_hash(name) for name in own if name and Path(name).is_file()}
 
     def _kept(
         self, stage: str, basis: Sequence[Any], compute: Callable[[], Any], fresh: bool = False
@@ -103,6 +99,10 @@ class Stages:
                 "mend the address."
             ) from error
         return {"executor": self.cleanup.enter_context(client)}
+
+    @cached_property
+    def guide(self) -> Model | None:
+        return build_model(self.study.guide, "guide") if self.study.guide else None
 
     @cached_property
     def posteriors(self) -> dict[str, Posterior]:
@@ -167,9 +167,10 @@ class Stages:
         measured = read_measurements(study.comparison, "comparison") if study.comparison else []
         if study.propagation or study.sizing:
             model = build_model(study.model)
+            guided = {"guide": self.guide} if self.guide else {}
             inputs = self.inputs
         if study.sizing:
-            options = study.sizing.given()
+            options = study.sizing.given() | guided
             sizing = results["sizing"] = self._stage(
                 "sizing", size, model, inputs, options, retry_failed
             )
@@ -178,7 +179,7 @@ class Stages:
             inputs = join(inputs, chosen, seed=study.seed)
         if study.propagation:
             function = partial(propagate, retry_failed=True) if retry_failed else propagate
-            options = study.propagation.given()
+            options = study.propagation.given() | guided
             results["surrogate"] = self._stage(
                 "surrogate", function, model, inputs, options, retry_failed
             )
@@ -208,12 +209,13 @@ class Stages:
         options = options | {"seed": self.study.seed}
         # The plain function stands for our own code, so that an upgrade fits the runs again.
         basis = model, model.grid, model.gaps, _about(inputs), options, propagate
+        grid_of_guide = self.guide and self.guide.grid
 
         def compute() -> Any:
             where = self._where | {"store": self.store, "adopt": self.adopt}
             return function(model, inputs, **options, **where)
 
-        return self._kept(name, basis, compute, fresh or self.adopt is not None)
+        return self._kept(name, (*basis, grid_of_guide), compute, fresh or self.adopt is not None)
 
 
 def _about(inputs: Inputs | None) -> Any:

@@ -155,6 +155,12 @@ class Ablation1D:
         end = max(self.times[-1], grids.FIRST_STEP)
         self.steps = grids.time_steps(end, knots, loads, first_step, refine)
 
+    def takes(self, name: str) -> bool:
+        """Whether this is one of its parameters. As a guide, it is given no others."""
+        table, _, entry = name.rpartition("_")
+        in_table = entry.isdigit() and table in self._numbers
+        return bool(reactions.KINETIC.fullmatch(name)) or name in self._numbers or in_table
+
     def __call__(self, parameters: Mapping[str, float] | None = None) -> xr.Dataset:
         parameters = parameters or {}
         readings = self._run(parameters)

@@ -48,6 +48,10 @@ class Pyrolysis:
             self.history = History(np.r_[given.time, even][order], heat[order], scheme)
             self.shown = np.flatnonzero(order >= len(given.time))
 
+    def takes(self, name: str) -> bool:
+        """Whether this is one of its parameters. As a guide, it is given no others."""
+        return bool(re.fullmatch(r"[AEnFGmN]\d+", name))
+
     def __call__(self, parameters: Mapping[str, Any]) -> xr.Dataset:
         count = max(
             (int(m[1]) for name in parameters if (m := re.fullmatch(r"A(\d+)", name))), default=1

@@ -1,0 +1,103 @@
+"""A cheap model's outputs as coordinates for a slow one (Kennedy and O'Hagan 2000).
+
+A guide responds to the parameters much as the slow model does, so the slow model is a simple
+function of the guide's outputs. Their leading principal components join the chart's own axes.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..inputs.samples import Samples
+from .chart import Chart
+
+MOST_COMPONENTS = 32
+SMALLEST_COMPONENT = 1e-10  # Of the variance. Those below it are rounding.
+COMPONENT_ROWS = 2000  # Enough to find the leading components.
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """From a guide's flat outputs to standardised components. A failed run gives NaN."""
+
+    mean: Array
+    projector: Array
+
+    def __call__(self, outputs: Array) -> Array:
+        exists = np.isfinite(outputs)
+        components = np.where(exists, outputs - self.mean, 0.0) @ self.projector
+        return np.where(exists.any(axis=1, keepdims=True), components, np.nan)
+
+
+def find_reduction(outputs: Array, owners: Array) -> Reduction:
+    """`owners` numbers the output of each column. Each output counts alike, whatever its units."""
+    good = outputs[np.isfinite(outputs).any(axis=1)]
+    usable = np.isfinite(good).all(axis=0)
+    good = np.where(usable, good, 0.0)
+    mean = good.mean(axis=0)
+    usable &= np.ptp(good, axis=0) > 1e-13 * np.abs(mean)
+    spreads = np.sqrt(np.bincount(owners, good.var(axis=0) * usable))[owners]
+    scales = usable / np.maximum(spreads, 1e-300)
+    scaled = (good - mean) * scales
+    _, sizes, axes = np.linalg.svd(scaled[:: -(-len(good) // COMPONENT_ROWS)], full_matrices=False)
+    axes = axes[sizes**2 > SMALLEST_COMPONENT * (sizes**2).sum()][:MOST_COMPONENTS].T
+    return Reduction(mean, scales[:, None] * axes / (scaled @ axes).std(axis=0))
+
+
+@dataclass(eq=False)
+class Guide:
+    """It remembers its components wherever it has run. Statistics rest on its `draws`.
+
+    `run` gives the flat outputs at some points. A guide that was read from a file has none.
+    """
+
+    draws: Samples
+    reduction: Reduction
+    run: Callable[[Array], Array] | None = None
+    _known: dict[bytes, Array] = field(default_factory=dict)
+
+    def remember(self, x: Array, components: Array) -> None:
+        self._known.update(zip(_keys(x), components))
+
+    def components(self, x: Array) -> Array:
+        keys = _keys(x)
+        if new := [row for row, key in enumerate(keys) if key not in self._known]:
+            if self.run is None:
+                raise InputError(
+                    "This surrogate needs its guide at points that are not among its draws. "
+                    "Open it with bp.load(path, guide=cheap_model)."
+                )
+            self.remember(x[new], self.reduction(self.run(x[new])))
+        return np.array([self._known[key] for key in keys])
+
+
+def _keys(x: Array) -> list[bytes]:
+    return [row.tobytes() for row in x + 0.0]  # The sum turns -0 into 0.
+
+
+@dataclass(frozen=True, eq=False)
+class GuidedChart(Chart):
+    """The chart's axes z, then leading components. Where the guide fails, `z @ stand_in` serves."""
+
+    guide: Guide
+    stand_in: Array
+
+    def __call__(self, x: Array) -> Array:
+        z = super().__call__(x)
+        components = self.guide.components(x)[:, : self.stand_in.shape[1]]
+        return np.hstack([z, np.where(np.isnan(components), z @ self.stand_in, components)])
+
+
+def guided_chart(chart: Chart, guide: Guide, count: int) -> GuidedChart:
+    x = guide.draws.values
+    components = guide.components(x)[:, :count]
+    good = np.isfinite(components).all(axis=1)
+    stand_in = np.linalg.lstsq(chart(x[good]), components[good], rcond=None)[0]
+    return GuidedChart(chart.warps, chart.centre, chart.matrix, guide, stand_in)
+
+
+def guide_of(chart: Chart) -> Guide | None:
+    return chart.guide if isinstance(chart, GuidedChart) else None

@@ -1,0 +1,131 @@
+"""Curves with a moving front, lined up before they are fitted (Ramsay and Li 1998).
+
+At a fixed time, a front that passes is a sharp function of the parameters. So each run gets a clock
+of its own, `t' = origin + (t - origin) exp(s)`, on which its front comes at the usual time. The
+stretch s and the aligned curve are both smooth. A distant origin makes the stretch a shift.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.threads import kernel
+from .transforms import Transform
+
+FEWEST_TIMES = 16  # On a coarser grid, interpolation costs more than alignment gains.
+ORIGINS = (0.0, 20.0)  # In spans before the first time: a stretch, and all but a shift.
+STEPS = 8  # Of Gauss and Newton, which converge in about five.
+LONGEST_STEP = 0.05  # Of the span, at the last time.
+WORTHWHILE = 0.8  # Of the variance. If more is left after alignment, there is no front.
+STENCIL = 6  # Points of the interpolating polynomial.
+
+
+class Clock(NamedTuple):
+    """A flat field has the shape (before, times, after), where `after` counts values."""
+
+    times: Array
+    after: int
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """The coded run is the aligned field, and then `scale * s`. `times` count from the origin."""
+
+    times: Array
+    after: Array
+    scale: Array
+    name: ClassVar[str] = "aligned"
+    allowance: ClassVar[float] = 1.5  # That it is worthwhile already speaks for it.
+
+    def decode(self, coded: Array) -> Array:
+        clock = Clock(self.times, int(self.after))
+        return _stretched(coded[:, :-1], clock, -coded[:, -1] / self.scale)
+
+
+def alignments(y: Array, clock: Clock | None) -> Iterator[tuple[Transform, Array]]:
+    """Those that are worthwhile, each with the coded runs."""
+    if clock is None or len(clock.times) < FEWEST_TIMES:
+        return
+    since = clock.times - clock.times[0]
+    for spans in ORIGINS:
+        transform, coded = _aligned(y, Clock(since + spans * since[-1], clock.after))
+        if coded[:, :-1].var(axis=0).sum() < WORTHWHILE * y.var(axis=0).sum():
+            yield transform, coded
+
+
+def _aligned(y: Array, clock: Clock) -> tuple[Alignment, Array]:
+    starts = np.zeros(len(y)), _by_steepest_part(y, clock)
+    stretches = min(starts, key=lambda start: _stretched(y, clock, start).var(axis=0).sum())
+    longest = LONGEST_STEP * np.ptp(clock.times) / clock.times[-1]
+    for _ in range(STEPS):
+        aligned = _stretched(y, clock, stretches)
+        usual = aligned.mean(axis=0)
+        slope = (_slopes(usual[None], clock) * clock.times[:, None]).ravel()
+        scale = np.sqrt(slope @ slope + 1e-300)
+        steps = (aligned - usual) @ (slope / scale) / scale
+        stretches = stretches - steps.clip(-longest, longest)
+        stretches -= stretches.mean()
+    coded = np.column_stack([_stretched(y, clock, stretches), scale * stretches])
+    return Alignment(clock.times, np.array(clock.after), np.array(scale)), coded
+
+
+def _by_steepest_part(y: Array, clock: Clock) -> Array:
+    """Rough stretches, for fronts that lie too far apart to overlap."""
+    steepness = (_slopes(y, clock) ** 2).sum(axis=(1, 3))[:, 1:] + 1e-300
+    logs = np.log(steepness @ clock.times[1:] / steepness.sum(axis=1))
+    return logs - logs.mean()
+
+
+def _curves(y: Array, clock: Clock) -> Array:
+    return np.ascontiguousarray(y).reshape(len(y), -1, len(clock.times), clock.after)
+
+
+def _slopes(y: Array, clock: Clock) -> Array:
+    return np.gradient(_curves(y, clock), clock.times, axis=2)
+
+
+def _stretched(y: Array, clock: Clock, stretches: Array) -> Array:
+    """Each row, read at its times multiplied by `exp(stretch)`."""
+    windows = np.lib.stride_tricks.sliding_window_view(clock.times, STENCIL)
+    apart = windows[:, :, None] - windows[:, None, :] + np.eye(STENCIL)
+    curves = _curves(y, clock)
+    result = np.zeros(curves.shape)
+    _interpolate(curves, clock.times, 1 / apart.prod(axis=2), np.exp(stretches.clip(-5, 5)), result)
+    return result.reshape(y.shape)
+
+
+@kernel
+def _interpolate(
+    curves: Array, times: Array, weights: Array, factors: Array, result: Array
+) -> None:
+    """Lagrange's polynomials, in barycentric form. Past either end, a straight line goes on."""
+    count = len(times)
+    shares = np.empty(STENCIL)
+    for row in range(len(curves)):
+        below = 0
+        for place in range(count):
+            time = times[place] * factors[row]
+            while below < count - 2 and times[below + 1] <= time:
+                below += 1
+            first = min(max(below + 1 - STENCIL // 2, 0), count - STENCIL)
+            total = 0.0
+            for k in range(STENCIL):
+                shares[k] = 0.0
+            if times[below] < time < times[below + 1]:
+                for k in range(STENCIL):
+                    shares[k] = weights[first, k] / (time - times[first + k])
+                    total += shares[k]
+            else:
+                along = (time - times[below]) / (times[below + 1] - times[below])
+                shares[below - first] = 1 - along
+                shares[below - first + 1] = along
+                total = 1.0
+            for before in range(curves.shape[1]):
+                for after in range(curves.shape[3]):
+                    value = 0.0
+                    for k in range(STENCIL):
+                        value += shares[k] * curves[row, before, first + k, after]
+                    result[row, before, place, after] = value / total

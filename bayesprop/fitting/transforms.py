@@ -1,0 +1,86 @@
+"""Changes of an output that can make it easier to fit, and can be undone afterwards.
+
+A transform codes the runs y as w. The fit is made to w, and its predictions are decoded.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+from scipy import special
+
+from ..core.arrays import Array
+from .compression import varies
+
+# Over a narrower range of ratios, a logarithm is all but a straight line.
+LEAST_RATIO = 1.3
+
+
+class Transform(Protocol):
+    """A dataclass of arrays, so that a result's file can hold it."""
+
+    name: ClassVar[str]
+    allowance: ClassVar[float]  # A quick fit with it may have this much of the error without it.
+
+    def decode(self, coded: Array) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """`w = scales * log(y)` in some `columns`, with the scales that keep each one's variance.
+
+    Far from the runs a polynomial can grow without bound, so decoding stops at `ceilings`.
+    """
+
+    columns: Array
+    scales: Array
+    ceilings: Array
+    name: ClassVar[str] = "log"
+    allowance: ClassVar[float] = 0.8
+    forward: ClassVar[np.ufunc] = np.log
+    inverse: ClassVar[np.ufunc] = np.exp
+
+    def decode(self, coded: Array) -> Array:
+        values = coded.copy()
+        logs = np.minimum(coded[:, self.columns] / self.scales, self.ceilings)
+        values[:, self.columns] = self.inverse(logs)
+        return values
+
+
+class Logit(Log):
+    """The same for fractions, with `log(y / (1 - y))`."""
+
+    name = "logit"
+    forward = special.logit
+    inverse = special.expit
+
+
+def pointwise_transforms(y: Array) -> Iterator[tuple[Transform, Array]]:
+    """Those that the runs allow and that would bend them, each with the coded runs."""
+    if y.min() < 0:
+        return
+    low = y.min(axis=0)
+    high = y.max(axis=0)
+    positive = varies(y) & (low > 0)
+    if _matter(y, positive & (high > LEAST_RATIO * low)):
+        yield _coded(Log, y, positive)
+    fractions = positive & (high < 1)
+    if y.max() <= 1 and _matter(y, fractions & (1 - low > LEAST_RATIO * (1 - high))):
+        yield _coded(Logit, y, fractions)
+
+
+def _matter(y: Array, columns: Array) -> bool:
+    """Whether these columns hold most of the variance."""
+    variances = y.var(axis=0)
+    return bool(variances[columns].sum() > variances.sum() / 2)
+
+
+def _coded(kind: type[Log], y: Array, chosen: Array) -> tuple[Transform, Array]:
+    columns = np.flatnonzero(chosen)
+    logs = kind.forward(y[:, columns])
+    scales = y[:, columns].std(axis=0) / logs.std(axis=0)
+    ceilings = logs.max(axis=0) + np.ptp(logs, axis=0)
+    coded = y.copy()
+    coded[:, columns] = scales * logs
+    return kind(columns, scales, ceilings), coded

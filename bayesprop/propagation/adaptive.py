@@ -1,0 +1,118 @@
+"""Later runs, placed by what the earlier ones showed.
+
+Each removes the most of the fit's own prediction variance (Cohn 1996). That variance is raised
+where runs that were left out missed by much. Near a limit, only the draws that could lie on either
+side of it are candidates (Echard, Gayton and Lemaire 2011).
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, spatial
+
+from ..coordinates.chart import Chart
+from ..coordinates.tails import tail_rich
+from ..core.arrays import Array, blocks
+from ..design import greedy
+from ..fitting.fitted import Fitted
+from ..fitting.process import Conditioned
+from ..inputs.measure import even_draws
+from ..inputs.samples import distinct_rows
+from ..results.sampling import values_at
+from ..results.surrogate import Surrogate
+
+HEDGE = 0.25  # The share of a plain smooth function's variance, in case the fit is too sure.
+NEIGHBOURS = 8  # Runs whose misses set the local size of the error.
+MISSED_COLUMNS = 200
+LIMIT_DRAWS = 2**17
+NEAR_SHARE = 0.05  # Of the draws in the smaller of the two sides of a limit.
+FEWEST_NEAR = 400
+
+
+class Focus(NamedTuple):
+    """Where the next runs could help these `outputs`: weighted candidates, or None for anywhere."""
+
+    outputs: Sequence[str | None]
+    candidates: Callable[[Surrogate], tuple[Array, Array] | None]
+
+
+def adaptive_points(
+    surrogate: Surrogate, tried: Array, good: Array, count: int, seed: int, focus: Focus | None
+) -> Array:
+    """Up to `count` new points. There are none if no fit knows where its error lies."""
+    fits = {n: f for n, f in surrogate._fits.items() if f.process and f.error > 0}
+    if focus:
+        wanted = set(map(surrogate._one, focus.outputs))
+        fits = {name: fitted for name, fitted in fits.items() if name in wanted}
+    if not fits:
+        return tried[:0]
+    chart = greedy.design_chart(surrogate.inputs)
+    candidates = focus.candidates(surrogate) if focus else None
+    if candidates is None:
+        rng = np.random.default_rng([seed, len(tried)])
+        candidates = tail_rich(surrogate._known_inputs, chart, greedy.POOL, rng)
+    x, weights = candidates
+    if surrogate._guide:
+        surrogate._guide.components(x)
+    covariance = np.zeros((len(x), len(x)))
+    for name, fitted in fits.items():
+        y = surrogate._outputs[name].values
+        covariance += fitted.error * _of_error(fitted, surrogate.points, y, x, weights)
+    hedge = _of_smooth_function(chart, surrogate.points, x)
+    covariance = _scaled(covariance, weights) + HEDGE * _scaled(hedge, weights)
+    free = greedy.still_free(chart, x, tried, good)
+    count = min(count, int(free.sum()), greedy.GREEDY_RUNS)
+    return x[greedy.most_informative(covariance, weights, free, np.empty(0, np.int64), count)]
+
+
+def _scaled(covariance: Array, weights: Array) -> Array:
+    return covariance / max(weights @ np.diag(covariance), 1e-300)
+
+
+def _of_error(fitted: Fitted, points: Array, y: Array, x: Array, weights: Array) -> Array:
+    assert fitted.process
+    columns = np.flatnonzero(fitted.complete)
+    y = y[:, columns[:: max(len(columns) // MISSED_COLUMNS, 1)]]
+    known = Conditioned(fitted.process, points, y - y.mean(axis=0))
+    surprises = (known.residuals**2).sum(axis=1) * known.precision
+    tree = spatial.KDTree(known.z)
+    nearest = tree.query(fitted.process.frame.chart(x), k=range(1, min(NEIGHBOURS, len(y)) + 1))[1]
+    sizes = np.sqrt(surprises[nearest].mean(axis=1) + surprises.mean() + 1e-300)
+    return _scaled(known.covariance(x) * np.outer(sizes, sizes), weights)
+
+
+def _of_smooth_function(chart: Chart, points: Array, x: Array) -> Array:
+    runs = chart(points)
+    z = chart(x)
+    lower = linalg.cholesky(greedy.smooth_covariance(runs, runs) + 1e-9 * np.eye(len(runs)), True)
+    explained = linalg.solve_triangular(lower, greedy.smooth_covariance(runs, z), lower=True)
+    return greedy.smooth_covariance(z, z) - explained.T @ explained
+
+
+def peaks_at(fitted: Fitted, x: Array) -> Array:
+    """The highest value of an output at each point."""
+    parts = blocks(len(x), len(fitted.variance), 8_000_000)
+    return np.concatenate([np.fmax.reduce(values_at(fitted, x[rows]), axis=1) for rows in parts])
+
+
+def nearest_the_limit(x: Array, margins: Array) -> tuple[Array, Array]:
+    """The distinct draws whose `margins` are closest to zero, with equal weights."""
+    rows = distinct_rows(x)[0]
+    smaller_side = min((margins > 0).sum(), (margins <= 0).sum())
+    count = int(np.clip(NEAR_SHARE * smaller_side, FEWEST_NEAR, greedy.POOL))
+    rows = rows[np.argsort(np.abs(margins[rows]))[:count]]
+    return x[rows], np.full(len(rows), 1 / len(rows))
+
+
+def near_limits(limits: Mapping[str | None, float], surrogate: Surrogate) -> tuple[Array, Array]:
+    """The draws at which an output's peak is near its limit."""
+    x = even_draws(surrogate._known_inputs, LIMIT_DRAWS)
+    near = [
+        nearest_the_limit(x, peaks_at(surrogate._fits[surrogate._one(name)], x) - limit)[0]
+        for name, limit in limits.items()
+    ]
+    points = np.vstack(near)
+    points = points[distinct_rows(points)[0]]
+    points = points[:: -(-len(points) // greedy.POOL)]
+    return points, np.full(len(points), 1 / len(points))

@@ -1,0 +1,226 @@
+"""The ways to spend a budget of runs: a growing design, a fixed one, or direct draws."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import InputError, check_between, check_count
+from ..core.findings import Finding
+from ..design.points import NESTED, RULES, design_points
+from ..design.rule import Rule
+from ..inputs.measure import Inputs
+from ..results.surrogate import Surrogate
+from .adaptive import Focus
+from .campaign import Campaign
+from .direct import USUAL_RUNS, direct_points, from_draws
+from .fit import FEWEST_RUNS, assemble
+from .options import Fitter
+
+USUAL_CAP = 1000  # Runs, for a tolerance with no max_runs.
+HIGHEST_DEGREE = 20
+# Shares of the budget after which the fit so far places the next runs. Every stop makes the workers
+# wait, so there are few.
+GUIDED_STOPS = (0.5,)
+FOCUSED_STOPS = (0.7, 0.85)
+FEWEST_FOR_A_STOP = 12
+# The runs grow by this factor for a tolerance: boldly while it is far off, and then with care.
+FAR_OFF = 30
+BOLD_GROWTH = 1.6
+CAREFUL_GROWTH = 1.25
+
+
+@dataclass(frozen=True)
+class Budget:
+    runs: int | None = None
+    tolerance: float | None = None
+    max_runs: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.runs is not None and self.max_runs is not None:
+            raise InputError("Give runs, or tolerance with max_runs, but not runs with max_runs.")
+        if self.cap is not None:
+            check_count("max_runs" if self.runs is None else "runs", self.cap, FEWEST_RUNS)
+        if self.tolerance is not None:
+            check_between("tolerance", self.tolerance, 0, 1)
+
+    @property
+    def cap(self) -> int | None:
+        return self.max_runs if self.runs is None else self.runs
+
+    def check_stated(self) -> None:
+        if self.cap is None and self.tolerance is None:
+            raise InputError(
+                "Say how much to spend: runs=200, or tolerance=1e-4 with max_runs=500."
+            )
+
+
+class Plan(Protocol):
+    @property
+    def name(self) -> str:
+        """Under which a store keeps its points."""
+
+    @property
+    def most_runs(self) -> int: ...
+
+    def run(self, fitter: Fitter, campaign: Campaign) -> Surrogate: ...
+
+
+@dataclass(frozen=True)
+class Growing:
+    """A nested design, whose later runs can follow the fit so far."""
+
+    name: str
+    budget: Budget
+    focus: Focus | None = None
+
+    def __post_init__(self) -> None:
+        self.budget.check_stated()
+
+    @property
+    def most_runs(self) -> int:
+        return self.budget.cap or USUAL_CAP
+
+    def run(self, fitter: Fitter, campaign: Campaign) -> Surrogate:
+        campaign.runner.wanted = self.focus.outputs if self.focus else ()
+        if self.budget.tolerance is not None:
+            surrogate = self._until(self.budget.tolerance, fitter, campaign)
+            return _judged(surrogate, self.budget.tolerance, self.most_runs)
+        shares = FOCUSED_STOPS if self.focus else GUIDED_STOPS if fitter.guide else ()
+        stops = [int(share * self.most_runs) for share in shares]
+        stops = [stop for stop in stops if stop >= FEWEST_FOR_A_STOP and self.name == "auto"]
+        for stop, next_stop in zip(stops, [*stops[1:], self.most_runs]):
+            if len(campaign.plan) < next_stop:
+                so_far = assemble(fitter, *campaign.grow(max(stop, len(campaign.plan))))
+                if self.focus or so_far._guide:  # A guide that has not helped places no run.
+                    campaign.adapt(so_far, next_stop, self.focus)
+        return assemble(fitter, *campaign.grow(self.most_runs))
+
+    def _until(self, tolerance: float, fitter: Fitter, campaign: Campaign) -> Surrogate:
+        count = 3 * len(fitter.inputs.names) + 12
+        if fitter.method == "least_squares":
+            count = 2 * len(fitter.candidates(10)[0])
+        # Runs that are paid for all count, whatever the tolerance.
+        count = min(max(count, len(campaign.plan)), self.most_runs)
+        while True:
+            surrogate = assemble(fitter, *campaign.grow(count))
+            unmet = [fitted for fitted in surrogate._fits.values() if fitted.error > tolerance]
+            if not unmet or count == self.most_runs or surrogate.runs < count:
+                return surrogate
+            far_off = max(fitted.error for fitted in unmet) > FAR_OFF * tolerance
+            growth = BOLD_GROWTH if far_off else CAREFUL_GROWTH
+            count = min(max(int(count * growth), count + 1), self.most_runs)
+            campaign.adapt(surrogate, count, self.focus)
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """Points that are all known beforehand. A rule's `weights` are exact up to its `degree`."""
+
+    name: str
+    points: Array
+    weights: Array | None = None
+    degree: int | None = None
+
+    @property
+    def most_runs(self) -> int:
+        return len(self.points)
+
+    def run(self, fitter: Fitter, campaign: Campaign) -> Surrogate:
+        campaign.follow(self.points, len(self.points))
+        return assemble(fitter, self.points, campaign.runner.collect(self.points), self.weights)
+
+
+@dataclass(frozen=True)
+class DirectDraws:
+    """Random draws, for a model that needs no surrogate."""
+
+    budget: Budget
+    name = "direct"
+
+    @property
+    def most_runs(self) -> int:
+        return self.budget.cap or USUAL_RUNS
+
+    def run(self, fitter: Fitter, campaign: Campaign) -> Surrogate:
+        tolerance = self.budget.tolerance
+        count = min(int(np.ceil(1 / tolerance)), self.most_runs) if tolerance else self.most_runs
+        points = direct_points(fitter.inputs, count, campaign.seed)
+        campaign.follow(points, len(points))
+        result = from_draws(fitter, points, campaign.runner.collect(points))
+        return _judged(result, tolerance, self.most_runs) if tolerance else result
+
+
+def fixed_design(
+    inputs: Inputs,
+    design: str | Rule,
+    budget: Budget,
+    method: str,
+    degree: int | None,
+    q_norm: float | None,
+    seed: int,
+) -> Fixed:
+    cap = budget.cap
+    if budget.tolerance is not None:
+        raise InputError(f"tolerance needs a design that can grow: {', '.join(NESTED)}.")
+    if isinstance(design, Rule):
+        plan = Fixed("rule", design.points, design.weights, design.degree)
+    elif design in RULES:
+        rule = _named_rule(inputs, design, cap, method, degree, q_norm)
+        plan = Fixed(design, rule.points, rule.weights, rule.degree)
+    else:
+        if design == "quadratic_resampling":
+            budget.check_stated()
+        plan = Fixed(
+            design, design_points(inputs, runs=cap, design=design, degree=degree, seed=seed)
+        )
+    if cap is not None and plan.most_runs > cap:
+        raise InputError(
+            f"This design has {plan.most_runs} points, but runs is {cap}. Lower degree."
+        )
+    return plan
+
+
+def _named_rule(
+    inputs: Inputs,
+    design: str,
+    cap: int | None,
+    method: str,
+    degree: int | None,
+    q_norm: float | None,
+) -> Rule:
+    """Of the `degree`, or else of the highest that the `cap` allows."""
+    options = {"q_norm": q_norm} if q_norm and design in ("positive", "fekete") else {}
+    options["warped"] = True
+    if degree is not None:
+        integrates_products = method == "projection" or design in ("gauss", "smolyak")
+        return RULES[design](
+            inputs, degree=2 * degree if integrates_products else degree, **options
+        )
+    if cap is None:
+        raise InputError(f"The {design} rule needs degree= or runs= to set its size.")
+    rule = RULES[design](inputs, degree=1, **options)
+    for trial in range(2, HIGHEST_DEGREE + 1):
+        try:
+            larger = RULES[design](inputs, degree=trial, **options)
+        except InputError:
+            break
+        if len(larger) > cap:
+            break
+        rule = larger
+    return rule
+
+
+def _judged(surrogate: Surrogate, tolerance: float, cap: int) -> Surrogate:
+    worst = max(float(error) for error in surrogate.error.values())
+    surrogate.converged = worst <= tolerance
+    if not surrogate.converged:
+        limit = f"max_runs ({cap})" if surrogate.runs == cap else "the chain's distinct rows"
+        cause = (
+            f"The tolerance {tolerance:g} was not met within {limit}: the estimated error is "
+            f"{worst:.1e}."
+        )
+        remedy = "Raise max_runs; with store=, the runs so far are reused."
+        surrogate.warnings.append(Finding("surrogate", cause, remedy))
+    return surrogate

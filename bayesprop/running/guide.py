@@ -1,0 +1,125 @@
+"""Running a guide: a cheap model whose outputs become coordinates."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..coordinates.guided import Guide, find_reduction
+from ..core.arrays import Array
+from ..core.errors import InputError, ModelError
+from ..core.findings import Finding
+from ..inputs.discrete import whole_numbers
+from ..inputs.measure import Inputs, cloud
+from ..inputs.samples import Samples, distinct_rows
+from .model import Model, Run, as_model
+from .outputs import Output
+from .runner import PATIENCE, running
+
+CHAIN_DRAWS = 10_000  # A 1% tail then holds 100 of them.
+QUASI_RANDOM_DRAWS = 2**13
+MOST_VALUES = 1000  # Of one run. A larger field is thinned, which changes its components little.
+CHUNK = 500  # Runs that are held whole at one time.
+TOLERATED_FAILURES = 0.01  # Of the draws.
+TRIAL_DRAWS = 5
+SAME = 1e-3  # In standard deviations of a component.
+
+
+@dataclass(eq=False)
+class GuideRuns:
+    """A guide's outputs as one row for each point, with NaN where it fails."""
+
+    model: Model
+    inputs: Inputs
+    sizes: dict[str, int] = field(default_factory=dict)  # Of each output, before it is thinned.
+
+    def __call__(self, x: Array, workers: int | None = None) -> Array:
+        names = self.inputs.names
+        taken = getattr(self.model.function, "takes", None)
+        columns = [k for k, name in enumerate(names) if taken is None or taken(name)]
+        own = [names[k] for k in columns]
+        if not own:
+            raise InputError(f"The guide takes none of the parameters {', '.join(names)}.")
+        first, places = distinct_rows(x[:, columns])
+        points = x[first][:, columns]
+        whole = whole_numbers(self.inputs) & set(own)
+        rows: list[Array] = []
+        with running(self.model, own, workers=workers, whole=whole) as runner:
+            if not self.sizes:
+                self._learn_sizes(runner.collect(points[:PATIENCE], patient=True))
+            for start in range(0, len(points), CHUNK):
+                chunk = points[start : start + CHUNK]
+                runs = runner.collect(chunk, len(points), patient=True, task="Running the guide")
+                rows += [self._flat(run.output) for run in runs]
+                runner.forget()
+        return np.array(rows)[places]
+
+    def _learn_sizes(self, runs: list[Run]) -> None:
+        output = next((run.output for run in runs if run.output), None)
+        if output is None:
+            raise ModelError(
+                f"The guide failed at its first {len(runs)} points, so the model was not run. It "
+                f"gets every parameter, and must ignore any that it does not use.\n{runs[0].log}"
+            )
+        self.sizes = {name: own.values.size for name, own in output.items()}
+
+    @cached_property
+    def _picks(self) -> dict[str, Array]:
+        """The values of each output that are kept, evenly spread."""
+        most = max(MOST_VALUES // len(self.sizes), 1)
+        return {
+            name: np.linspace(0, size - 1, min(size, most)).astype(int)
+            for name, size in self.sizes.items()
+        }
+
+    @property
+    def owners(self) -> Array:
+        """The number of the output in each column."""
+        return np.repeat(np.arange(len(self.sizes)), list(map(len, self._picks.values())))
+
+    def _flat(self, output: Output | None) -> Array:
+        if output is None:
+            return np.full(len(self.owners), np.nan)
+        if {name: own.values.size for name, own in output.items()} != self.sizes:
+            raise ModelError(
+                "The guide's outputs change their shape from run to run. Have them interpolated, "
+                "with Model(function, grid={'time': times})."
+            )
+        return np.concatenate([output[n].values.ravel()[kept] for n, kept in self._picks.items()])
+
+
+def start_guide(
+    model: Any, inputs: Inputs, workers: int | None = None
+) -> tuple[Guide | None, list[Finding]]:
+    """Run the guide over the inputs. There is none if its outputs do not vary."""
+    runs = GuideRuns(as_model(model), inputs)
+    x, weights = cloud(inputs, CHAIN_DRAWS if isinstance(inputs, Samples) else QUASI_RANDOM_DRAWS)
+    outputs = runs(x, workers)
+    reduction = find_reduction(outputs, runs.owners)
+    if not reduction.projector.size:
+        cause = "The guide's outputs do not vary with the parameters, so it is not used."
+        return None, [Finding("guide", cause, "Check that it reads the parameters by their names.")]
+    guide = Guide(Samples(x, inputs.names, weights), reduction, runs)
+    guide.remember(x, reduction(outputs))
+    failed = weights @ np.isnan(outputs).all(axis=1)
+    if failed <= TOLERATED_FAILURES:
+        return guide, []
+    cause = f"The guide failed at {failed:.0%} of the draws, where it cannot help the fit."
+    return guide, [Finding("guide", cause, "Mend it there.")]
+
+
+def reattach(guide: Guide, model: Any, inputs: Inputs) -> None:
+    """Give a stored guide its model again, if that still returns what it did."""
+    x = guide.draws.values
+    x = x[np.isfinite(guide.components(x)).all(axis=1)]
+    x = x[:: max(len(x) // TRIAL_DRAWS, 1)]
+    runs = GuideRuns(as_model(model), inputs)
+    outputs = runs(x)
+    alike = outputs.shape[1] == len(guide.reduction.mean)
+    if not alike or not np.allclose(guide.reduction(outputs), guide.components(x), atol=SAME):
+        raise InputError(
+            "This guide returns other values than the one that the surrogate was fitted with. "
+            "Pass that one, or fit again."
+        )
+    guide.run = runs
