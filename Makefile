@@ -39,7 +39,10 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/scale.py $(ARGS)
 	$(BIN)/python benchmarks/costs.py $(ARGS)
 
-bench-accuracy bench-kinetics bench-fluxes: bench-%: $(VENV)/.core
+bench-accuracy: $(VENV)/.bench
+	$(BIN)/python benchmarks/accuracy.py $(ARGS)
+
+bench-kinetics bench-fluxes: bench-%: $(VENV)/.core
 	$(BIN)/python benchmarks/$*.py $(ARGS)
 
 $(VENV)/.core: pyproject.toml

@@ -6,23 +6,27 @@ from typing import Any
 
 import numpy as np
 from bayesprop.models import Ablation1D, calibrate_kinetics, problem, read_tga
-from common import ROOT, SHARED, fresh_truth, gas, publish, timed, true_errors
+from common import ROOT, Trial, fresh_truth, publish, reference_file, timed, true_errors
+from reactions import gas
 from scipy import stats
+from wood import wood
 
 import bayesprop as bp
 from bayesprop.core.arrays import Array
 
 Case = tuple[str, Any, Any, int, str, str]
+SEEDS = range(5)
+ROUNDING = 1e-10  # Of the variance. The estimate of a smaller error is not judged.
 
 
 def published() -> Iterator[Case]:
-    if SHARED.is_dir():
-        for name, runs, *figures in (
-            ("one_reaction", 60, "8e-7", "1e-7"),
-            ("two_reactions", 200, "3e-5", "1e-5"),
-        ):
-            chain = bp.read_chain(SHARED / f"posteriors/{name}.csv")
-            yield name.replace("_", " "), bp.Model(gas, vectorized=True), chain, runs, *figures
+    for name, runs, *figures in (
+        ("one_reaction", 60, "8e-7", "1e-7"),
+        ("two_reactions", 200, "3e-5", "1e-5"),
+    ):
+        if file := reference_file(f"posteriors/{name}.csv"):
+            model = bp.Model(gas, vectorized=True)
+            yield name.replace("_", " "), model, bp.read_chain(file), runs, *figures
     curves = [read_tga(path) for path in sorted(ROOT.glob("data/synthetic_resin/*.csv"))]
     yield (
         "ablator",
@@ -125,52 +129,47 @@ def of_other_kinds() -> Iterator[Case]:
         yield name, model, inputs, runs, "", ""
 
 
-def main() -> None:
-    rows, ratios, silent = [], [], 0
+def smooth_problems() -> Iterator[Trial]:
+    """Publishes the table, and yields its trials."""
+    header = ("Problem", "Runs", "Best peer or paper", "Target", "Ours", "Our estimate", "Seconds")
+    rows: list[tuple[Any, ...]] = [header]
     for name, model, inputs, runs, peer, target in (*published(), *of_other_kinds()):
         x, truth = fresh_truth(model, inputs, 1500 if name == "ablator" else 20_000)
-        fits = [
-            timed(partial(bp.propagate, model, inputs, runs=runs, seed=seed)) for seed in range(5)
-        ]
-        errors = [true_errors(surrogate, x, truth) for _, surrogate in fits]
+        propagate = partial(bp.propagate, model, inputs, runs=runs)
+        seconds, surrogates = zip(*(timed(partial(propagate, seed=seed)) for seed in SEEDS))
+        errors = [true_errors(surrogate, x, truth) for surrogate in surrogates]
         for output in truth:
-            true, told = np.array(
-                [(e[output], float(s.error[output])) for e, (_, s) in zip(errors, fits)]
-            ).T
-            ratios += list((told / true)[true > 1e-10])
-            silent += sum(
-                a > max(10 * b, 1e-10) and not s.warnings for a, b, (_, s) in zip(true, told, fits)
-            )
-            label, goal = (
-                name if output == "y" else f"{name}: {output}",
-                "" if output == "char_depth" else target,
-            )
-            rows.append(
-                (
-                    label,
-                    runs,
-                    peer,
-                    goal,
-                    f"{np.median(true):.1e}",
-                    f"{np.median(told):.1e}",
-                    f"{max(t for t, _ in fits):.0f}",
-                )
-            )
-            print(*rows[-1], np.round(told / true, 2), flush=True)
-    publish(
-        "accuracy",
-        [
-            ("Problem", "Runs", "Best peer or paper", "Target", "Ours", "Our estimate", "Seconds"),
-            *rows,
-        ],
-    )
-    within = np.mean(np.abs(np.log(ratios)) < np.log(3))
+            trials = [Trial.of(s, output, error[output]) for s, error in zip(surrogates, errors)]
+            true = np.median([trial.true for trial in trials])
+            estimate = np.median([trial.estimate for trial in trials])
+            label = name if output == "y" else f"{name}: {output}"
+            goal = "" if output == "char_depth" else target
+            figures = f"{true:.1e}", f"{estimate:.1e}", f"{max(seconds):.0f}"
+            rows.append((label, runs, peer, goal, *figures))
+            print(*rows[-1], [round(t.estimate / t.true, 2) for t in trials], flush=True)
+            yield from trials
+    publish("accuracy", rows)
+
+
+def record_of_the_estimate(label: str, trials: Iterator[Trial]) -> tuple[Any, ...]:
+    counted = [trial for trial in trials if trial.true > ROUNDING]
+    within = sum(1 / 3 < trial.estimate / trial.true < 3 for trial in counted)
+    silent = sum(trial.true > 10 * trial.estimate and not trial.warned for trial in counted)
+    return label, len(counted), f"{within / max(len(counted), 1):.0%}", silent
+
+
+def main() -> None:
     header = (
+        "Table",
         "Fits with an error above 1e-10",
         "Estimate within a factor of 3",
         "Ten times too low, with no warning",
     )
-    publish("estimate", [header, (len(ratios), f"{within:.0%}", silent)])
+    rows = [
+        record_of_the_estimate("The first", smooth_problems()),
+        record_of_the_estimate("The wood, default and guided", wood()),
+    ]
+    publish("estimate", [header, *rows])
 
 
 if __name__ == "__main__":

@@ -4,19 +4,17 @@ import re
 import sys
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 import bayesprop as bp
 from bayesprop.core.arrays import Array
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared" / "data"
-KELVIN = np.linspace(300, 1400, 101)
 warnings.simplefilter("ignore", bp.BayespropWarning)
 
 
@@ -35,16 +33,24 @@ def peak_memory() -> float:
     return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
 
 
-def gas(p: Mapping[str, Any], kelvin: Array = KELVIN) -> Array:
-    """Gas per kelvin from parallel reactions at 6.1 K/min, in closed form and plain NumPy."""
-    total = np.zeros(1)
-    for k in range(1, len(p) // 4 + 1):
-        factor, energy, order, share = (np.asarray(p[f"{c}{k}"])[..., None] for c in "AEnF")
-        factor, energy = factor / (6.1 / 60), energy / 8.314
-        integral = kelvin * special.expn(2, energy / kelvin)
-        base = np.maximum(1 + (order - 1) * factor * (integral - integral[..., :1]), 0)
-        total = total + share * factor * base ** (order / (1 - order)) * np.exp(-energy / kelvin)
-    return total
+def reference_file(name: str) -> Path | None:
+    """A file of the reference data. If it is missing, that is said and the result is None."""
+    if not (SHARED / name).exists():
+        print(f"Left out for want of {name}. `make data` fetches the public reference data.")
+        return None
+    return SHARED / name
+
+
+class Trial(NamedTuple):
+    """One output of one fit: its true error, its own estimate, and whether it had a doubt."""
+
+    true: float
+    estimate: float
+    warned: bool
+
+    @classmethod
+    def of(cls, surrogate: bp.Surrogate, output: str, true: float) -> "Trial":
+        return cls(true, float(surrogate.error[output]), bool(surrogate.warnings))
 
 
 def fresh_truth(model: Any, inputs: Any, count: int = 20_000) -> tuple[Array, dict[str, Array]]:

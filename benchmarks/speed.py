@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from common import KELVIN, SHARED, gas, peak_memory, publish, timed
+from common import SHARED, peak_memory, publish, reference_file, timed
+from reactions import KELVIN, gas
 from scipy import stats
 
 import bayesprop as bp
@@ -33,13 +34,26 @@ def regression(outputs: int = 1000) -> tuple[Any, ...]:
     return seconds, x, y, basis, fresh, surrogate.predict(fresh)["y"].values
 
 
-def lars_sklearn() -> Times:
+def lars_on_a_sparse_truth() -> Times:
+    ours, x, y, basis, *_ = regression()
+    return ours, lars_sklearn(basis(x), y)
+
+
+def lars_on_a_chain() -> Times:
+    chain = bp.read_chain(SHARED / "posteriors/two_reactions.csv")
+    x = bp.design_points(chain, runs=1000, design="monte_carlo")
+    y = gas(dict(zip(chain.names, x.T)), np.linspace(450, 1100, 1000))
+    ours, _ = timed(lambda: bp.fit(chain, x, y, method="lars", degree=4, max_terms=101), 5)
+    return ours, lars_sklearn(bp.orthonormal_basis(chain, degree=4)(x), stats.zscore(y))
+
+
+def lars_sklearn(terms: Any, y: Any) -> float:
+    """Its time for the paths, which are checked against ours."""
     from sklearn.linear_model import lars_path_gram
 
     from bayesprop.fitting.lars import path
 
-    ours, x, y, basis, *_ = regression()
-    columns = stats.zscore(basis(x)[:, 1:]) / 1000**0.5
+    columns = stats.zscore(terms[:, 1:]) / 1000**0.5
     gram, starts = columns.T @ columns, y.T @ columns
     options = {"n_samples": 1000, "max_iter": 100, "method": "lar", "return_path": False}
     theirs, _ = timed(lambda: [lars_path_gram(start, gram, **options)[1] for start in starts], 2)
@@ -47,7 +61,7 @@ def lars_sklearn() -> Times:
         _, order, steps = lars_path_gram(start, gram, **options | {"return_path": True})
         until = np.append((steps[:, 1:] * steps[:, :-1] < 0).any(axis=0), True).argmax()
         assert list(path(gram, start, 100)[0][:until]) == list(order[:until])
-    return ours, theirs
+    return theirs
 
 
 def lars_openturns() -> Times:
@@ -195,12 +209,13 @@ def reading() -> Times:
 
 # The target is the least speed-up if above 1, and the greatest slow-down if negative.
 ROWS: dict[str, tuple[str, float | None, Callable[[], Times]]] = {
-    "LARS: 1,000 runs, 495 terms, 100 steps, 1,000 outputs": (
+    "LARS on a chain: 1,000 runs, 495 terms, 100 steps, 1,000 outputs": (
         "scikit-learn, paths alone",
         8,
-        lars_sklearn,
+        lars_on_a_chain,
     ),
-    "The same, for one output": ("OpenTURNS", 1000, lars_openturns),
+    "The same size, for a sparse truth": ("scikit-learn, paths alone", 8, lars_on_a_sparse_truth),
+    "The sparse truth, for one output": ("OpenTURNS", 1000, lars_openturns),
     "Positive rule: 70,000 points, 495 moments": ("pyrecombine", 3, positive_rule),
     "Gram-Schmidt: 100,000 points, 495 terms": ("one matrix product", -4, gram_schmidt),
     "Hermite basis: 2,000 points, 495 terms": ("chaospy", None, recurrence_chaospy),
@@ -215,12 +230,16 @@ ROWS: dict[str, tuple[str, float | None, Callable[[], Times]]] = {
     "`bayesprop --help`": ("`import xarray`", -1.5, lambda: start_up("-m", "bayesprop", "--help")),
     "Reading a chain: 1,000,000 rows, 10 columns": ("`pandas.read_csv`", -2, reading),
 }
+NEEDS = {
+    lars_on_a_chain: "posteriors/two_reactions.csv",
+    calibration: "tga/synthetic/two_reactions.csv",
+}
 
 
 def main() -> None:
     rows = [("Work", "Beside", "Ours (s)", "Theirs (s)", "Ratio", "Target", "Peak of both (GB)")]
     for k, (work, (peer, target, measure)) in enumerate(ROWS.items()):
-        if measure is calibration and not SHARED.is_dir():
+        if measure in NEEDS and not reference_file(NEEDS[measure]):
             continue
         ours, theirs, memory = json.loads(
             subprocess.check_output([sys.executable, __file__, str(k)]).splitlines()[-1]

@@ -42,7 +42,7 @@ def slab(thickness: float = 0.0085, flux: float = 50e3, duration: float = 300) -
         thickness=thickness,
         heating=HeatFlux(flux, convection=10),
         times=np.linspace(0, duration, 101),
-        depths=np.linspace(0.2 * thickness, thickness, 5),
+        depths=np.linspace(0.4 * thickness, thickness, 5),
         outputs=["temperature", "mass_loss_rate"],
     )
 
@@ -58,7 +58,7 @@ def crude_slab(thickness: float = 0.0085, flux: float = 50e3, duration: float = 
         heating=HeatFlux(flux, convection=10),
         back=Exposed(convection=2),
         times=np.linspace(0, 1.2 * duration, 61),
-        depths=np.linspace(0.25 * thickness, thickness, 4),
+        depths=np.linspace(0.4 * thickness, thickness, 4),
         outputs=["temperature", "mass_loss_rate"],
         refine=0.4,
     )

@@ -1,5 +1,6 @@
 import os
 import re
+import runpy
 import subprocess
 import sys
 import warnings
@@ -8,12 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import special, stats
+from scipy import stats
 
 import bayesprop as bp
 
 os.environ["MPLBACKEND"] = "Agg"
-SHARED = Path(__file__).parents[2] / "shared" / "data"
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared" / "data"
 
 
 @pytest.fixture(scope="session")
@@ -31,20 +33,7 @@ def two_reactions(shared):
 @pytest.fixture(scope="session")
 def gas():
     """Gas per kelvin at 6.1 K/min in closed form, for numbers or arrays of parameters."""
-
-    def production(p, kelvin=range(300, 1401, 11)):
-        total, kelvin = 0, np.asarray(kelvin)
-        for k in range(1, len(p) // 4 + 1):
-            factor, energy, order, share = (np.asarray(p[f"{c}{k}"])[..., None] for c in "AEnF")
-            factor, energy = factor / (6.1 / 60), energy / 8.314
-            integral = kelvin * special.expn(2, energy / kelvin)
-            base = np.maximum(1 + (order - 1) * factor * (integral - integral[..., :1]), 0)
-            total = total + share * factor * base ** (order / (1 - order)) * np.exp(
-                -energy / kelvin
-            )
-        return total
-
-    return production
+    return runpy.run_path(str(ROOT / "benchmarks/reactions.py"))["gas"]
 
 
 @pytest.fixture(scope="session")

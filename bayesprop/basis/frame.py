@@ -13,7 +13,14 @@ from . import recurrence
 
 # The kind of warps, and the correlation above which parameters are whitened together. At 0.9 only
 # ridges are, so a model that is a sum of parts stays one.
-CHARTS = (("plain", 0.25), ("wide", 0.25), ("none", 1.0), ("plain", 1.0), ("plain", 0.9))
+CHARTS = (
+    ("plain", 0.25),
+    ("wide", 0.25),
+    ("none", 1.0),
+    ("plain", 1.0),
+    ("plain", 0.9),
+    ("logs", 1.0),
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """A chart maps the user's parameters to standardised coordinates: warp, centre, whiten."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -11,6 +12,11 @@ from ..inputs.marginals import Marginal
 from ..inputs.measure import Inputs, cloud
 from ..inputs.samples import Samples
 from .warps import Warp, apply, choose_jointly, plain_options, wide_options
+
+# Of a parameter's median. If its rare values stay above this, a logarithm is all but straight.
+NEAR_ZERO = 0.5
+AT_ZERO = 0.05  # If one value in a hundred is below this, no model can be dividing by it.
+_found: WeakKeyDictionary[Inputs, dict[str, tuple[Warp, ...]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +44,19 @@ def varying(x: Array) -> Array:
 
 
 def find_warps(inputs: Inputs, kind: str = "plain") -> tuple[Warp, ...]:
-    """Warps of one kind: "none", "plain" (logarithms where they help) or "wide" (any)."""
+    """Warps of one kind: "none", "plain" (logarithms where they help), "wide" (any) or "logs".
+
+    Inputs never change, so each kind is searched for once, and every later stage gets the same.
+    """
+    found = _found.setdefault(inputs, {})
+    if kind not in found:
+        found[kind] = _search(inputs, kind)
+    return found[kind]
+
+
+def _search(inputs: Inputs, kind: str) -> tuple[Warp, ...]:
+    if kind == "logs":
+        return _logs_of_scales(inputs)
     if not isinstance(inputs, Samples):
         return tuple(marginal_warp(marginal, kind) for marginal in inputs._marginals.values())
     whole = cloud(inputs)[0]
@@ -57,6 +75,23 @@ def find_warps(inputs: Inputs, kind: str = "plain") -> tuple[Warp, ...]:
         ]
         for j, warp in zip(live, choose_jointly(x[:, live], weights, options)):
             warps[j] = warp
+    return tuple(warps)
+
+
+def _logs_of_scales(inputs: Inputs) -> tuple[Warp, ...]:
+    """The plain warps, and the logarithm of each parameter that can come near zero from above.
+
+    Physical models often divide by such a parameter, and are then simple in its logarithm.
+    """
+    warps = list(find_warps(inputs))
+    if isinstance(inputs, Samples):
+        return tuple(warps)
+    for k, marginal in enumerate(inputs._marginals.values()):
+        if marginal.bounds[0] < 0 or marginal.atoms or marginal.family == "lognorm":
+            continue
+        rare, low, median = (float(marginal.ppf(level)) for level in (1e-3, 0.01, 0.5))
+        if rare < NEAR_ZERO * median and low > AT_ZERO * median:
+            warps[k] = Warp("log", 0.0, 1.0)
     return tuple(warps)
 
 

@@ -9,7 +9,7 @@ from scipy import spatial
 
 from ..coordinates.chart import Chart, find_warps, make_chart
 from ..coordinates.tails import normal_scores, tail_rich
-from ..core.arrays import Array
+from ..core.arrays import Array, blocks
 from ..core.threads import summing_kernel
 from ..inputs.measure import Inputs
 from ..inputs.samples import Samples, distinct_rows
@@ -17,6 +17,7 @@ from .sequences import sequence_points
 
 POOL = 2000
 GREEDY_RUNS = 600  # Beyond this the pool thins out, and plain draws do as well.
+CACHED = 16_000  # Numbers that are worked on at one time, so that they stay in the cache.
 RANK_SHARE = 0.1  # Of the variance, along the ranks of a chain, whose tails a warp can hide.
 
 
@@ -73,8 +74,13 @@ def still_free(chart: Chart, x: Array, tried: Array, good: Array) -> Array:
 
 def smooth_covariance(left: Array, right: Array) -> Array:
     """A long wave, a little of a short one, and a trace of roughness that keeps points apart."""
-    squared = spatial.distance.cdist(left, right, "sqeuclidean") / left.shape[1]
-    return np.exp(-squared / 4) + 1e-3 * np.exp(-squared) + 1e-7 * np.exp(-np.sqrt(squared))
+    covariance = np.empty((len(left), len(right)))
+    for rows in blocks(len(left), len(right), CACHED):
+        squared = spatial.distance.cdist(left[rows], right, "sqeuclidean") / left.shape[1]
+        long_wave = np.exp(-squared / 4)
+        short_wave = np.square(np.square(long_wave))
+        covariance[rows] = long_wave + 1e-3 * short_wave + 1e-7 * np.exp(-np.sqrt(squared))
+    return covariance
 
 
 @summing_kernel

@@ -14,12 +14,13 @@ from ..basis.frame import Frame
 from ..core.arrays import Array, quadratic
 from ..core.threads import thread_map
 from .compression import Components, compress
-from .contest import LEADING, Contest, Entry, Learner, noise_share
+from .contest import LEADING, Contest, Entry, Learner
 from .decoding import NEGLIGIBLE, decoded
 from .expansion import Expansion
 from .fitted import Fitted
 from .kriging import kriging, pc_kriging, rotated_kriging
 from .lars import lars
+from .noise import noise_share
 from .process import Conditioned
 from .regularised import regularised
 from .sparse import sparse
@@ -89,7 +90,7 @@ class Search:
             others.append(("kriging", rotated_kriging, whitened))
         rest = thread_map(lambda entrant: contest.enter(*entrant), others)
         best = contest.winner([first, *sorted(rest, key=lambda entry: entry.error)])
-        noise = noise_share([first, *rest], best)
+        noise = noise_share(contest, [first, *rest], best)
         return replace(_assemble(best, parts, self.probe), noise=noise), best, parts
 
     def _transformed(self, x: Array, y: Array, transform: Transform, coded: Array) -> Fitted:

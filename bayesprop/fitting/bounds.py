@@ -7,15 +7,16 @@ squared error. A fit that crosses it by more shows that the runs only kept to it
 import numpy as np
 
 from ..core.arrays import Array, blocks
-from .fitted import UNBOUNDED, Fitted
+from .fitted import Fitted
 
 MARGIN = 3  # The error estimate is good to this factor.
 MOST_COLUMNS = 200  # Of a larger field, this many are looked at.
 
 
-def find_bounds(fitted: Fitted, y: Array, probe: tuple[Array, Array]) -> tuple[float, float]:
+def find_bounds(fitted: Fitted, y: Array, probe: tuple[Array, Array]) -> Array | None:
+    """The least and the most that each value can be, or None if nothing bounds any."""
     if not np.nanmin(y, initial=np.inf) >= 0:
-        return UNBOUNDED
+        return floors_at_rest(y)
     points, weights = probe
     columns = np.flatnonzero(fitted.complete)
     columns = columns[:: max(len(columns) // MOST_COLUMNS, 1)]
@@ -27,5 +28,15 @@ def find_bounds(fitted: Fitted, y: Array, probe: tuple[Array, Array]) -> tuple[f
         below += (weights @ np.minimum(values, 0) ** 2).sum()
         above += (weights @ np.maximum(values - 1, 0) ** 2).sum()
     allowed = MARGIN * fitted.squared_error[columns].sum()
+    if below > allowed:
+        return floors_at_rest(y)
     is_fraction = np.nanmax(y, initial=0) <= 1 and above <= allowed
-    return (0.0 if below <= allowed else -np.inf), (1.0 if is_fraction else np.inf)
+    return np.repeat([[0.0], [1.0 if is_fraction else np.inf]], y.shape[1], axis=1)
+
+
+def floors_at_rest(y: Array) -> Array | None:
+    """Zero is the floor of a value that rests there in several runs, and is never below it."""
+    rests = ((y == 0).sum(axis=0) > 1) & (y > 0).any(axis=0) & ~(y < 0).any(axis=0)
+    if not rests.any():
+        return None
+    return np.array([np.where(rests, 0.0, -np.inf), np.full(len(rests), np.inf)])

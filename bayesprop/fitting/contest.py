@@ -18,9 +18,6 @@ from .process import Conditioned, Process
 Learner = Callable[[Frame, Array, Array], Process]
 TUNING_RUNS = 600
 LEADING = 24
-# Of the winner's error. Fits of smooth test functions mostly put below 0.1 into their nuggets.
-LEAST_NOISE = 0.25
-MOST_NOISE = 1.5
 
 
 @dataclass(eq=False)
@@ -36,11 +33,6 @@ class Entry:
     @property
     def error(self) -> float:
         return float((self.misses**2).sum(axis=1).mean())
-
-    @property
-    def noise(self) -> float:
-        """The variance that the fit puts down to its nugget."""
-        return float(self.fitted.process.nugget * (self.fitted.white**2).sum(axis=1).mean())
 
 
 class Contest:
@@ -88,15 +80,3 @@ class Contest:
                 best = rival if rival and rival.error < margin * best.error else best
         assert best is not None
         return best
-
-
-def noise_share(entries: Sequence[Entry], best: Entry) -> float:
-    """How much of the winner's error is noise in the runs, or zero if that is not clear.
-
-    A fit can also put structure that it cannot follow into its nugget. So two must agree, and
-    neither may find more noise than the winner leaves.
-    """
-    learned = [entry for entry in entries if entry.name in ("regularised", "kriging")]
-    shares = sorted(entry.noise / max(best.error, 1e-300) for entry in learned)
-    plausible = [share for share in shares if LEAST_NOISE <= share <= MOST_NOISE]
-    return min(float(np.median(plausible)), 1.0) if len(plausible) >= 2 else 0.0

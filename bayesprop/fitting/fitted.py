@@ -11,8 +11,6 @@ from .expansion import Expansion
 from .gaps import Gaps
 from .process import Process
 
-UNBOUNDED = (-np.inf, np.inf)
-
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
@@ -29,7 +27,7 @@ class Fitted:
     level: float = 1.0
     gaps: Gaps | None = None
     run_variance: float = np.inf  # Of the model's runs, summed over the field.
-    bounds: tuple[float, float] = UNBOUNDED  # Of every value that is predicted.
+    bounds: Array | None = None  # The least and the most that each value can be, as two rows.
     noise: float = 0.0  # The share of the squared error that is the model's own noise.
     unguided_error: float | None = None  # If there was a guide: the `error` without it.
 

@@ -17,6 +17,7 @@ from .process import Process, factorise
 
 OWN_SPREAD = 1.5
 _TOP = 31
+DENSE_TRAITS = 150_000  # Entries. A smaller table is faster dense than sparse.
 
 
 class Traits:
@@ -62,6 +63,8 @@ def regularised(frame: Frame, x: Array, y: Array, rounds: int = 8) -> Process:
         table, values = traits(indices), frame.products(z, indices)
         used = np.unique(table.indices)
         table = table[:, used]
+        if table.shape[0] * table.shape[1] < DENSE_TRAITS:
+            table = table.toarray()
         for _ in range(4):
             variances = np.exp(np.clip(table @ shared[used] + own, -80, 10))
             scaled = np.column_stack([np.full(len(z), 30.0), values * np.sqrt(variances)])
@@ -91,7 +94,7 @@ def regularised(frame: Frame, x: Array, y: Array, rounds: int = 8) -> Process:
 
 
 def _update(
-    table: sparse.csr_array,
+    table: Any,
     seen: Array,
     leverage: Array,
     offset: Array,
@@ -104,7 +107,7 @@ def _update(
         ratio = seen * np.exp(-(table @ total + own - start))
         slope, curve = (ratio - leverage) / 2, (ratio + leverage) / 4
         own_slope, share = slope - tight * own, curve / (curve + tight)
-        matrix = (table.T @ (table * (tight * share)[:, None])).toarray() + np.diag(precision)
+        matrix = table.T @ (table * (tight * share)[:, None]) + np.diag(precision)
         gradient = table.T @ (slope - share * own_slope) - precision * (offset + total)
         step = linalg.cho_solve(linalg.cho_factor(matrix, check_finite=False), gradient)
         own = own + (own_slope - curve * (table @ step)) / (curve + tight)

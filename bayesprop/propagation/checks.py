@@ -14,6 +14,7 @@ from .options import Fitter
 from .reach import reach
 
 ACCURATE = 0.01  # Of the variance: an error of a tenth of the standard deviation.
+MOSTLY = 0.5
 SMOOTH = 3e-4  # A fit this good has met no jump, so the search for one is spared.
 
 
@@ -59,6 +60,15 @@ def about_output(name: str, fitted: Fitted, x: Array, y: Array) -> list[Finding]
             "Their statistics hold where they exist, and their indices are NaN; see presence()."
         )
         findings.append(Finding("gaps", cause, remedy))
+    if fitted.noise:
+        spread = np.sqrt(fitted.noise * fitted.squared_error.mean())
+        cause = (
+            f"{name!r} seems to hold noise with a standard deviation of about {spread:.2g}, or "
+            f"{fitted.noise * fitted.error:.2%} of its variance. The surrogate smooths it out, so "
+            "the bands leave it out."
+        )
+        remedy = "If it comes from the solver, tighten its tolerances or print more digits."
+        findings.append(Finding("noise", cause, remedy))
     if fitted.error > SMOOTH and _jumps(fitted, x, y):
         cause = (
             f"{name!r} seems to jump within the inputs, which a smooth surrogate cannot follow "
@@ -75,12 +85,15 @@ def about_output(name: str, fitted: Fitted, x: Array, y: Array) -> list[Finding]
 def about_error(name: str, fitted: Fitted, runs: int) -> list[Finding]:
     if fitted.error < ACCURATE:
         return []
-    cause = (
+    missed = (
         f"The surrogate misses about {min(fitted.error, 1):.1%} of the variance of {name!r} "
-        f"(limit {ACCURATE:.0%}): {runs} runs are too few for it."
+        f"(limit {ACCURATE:.0%})"
     )
+    if fitted.noise > MOSTLY:
+        remedy = "Make the model less noisy, or make the source of its noise a parameter."
+        return [Finding("surrogate", f"{missed}, and most of that is noise.", remedy)]
     remedy = "Add runs; if that does not help, look for a jump or for noise in the model."
-    return [Finding("surrogate", cause, remedy)]
+    return [Finding("surrogate", f"{missed}: {runs} runs are too few for it.", remedy)]
 
 
 def _jumps(fitted: Fitted, x: Array, y: Array) -> bool:

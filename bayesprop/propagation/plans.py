@@ -10,10 +10,12 @@ from ..core.errors import InputError, check_between, check_count
 from ..core.findings import Finding
 from ..design.points import NESTED, RULES, design_points
 from ..design.rule import Rule
+from ..fitting.fitted import Fitted
 from ..inputs.measure import Inputs
 from ..results.surrogate import Surrogate
 from .adaptive import Focus
 from .campaign import Campaign
+from .checks import MOSTLY
 from .direct import USUAL_RUNS, direct_points, from_draws
 from .fit import FEWEST_RUNS, assemble
 from .options import Fitter
@@ -29,6 +31,9 @@ FEWEST_FOR_A_STOP = 12
 FAR_OFF = 30
 BOLD_GROWTH = 1.6
 CAREFUL_GROWTH = 1.25
+# A tolerance far below the model's noise is given up, once enough runs have shown that noise.
+RUNS_TO_JUDGE_NOISE = 80
+NOISE_OVER_TOLERANCE = 5
 
 
 @dataclass(frozen=True)
@@ -107,6 +112,8 @@ class Growing:
             surrogate = assemble(fitter, *campaign.grow(count))
             unmet = [fitted for fitted in surrogate._fits.values() if fitted.error > tolerance]
             if not unmet or count == self.most_runs or surrogate.runs < count:
+                return surrogate
+            if count >= RUNS_TO_JUDGE_NOISE and all(_too_noisy(one, tolerance) for one in unmet):
                 return surrogate
             far_off = max(fitted.error for fitted in unmet) > FAR_OFF * tolerance
             growth = BOLD_GROWTH if far_off else CAREFUL_GROWTH
@@ -212,15 +219,22 @@ def _named_rule(
     return rule
 
 
+def _too_noisy(fitted: Fitted, tolerance: float) -> bool:
+    return fitted.noise > MOSTLY and fitted.noise * fitted.error > NOISE_OVER_TOLERANCE * tolerance
+
+
 def _judged(surrogate: Surrogate, tolerance: float, cap: int) -> Surrogate:
     worst = max(float(error) for error in surrogate.error.values())
     surrogate.converged = worst <= tolerance
-    if not surrogate.converged:
+    if surrogate.converged:
+        return surrogate
+    if any(_too_noisy(fitted, tolerance) for fitted in surrogate._fits.values()):
+        reason = "because of the model's noise"
+        remedy = "Raise the tolerance above that noise, or state runs= in its place."
+    else:
         limit = f"max_runs ({cap})" if surrogate.runs == cap else "the chain's distinct rows"
-        cause = (
-            f"The tolerance {tolerance:g} was not met within {limit}: the estimated error is "
-            f"{worst:.1e}."
-        )
+        reason = f"within {limit}"
         remedy = "Raise max_runs; with store=, the runs so far are reused."
-        surrogate.warnings.append(Finding("surrogate", cause, remedy))
+    cause = f"The tolerance {tolerance:g} was not met {reason}: the estimated error is {worst:.1e}."
+    surrogate.warnings.append(Finding("surrogate", cause, remedy))
     return surrogate

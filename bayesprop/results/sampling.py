@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array, blocks
 from ..core.threads import thread_map
-from ..fitting.fitted import UNBOUNDED, Fitted
+from ..fitting.fitted import Fitted
 from ..inputs.measure import Inputs, even_draws
 
 CELLS = 1_500_000_000  # Draws times outputs. Beyond this, the draws are thinned.
@@ -20,18 +20,14 @@ def values_at(fitted: Fitted, x: Array) -> Array:
 
     def part(rows: slice) -> None:
         np.matmul(expansion.block(x[rows]), expansion.loadings, out=result[rows])
-        _keep_within(result[rows], fitted.bounds)
+        if fitted.bounds is not None:
+            result[rows].clip(*fitted.bounds, out=result[rows])
         if gaps := fitted.gaps:
             absent = gaps.absent(expansion.frame.chart(x[rows]))
             result[rows, gaps.columns] += np.where(absent, np.nan, 0)
 
     thread_map(part, blocks(len(x), expansion.width, 1_000_000))
     return result
-
-
-def _keep_within(values: Array, bounds: tuple[float, float]) -> None:
-    if bounds != UNBOUNDED:
-        values.clip(*bounds, out=values)
 
 
 def draws_for(fitted: Fitted, inputs: Inputs) -> Array:
@@ -51,7 +47,8 @@ def over_draws(
 
     def part(span: slice) -> Array:
         values = expansion.loadings[:, chosen[span]].T @ latent
-        _keep_within(values, fitted.bounds)
+        if fitted.bounds is not None:
+            values.clip(*fitted.bounds[:, chosen[span], None], out=values)
         result = statistic(values.copy() if gaps else values)
         if gaps:
             _, rows, places = np.intersect1d(chosen[span], gaps.columns, return_indices=True)

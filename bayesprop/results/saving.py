@@ -14,8 +14,9 @@ from ..coordinates.guided import Guide, GuidedChart, Reduction
 from ..coordinates.warps import Warp
 from ..core.arrays import Array
 from ..fitting.alignment import Alignment
+from ..fitting.bounds import floors_at_rest
 from ..fitting.expansion import Decoder, Expansion, Kernel
-from ..fitting.fitted import UNBOUNDED, Fitted, variance_of_runs
+from ..fitting.fitted import Fitted, variance_of_runs
 from ..fitting.gaps import Gaps
 from ..fitting.process import Process
 from ..fitting.transforms import Log, Logit
@@ -103,7 +104,7 @@ def _output_group(name: str, field: Field, fitted: Fitted) -> xr.Dataset:
         runs=field.values,
         squared_error=fitted.squared_error,
         variance=fitted.variance,
-        bounds=np.array(fitted.bounds),
+        bounds=fitted.bounds,
         centre=chart.centre,
         matrix=chart.matrix,
         stand_in=chart.stand_in if isinstance(chart, GuidedChart) else None,
@@ -165,17 +166,8 @@ def _read_fit(data: dict[str, Any], record: dict[str, Any], guide: Guide | None)
         record["level"],
         Gaps(data["gap_columns"], data["gap_boundaries"]) if "gap_columns" in data else None,
         variance_of_runs(data["runs"]),
-        _read_bounds(data),
+        # Formats 1 and 2 stored no bounds, but had these floors.
+        data["bounds"] if "bounds" in data else floors_at_rest(data["runs"]),
         record.get("noise", 0.0),
         record.get("unguided_error"),
     )
-
-
-def _read_bounds(data: dict[str, Any]) -> tuple[float, float]:
-    if "bounds" in data:
-        low, high = data["bounds"].tolist()
-        return low, high
-    # Formats 1 and 2 had none, but gave no negative band to an output that rests at zero.
-    runs = data["runs"]
-    rests = ((runs == 0).sum(axis=0) > 1) & (runs > 0).any(axis=0)
-    return (0.0, np.inf) if rests.any() and not (runs < 0).any() else UNBOUNDED

@@ -92,6 +92,14 @@ class Surrogate:
         """Estimated root mean square error at each time and place, in the output's units."""
         return self._each(lambda _, fitted: np.sqrt(fitted.squared_error))
 
+    @property
+    def noise(self) -> xr.Dataset:
+        """The standard deviation of the model's own noise, or zero where none is clear.
+
+        It is a part of `local_error`. Predictions and bands are smooth, and leave it out.
+        """
+        return self._each(lambda _, fitted: np.sqrt(fitted.noise * fitted.squared_error))
+
     def _each(
         self,
         compute: Callable[[str, Fitted], Array],

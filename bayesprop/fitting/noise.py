@@ -1,0 +1,51 @@
+"""A solver's own noise, told apart from a response that is only rough.
+
+A fit puts what it cannot follow into its nugget. Noise is the same there for any number of runs,
+whereas the part that is missed of a kink changes with them. So the nugget counts as noise only if
+each half of the runs gives one of about the same size.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .contest import LEADING, TUNING_RUNS, Contest, Entry
+from .process import Conditioned
+
+SMALLEST = 1e-4  # Of the variance. Less noise than a hundredth of the spread concerns nobody.
+# Of the winner's error. Fits to smooth test functions put far less, or far more, into the nugget.
+LEAST_SHARE = 0.22
+MOST_SHARE = 1.5
+FEWEST_RUNS = 20  # Half of fewer can show nothing.
+WITH_NUGGET = ("regularised", "kriging")
+
+
+def noise_share(contest: Contest, entries: Sequence[Entry], best: Entry) -> float:
+    """How much of the winner's error is noise in the runs, or zero if that is not clear."""
+    if best.error < SMALLEST or len(contest.x) < FEWEST_RUNS:
+        return 0.0
+    shares = {
+        entry: _in_nugget(entry.fitted) / best.error
+        for entry in entries
+        if entry.name in WITH_NUGGET
+    }
+    plausible = [entry for entry, share in shares.items() if LEAST_SHARE <= share <= MOST_SHARE]
+    for entry in plausible:
+        if LEAST_SHARE <= _in_halves(contest, entry) / best.error <= MOST_SHARE:
+            # A flexible fit takes some of the noise for signal, so the largest is the best guess.
+            return min(max(shares[entry] for entry in plausible), 1.0)
+    return 0.0
+
+
+def _in_nugget(fitted: Conditioned) -> float:
+    return float(fitted.process.nugget * (fitted.white**2).sum(axis=1).mean())
+
+
+def _in_halves(contest: Contest, entry: Entry) -> float:
+    frame = entry.fitted.process.frame
+    variances = []
+    for rows in np.array_split(contest.order[:TUNING_RUNS], 2):
+        x = contest.x[rows]
+        y = contest.y[rows]
+        variances.append(_in_nugget(Conditioned(entry.learner(frame, x, y[:, :LEADING]), x, y)))
+    return float(np.mean(variances))
