@@ -36,7 +36,7 @@ def load(path: PathLike, *, guide: Any = None) -> Any:
         from .running.guide import reattach
 
         surrogate = getattr(result, "surrogate", result)
-        reattach(surrogate._guide, guide, surrogate.inputs)
+        reattach(surrogate.response.guide, guide, surrogate.inputs)
     return result
 
 
@@ -46,22 +46,22 @@ def _from_groups(groups: dict[str, Any], path: PathLike) -> Any:
         from .results.direct import Direct
         from .results.surrogate import Surrogate
 
-        return (Direct if groups["/"].attrs.get("direct") else Surrogate)._from_groups(groups)
+        return (Direct if groups["/"].attrs.get("direct") else Surrogate).from_groups(groups)
     if kind == "sizing":
         from .propagation.sizing import Sizing
         from .results.surrogate import Surrogate
 
-        return Sizing(groups["sizing"], Surrogate._from_groups(groups))
+        return Sizing(groups["sizing"], Surrogate.from_groups(groups))
     if kind == "posterior":
         from .calibration.posterior import Posterior
 
-        return Posterior._from_groups(groups)
+        return Posterior.from_groups(groups)
     if kind == "comparison":
         from .calibration.comparison import Comparison
 
-        return Comparison._from_groups(groups)
+        return Comparison.from_groups(groups)
     for entry in metadata.entry_points(group="bayesprop.posteriors", name=kind):
-        return entry.load()._from_groups(groups)
+        return entry.load().from_groups(groups)
     raise InputError(
         f"{path} holds {kind}, which no installed package reads. Install the one that wrote it."
     )

@@ -48,7 +48,7 @@ def complete_findings(result: Any) -> None:
     missing = []
     if isinstance(result, Surrogate):
         missing = checks.about_runs(Fitter(result.inputs), result.points)
-        for name, fitted in result._fits.items():
+        for name, fitted in result.response.fits.items():
             missing += checks.about_error(name, fitted, len(result.points))
     elif isinstance(result, Posterior) and not result.converged:
         cause = "These draws are not from a converged chain."

@@ -84,7 +84,7 @@ def make_frame(inputs: Inputs, chart: Chart | None = None, *, empirical: bool = 
     chart = chart or make_chart(inputs, find_warps(inputs))
     families = []
     if isinstance(inputs, Distribution) and (owners := chart.owners) is not None:
-        marginals = list(inputs._marginals.values())
+        marginals = list(inputs.marginals.values())
         for axis, j in enumerate(owners):
             warp, (x, weights) = chart.warps[j], marginals[j].grid()
             family = (

@@ -67,12 +67,12 @@ class Comparison:
         write_tree(path, "comparison", groups, level=self.level, findings=to_json(self.findings))
 
     @classmethod
-    def _from_groups(cls, groups: dict[str, xr.Dataset]) -> Self:
+    def from_groups(cls, groups: dict[str, xr.Dataset]) -> Self:
         attrs = groups["/"].attrs
         findings: list[str] = list(from_json(attrs["findings"]))
         return cls(groups["scores"], groups["points"], float(attrs["level"]), findings)
 
-    def _summary(self) -> Summary:
+    def overview(self) -> Summary:
         rows = [["measured", "output", "rms error", "of its range", "in the band", "half-width"]]
         for row in self.scores.to_dataframe().to_dict("records"):
             units = "" if row["output_units"] in ("", "1") else f" {row['output_units']}"
@@ -83,10 +83,10 @@ class Comparison:
         return Summary(title, rows, self.findings)
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return self.overview().text()
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
+        return self.overview().html()
 
 
 def compare(prediction: Any, measured: Any, *, level: float = 0.95) -> Comparison:

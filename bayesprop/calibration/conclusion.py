@@ -55,8 +55,8 @@ def conclude(target: Target, sampled: Sampled, seed: int) -> tuple[Posterior, li
         draws = draws.drop_vars(nuisances)
         diagnostics = diagnostics.drop_sel(parameter=nuisances, errors="ignore")
     samples = Samples(target.for_new_experiment(x, rng), parameters.names, units=parameters.units)
-    samples._inherit(parameters.sources)
-    samples._scatter |= checks.scatter(target, fitted, typical)
+    samples.inherit(parameters.sources)
+    samples.scatter |= checks.scatter(target, fitted, typical)
     posterior = Posterior(
         draws=draws,
         samples=samples,

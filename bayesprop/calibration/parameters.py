@@ -66,13 +66,13 @@ class Parameters:
         self.carried_centre = np.empty(0) if carry is None else _centre(carry)
 
     def _add_distribution(self, part: Distribution) -> None:
-        linked = np.count_nonzero(part._copula, axis=0) > 1
-        marginals = part._marginals
+        linked = np.count_nonzero(part.copula, axis=0) > 1
+        marginals = part.marginals
         self.marginals |= {name: marginals[name] for name in np.array(part.names)[~linked].tolist()}
         if linked.any():
             own = {name: marginals[name] for name in np.array(part.names)[linked].tolist()}
-            together = Distribution(own, part._copula[np.ix_(linked, linked)])
-            self._tie(together.names, len(own), together._from_scores)
+            together = Distribution(own, part.copula[np.ix_(linked, linked)])
+            self._tie(together.names, len(own), together.from_scores)
 
     def _add_chain(self, chain: Samples) -> None:
         imitation = transport.imitate(chain)
@@ -132,7 +132,7 @@ def _centre(inputs: Inputs) -> Array:
             imitation = transport.imitate(part)
             centres.append(imitation(np.zeros((1, imitation.dimension)))[0])
         else:
-            centres.append(part._from_scores(np.zeros((1, len(part.names))))[0])
+            centres.append(part.from_scores(np.zeros((1, len(part.names))))[0])
     centre = np.concatenate(centres)
     for name, values in discrete_values(inputs).items():
         j = inputs.names.index(name)

@@ -93,11 +93,11 @@ class Posterior:
             .assign(median=table.median("all"))
         )
 
-    def _exhibits(self) -> list[Exhibit]:
+    def exhibits(self) -> list[Exhibit]:
         """What a kind of posterior adds to the report."""
         return []
 
-    def _diagnosed(self, draws: xr.Dataset) -> xr.Dataset:
+    def diagnostics_of(self, draws: xr.Dataset) -> xr.Dataset:
         """Diagnostics for other functions of the same draws."""
         table, walkers = draws.to_dataarray().values, int(self.diagnostics.attrs["walkers"])
         history = table.reshape(*table.shape[:2], walkers, -1).transpose(3, 1, 2, 0)
@@ -112,7 +112,7 @@ class Posterior:
         write_tree(path, self._kind, groups, record=record, findings=to_json(self.findings))
 
     @classmethod
-    def _from_groups(cls, groups: dict[str, xr.Dataset]) -> Self:
+    def from_groups(cls, groups: dict[str, xr.Dataset]) -> Self:
         draws, samples = groups["posterior"], inputs_from_dataset(groups["samples"])
         assert isinstance(samples, Samples)
         tables = groups["diagnostics"], groups["checks"], groups.get("validation")
@@ -120,7 +120,7 @@ class Posterior:
         record = json.loads(attrs["record"]) | {"warnings": from_json(attrs["findings"])}
         return cls(draws, samples, *tables, **record)
 
-    def _summary(self) -> Summary:
+    def overview(self) -> Summary:
         table = self.summary().to_pandas()
         forms = {"r_hat": ".3f", "ess_bulk": ".0f", "ess_tail": ".0f"}
         rows = [
@@ -136,7 +136,7 @@ class Posterior:
         return Summary(title, [["parameter", *map(str, table)], *rows], self.findings)
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return self.overview().text()
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
+        return self.overview().html()

@@ -38,10 +38,10 @@ class Sampler:
         self.target, self.modes, self.kind, self.seed = target, modes, kind, seed
         self.checkpoint, self.state = checkpoint, state
         if "x" not in state:
-            self._scatter()
+            self._place_walkers()
         self.proposal = self._proposal()
 
-    def _scatter(self) -> None:
+    def _place_walkers(self) -> None:
         rng, start = np.random.default_rng([self.seed, 0]), from_modes(self.target, self.modes)
         dimension = len(self.target.names)
         count = ENSEMBLES * max(24, 2 * dimension + 8)
@@ -60,16 +60,16 @@ class Sampler:
             np.empty((0, ENSEMBLES, count // ENSEMBLES, dimension)),
         )
         self.state.update(
-            x=x.reshape(*shape, -1), density=density.reshape(shape), history=none, lesson=none
+            x=x.reshape(*shape, -1), density=density.reshape(shape), history=none, archive=none
         )
         self.state.update(stretch=0, round=0, stride=1, share=0.5, goal=STRETCH, warm=False)
 
     def _proposal(self) -> Proposal:
-        lesson = self.state["lesson"]
-        if not len(lesson):
+        archive = self.state["archive"]
+        if not len(archive):
             return from_modes(self.target, self.modes)
-        x, rng = lesson.reshape(-1, lesson.shape[-1]), np.random.default_rng([self.seed, 1])
-        return from_draws(self.target, self.modes, x, len(x) / lag_time(lesson), rng)
+        x, rng = archive.reshape(-1, archive.shape[-1]), np.random.default_rng([self.seed, 1])
+        return from_draws(self.target, self.modes, x, len(x) / lag_time(archive), rng)
 
     def _steps(self) -> None:
         import emcee
@@ -78,10 +78,10 @@ class Sampler:
         shape, warps = state["x"].shape, proposal.warps
         x, move = state["x"].reshape(-1, shape[-1]), partial(moves.metropolis, proposal)
         if self.kind == "ensemble":
-            archive = (
-                apply(warps, state["lesson"].reshape(-1, shape[-1])) if state["warm"] else None
+            warped = (
+                apply(warps, state["archive"].reshape(-1, shape[-1])) if state["warm"] else None
             )
-            move = partial(moves.mixed, proposal, archive, float(state["share"]))
+            move = partial(moves.mixed, proposal, warped, float(state["share"]))
         walkers = emcee.EnsembleSampler(
             *x.shape,
             partial(proposal.log_density, self.target),
@@ -130,7 +130,7 @@ class Sampler:
         )
         lag = lag_time(late)
         state.update(
-            lesson=late,
+            archive=late,
             round=state["round"] + 1,
             history=history[:0],
         )

@@ -84,7 +84,7 @@ def _conclude(stages: Any, results: dict[str, Any], shown: list[Finding], strict
     page, findings = publish(stages, results, shown)
     warn(*findings)
     for result in results.values():
-        say(result._summary()._replace(findings=()).text() + "\n")
+        say(result.overview()._replace(findings=()).text() + "\n")
     kinds = {finding.kind for finding in findings}
     doubtful = [check for kind, check in CHECKS.items() if kind in kinds]
     if doubtful:

@@ -58,7 +58,7 @@ def _search(inputs: Inputs, kind: str) -> tuple[Warp, ...]:
     if kind == "logs":
         return _logs_of_scales(inputs)
     if not isinstance(inputs, Samples):
-        return tuple(marginal_warp(marginal, kind) for marginal in inputs._marginals.values())
+        return tuple(marginal_warp(marginal, kind) for marginal in inputs.marginals.values())
     whole = cloud(inputs)[0]
     live = np.flatnonzero(varying(whole))
     if not len(live):
@@ -86,7 +86,7 @@ def _logs_of_scales(inputs: Inputs) -> tuple[Warp, ...]:
     warps = list(find_warps(inputs))
     if isinstance(inputs, Samples):
         return tuple(warps)
-    for k, marginal in enumerate(inputs._marginals.values()):
+    for k, marginal in enumerate(inputs.marginals.values()):
         if marginal.bounds[0] < 0 or marginal.atoms or marginal.family == "lognorm":
             continue
         rare, low, median = (float(marginal.ppf(level)) for level in (1e-3, 0.01, 0.5))
@@ -131,11 +131,11 @@ def make_chart(inputs: Inputs, warps: tuple[Warp, ...], *, tie: float = 0.25) ->
         live = np.flatnonzero(spread)
         correlation = covariance[np.ix_(live, live)] / np.outer(spread[live], spread[live])
     else:
-        grids = [marginal.grid() for marginal in inputs._marginals.values()]
+        grids = [marginal.grid() for marginal in inputs.marginals.values()]
         pairs = [moments(warp(x)[:, None], weights) for warp, (x, weights) in zip(warps, grids)]
         centre = np.array([mean.item() for mean, _ in pairs])
         spread = np.sqrt([variance.item() for _, variance in pairs])
-        live, correlation = np.arange(len(warps)), inputs._copula
+        live, correlation = np.arange(len(warps)), inputs.copula
     count, labels = csgraph.connected_components(np.abs(correlation) > min(tie, 1.0) + 1e-9)
     columns = []
     for group in (np.flatnonzero(labels == label) for label in range(count)):

@@ -12,7 +12,7 @@ from scipy import stats
 
 from ..core.arrays import Array, effective_size
 from ..core.errors import InputError
-from ..inputs.measure import even_draws, worth
+from ..inputs.measure import effective_draws, even_draws
 from ..inputs.samples import Samples
 from .chart import find_warps, varying
 from .conditional import Conditional, curvature_gain, fit_conditional
@@ -87,8 +87,8 @@ def imitate(chain: Samples) -> Transport:
 
 
 def independent_rows(chain: Samples) -> float:
-    distinct = effective_size(chain._merged[1])
-    return min(max(worth(chain), min(distinct, TRUSTED_ROWS)), MOST_ROWS)
+    distinct = effective_size(chain.merged[1])
+    return min(max(effective_draws(chain), min(distinct, TRUSTED_ROWS)), MOST_ROWS)
 
 
 def _fit(

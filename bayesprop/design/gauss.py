@@ -77,7 +77,7 @@ def tensor(frame: Frame, counts: Array) -> tuple[Array, Array]:
 
 def to_parameters(inputs: Inputs, frame: Frame, z: Array) -> Array:
     if not isinstance(inputs, Samples) and not frame.orthonormal:
-        return inputs._from_scores(z)
+        return inputs.from_scores(z)
     chart = frame.chart
     scale = np.maximum(np.linalg.norm(chart.matrix, axis=1), 1e-100)
     shift = z @ np.linalg.pinv(chart.matrix / scale[:, None]) / scale

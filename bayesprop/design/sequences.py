@@ -47,7 +47,7 @@ SEQUENCES: dict[str, Callable[[int, int, int], Array]] = {
 def sequence_points(inputs: Inputs, count: int, name: str, seed: int) -> Array:
     """For a chain: distinct rows, each the nearest in rank to a point of the sequence."""
     if not isinstance(inputs, Samples):
-        x = inputs._from_unit(SEQUENCES[name](count, len(inputs.names), seed))
+        x = inputs.from_unit(SEQUENCES[name](count, len(inputs.names), seed))
         return x[distinct_rows(x)[0]]  # Discrete parameters alone may repeat a point.
     x, weights = cloud(inputs)
     if name == "monte_carlo":

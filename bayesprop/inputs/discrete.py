@@ -17,8 +17,8 @@ ROWS_FOR_EACH = 10
 def discrete_values(inputs: Inputs) -> dict[str, Array]:
     """The values that each discrete parameter takes."""
     if not isinstance(inputs, Samples):
-        return {name: m.atoms[0] for name, m in inputs._marginals.items() if m.atoms}
-    rows = inputs._merged[0]
+        return {name: m.atoms[0] for name, m in inputs.marginals.items() if m.atoms}
+    rows = inputs.merged[0]
     found = {}
     for name, column in zip(inputs.names, rows.T):
         if len(np.unique(column[: 2 * LARGEST_COUNT + 2])) > 2 * LARGEST_COUNT + 1:

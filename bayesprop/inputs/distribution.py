@@ -43,30 +43,30 @@ class Distribution:
         self.names = check_names(list(marginals))
         self.units = dict(units or {})
         self.findings: list[Finding] = []
-        self._conditions: dict[str, Any] = {}
-        self._scatter: Scatter = {}
-        self._marginals = {name: as_marginal(name, marginals[name]) for name in self.names}
-        if fixed := [n for n, m in self._marginals.items() if m.bounds[0] == m.bounds[1]]:
+        self.conditions: dict[str, Any] = {}
+        self.scatter: Scatter = {}
+        self.marginals = {name: as_marginal(name, marginals[name]) for name in self.names}
+        if fixed := [n for n, m in self.marginals.items() if m.bounds[0] == m.bounds[1]]:
             raise InputError(f"{fixed[0]!r} has only one value. Put it inside the model.")
-        self._copula = copula_matrix(correlation, correlation_kind, self._marginals)
-        self._independent = not np.triu(self._copula, 1).any()
+        self.copula = copula_matrix(correlation, correlation_kind, self.marginals)
+        self.independent = not np.triu(self.copula, 1).any()
 
     def draw(self, n: int, *, seed: Seed = None) -> Array:
         """`n` independent draws, shape (n, d)."""
         check_count("n", n)
-        return self._from_scores(np.random.default_rng(seed).standard_normal((n, len(self.names))))
+        return self.from_scores(np.random.default_rng(seed).standard_normal((n, len(self.names))))
 
-    def _from_scores(self, scores: Array) -> Array:
-        if not self._independent:
-            scores = scores @ np.linalg.cholesky(self._copula).T
+    def from_scores(self, scores: Array) -> Array:
+        if not self.independent:
+            scores = scores @ np.linalg.cholesky(self.copula).T
         return np.column_stack(
-            [marginal.from_score(z) for marginal, z in zip(self._marginals.values(), scores.T)]
+            [marginal.from_score(z) for marginal, z in zip(self.marginals.values(), scores.T)]
         )
 
-    def _from_unit(self, unit: Array) -> Array:
-        return self._from_scores(special.ndtri(np.clip(unit, 1e-15, 1 - 1e-15)))
+    def from_unit(self, unit: Array) -> Array:
+        return self.from_scores(special.ndtri(np.clip(unit, 1e-15, 1 - 1e-15)))
 
     def __repr__(self) -> str:
-        parts = (f"{name}: {m.family or 'continuous'}" for name, m in self._marginals.items())
-        tie = "independent" if self._independent else "Gaussian copula"
+        parts = (f"{name}: {m.family or 'continuous'}" for name, m in self.marginals.items())
+        tie = "independent" if self.independent else "Gaussian copula"
         return f"Distribution({', '.join(parts)}; {tie})"

@@ -12,6 +12,7 @@ from .distribution import Distribution
 from .samples import Samples, check_names
 
 Inputs = Samples | Distribution
+MOST_DRAWS = 2**17  # Of a Distribution. More would sharpen no statistic that we report.
 
 
 def check_inputs(inputs: Any, what: str = "inputs") -> None:
@@ -23,7 +24,7 @@ def check_inputs(inputs: Any, what: str = "inputs") -> None:
 
 
 def is_independent(inputs: Inputs) -> bool:
-    return isinstance(inputs, Distribution) and inputs._independent
+    return isinstance(inputs, Distribution) and inputs.independent
 
 
 def sobol_points(count: int, dimension: int, seed: Seed) -> Array:
@@ -56,13 +57,13 @@ def thin(weights: Array, size: int, seed: Seed = 0) -> tuple[Array, Array]:
 def cloud(inputs: Inputs, size: int | None = None, seed: Seed = 0) -> tuple[Array, Array]:
     """Distinct points with positive weights: at most `size`, and by default a whole chain."""
     if isinstance(inputs, Samples):
-        points, weights = inputs._merged
+        points, weights = inputs.merged
         if size is None or size >= len(points):
             return points, weights
         rows, weights = thin(weights, size, seed)
         return points[rows], weights
-    size = size or (2**17 if len(inputs.names) <= 32 else 2**15)
-    return inputs._from_unit(sobol_points(size, len(inputs.names), seed)), np.full(size, 1 / size)
+    size = size or (MOST_DRAWS if len(inputs.names) <= 32 else 2**15)
+    return inputs.from_unit(sobol_points(size, len(inputs.names), seed)), np.full(size, 1 / size)
 
 
 def join(*parts: Inputs, seed: Seed = 0) -> Inputs:
@@ -78,8 +79,8 @@ def join(*parts: Inputs, seed: Seed = 0) -> Inputs:
     units = {name: unit for part in parts for name, unit in part.units.items()}
     named = [part for part in parts if isinstance(part, Distribution)]
     if len(named) == len(parts):
-        marginals = {name: m for part in named for name, m in part._marginals.items()}
-        return Distribution(marginals, linalg.block_diag(*(p._copula for p in named)), units=units)
+        marginals = {name: m for part in named for name, m in part.marginals.items()}
+        return Distribution(marginals, linalg.block_diag(*(p.copula for p in named)), units=units)
     if len(parts) == 1:
         return parts[0]
     rng = np.random.default_rng(seed)
@@ -94,31 +95,31 @@ def join(*parts: Inputs, seed: Seed = 0) -> Inputs:
         else:
             columns.append(rng.permutation(cloud(part, len(rows), rng)[0]))
     joined = Samples(np.hstack(columns), names, lead.weights[rows], units=units)
-    joined._inherit(parts)
-    joined._parts = [own for part in parts for own in independent_parts(part)]
+    joined.inherit(parts)
+    joined.parts = [own for part in parts for own in independent_parts(part)]
     return joined
 
 
 def independent_parts(inputs: Inputs) -> list[Inputs]:
     """What `join` was given, or else the inputs themselves."""
-    return inputs._parts or [inputs] if isinstance(inputs, Samples) else [inputs]
+    return inputs.parts or [inputs] if isinstance(inputs, Samples) else [inputs]
 
 
 def even_draws(inputs: Inputs, most: int) -> Array:
     """At most `most` draws of equal weight: the whole chain, in its order, if that fits."""
     if not isinstance(inputs, Samples):
-        return cloud(inputs, 2 ** int(np.log2(min(most, 2**17))))[0]
+        return cloud(inputs, 2 ** int(np.log2(min(most, MOST_DRAWS))))[0]
     if len(inputs) <= most and not np.ptp(inputs.weights):
         return inputs.values
     size = min(most, max(4 * len(inputs), 2**16))
-    return inputs.values[stratified(inputs.weights, size)]
+    return representative_draws(inputs, size)
 
 
-def worth(inputs: Inputs) -> float:
+def effective_draws(inputs: Inputs) -> float:
     """How many independent draws the inputs are worth, by weights and by batch means."""
     if not isinstance(inputs, Samples):
         return np.inf
-    size = effective_size(inputs._merged[1])
+    size = effective_size(inputs.merged[1])
     if len(inputs) < 400:
         return size
     centred = inputs.values - inputs.weights @ inputs.values

@@ -139,9 +139,9 @@ class Samples:
     ) -> None:
         self.names = check_names(names)
         self.findings = carried_by(values)
-        self._conditions: dict[str, Any] = {}  # Those of their calibration; see `core.conditions`.
-        self._scatter: Scatter = {}
-        self._parts: list[Any] = []  # If they were joined, the independent inputs that went in.
+        self.conditions: dict[str, Any] = {}  # Those of their calibration; see `core.conditions`.
+        self.scatter: Scatter = {}
+        self.parts: list[Any] = []  # If they were joined, the independent inputs that went in.
         weights = in_order(weights, row_labels(values), "weights")
         values = _renamed(values, self.names)
         if has_mask(values) or has_mask(weights):
@@ -175,18 +175,18 @@ class Samples:
         units = {name: unit for name, unit in self.units.items() if name in kept}
         columns = [self.names.index(name) for name in kept]
         fewer = Samples(self.values[:, columns], kept, self.weights, units=units)
-        fewer._inherit([self])
+        fewer.inherit([self])
         return fewer
 
-    def _inherit(self, sources: Sequence[Any]) -> None:
+    def inherit(self, sources: Sequence[Any]) -> None:
         """Take over what came with the inputs that these draws are made from."""
         self.findings = merge(*(source.findings for source in sources))
         for source in sources:
-            self._conditions |= source._conditions
-            self._scatter |= source._scatter
+            self.conditions |= source.conditions
+            self.scatter |= source.scatter
 
     @cached_property
-    def _merged(self) -> tuple[Array, Array]:
+    def merged(self) -> tuple[Array, Array]:
         first, inverse = distinct_rows(self.values)
         weights = np.bincount(inverse, self.weights)
         return self.values[first[weights > 0]], weights[weights > 0]
@@ -195,7 +195,7 @@ class Samples:
         return len(self.values)
 
     def __repr__(self) -> str:
-        points, weights = self._merged
+        points, weights = self.merged
         return (
             f"Samples({len(self)} draws of {', '.join(self.names)}; {len(points)} distinct, "
             f"worth {effective_size(weights):.0f} by weight)"

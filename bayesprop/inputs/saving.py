@@ -17,18 +17,18 @@ from .samples import Samples
 def inputs_to_dataset(inputs: Inputs) -> xr.Dataset:
     attrs = {"names": json.dumps(inputs.names), "parameter_units": json.dumps(inputs.units)}
     if isinstance(inputs, Samples):
-        attrs |= as_attrs(inputs.findings) | {"conditions": json.dumps(inputs._conditions)}
-        attrs["scatter"] = json.dumps(inputs._scatter)
+        attrs |= as_attrs(inputs.findings) | {"conditions": json.dumps(inputs.conditions)}
+        attrs["scatter"] = json.dumps(inputs.scatter)
         return xr.Dataset(
             {"values": (("draw", "parameter"), inputs.values), "weights": ("draw", inputs.weights)},
             attrs=attrs,
         )
-    marginals = inputs._marginals.values()
+    marginals = inputs.marginals.values()
     # The table stands in for distributions that SciPy cannot rebuild from a name.
     table = np.array([marginal.from_score(SCORES) for marginal in marginals])
     variables = {
         "quantiles": (("parameter", "score"), table),
-        "copula": (("parameter", "other"), inputs._copula),
+        "copula": (("parameter", "other"), inputs.copula),
     }
     for k, marginal in enumerate(marginals):
         if marginal.atoms:
@@ -45,9 +45,9 @@ def inputs_from_dataset(data: xr.Dataset) -> Inputs:
     if "weights" in data:
         samples = Samples(data["values"].values, names, data["weights"].values, units=units)
         samples.findings = carried_by(data)
-        samples._conditions = json.loads(data.attrs.get("conditions", "{}"))
+        samples.conditions = json.loads(data.attrs.get("conditions", "{}"))
         scatter = json.loads(data.attrs.get("scatter", "{}"))
-        samples._scatter = {name: tuple(entry) for name, entry in scatter.items()}
+        samples.scatter = {name: tuple(entry) for name, entry in scatter.items()}
         return samples
     marginals = {}
     families = json.loads(data.attrs["families"])

@@ -104,7 +104,7 @@ def error(
     """The surrogate's estimated error beside the standard deviation."""
     ax, (free, place) = axes(ax), cut(surrogate, output, at, 1)
     fields = [statistic(surrogate, kind, output) for kind in ("std", "error")]
-    names, handles = ["standard deviation", surrogate._error_name], []
+    names, handles = ["standard deviation", surrogate.response.error_name], []
     top = float(fields[0].isel(place).fillna(0).max())
     for k, field in enumerate(fields):
         values = field.isel(place).where(lambda v: v > 1e-9 * top).values
@@ -128,10 +128,12 @@ def exceedance(
     ax, place = axes(ax), focus(surrogate, output, at)
     field = statistic(surrogate, "mean", output)
     column = np.arange(field.size).reshape(field.shape)[tuple(place[d] for d in field.dims)]
-    draws = surrogate._independent_draws
+    draws = surrogate.response.independent_draws
     tail = special.expit(np.linspace(special.logit(min(5 / draws, 0.2)), 5, 80))
-    values = surrogate._sampled(
-        surrogate._one(output), lambda v: sampling.quantiles(v, 1 - tail), np.array([column])
+    values = surrogate.response.sampled(
+        surrogate.response.name_of(output),
+        lambda v: sampling.quantiles(v, 1 - tail),
+        np.array([column]),
     )[:, 0]
     doubt = 2 * np.sqrt(tail * (1 - tail) / draws)
     ax.fill_between(

@@ -33,7 +33,7 @@ _known: weakref.WeakKeyDictionary[Surrogate, dict[str, Any]] = weakref.WeakKeyDi
 
 def statistic(surrogate: Surrogate, kind: str, output: str | None) -> xr.DataArray:
     check_surrogate(surrogate)
-    name, known = surrogate._one(output), _known.setdefault(surrogate, {})
+    name, known = surrogate.response.name_of(output), _known.setdefault(surrogate, {})
     if kind not in known:
         with listening() as findings:
             known[kind] = STATISTICS[kind](surrogate), findings
@@ -44,7 +44,7 @@ def statistic(surrogate: Surrogate, kind: str, output: str | None) -> xr.DataArr
 
 def was_measured(surrogate: Surrogate, name: str) -> bool:
     """Whether a calibration observed this very output. Any plain model's is called "y"."""
-    return name != "y" and surrogate._scatter(name) > 0
+    return name != "y" and surrogate.response.scatter(name) > 0
 
 
 def field_dims(field: xr.DataArray) -> list[Hashable]:
@@ -66,7 +66,7 @@ def focus(surrogate: Surrogate, output: str | None, at: Place = None) -> dict[Ha
             check_choice(str(dim), value, spread[dim].values.tolist())
             chosen[dim] = spread[dim].values.tolist().index(value)
     rest = spread.isel(chosen).fillna(-1)
-    if surrogate._fits[surrogate._one(output)].gaps:
+    if surrogate.response.fits[surrogate.response.name_of(output)].gaps:
         rest = rest.where(statistic(surrogate, "presence", output).isel(chosen) == 1, -1)
     # Places before times, and each by its whole history, so that a brief peak does not decide.
     for dim in field_dims(rest)[::-1]:

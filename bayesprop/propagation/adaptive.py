@@ -41,9 +41,9 @@ def adaptive_points(
     surrogate: Surrogate, tried: Array, good: Array, count: int, seed: int, focus: Focus | None
 ) -> Array:
     """Up to `count` new points. There are none if no fit knows where its error lies."""
-    fits = {n: f for n, f in surrogate._fits.items() if f.process and f.error > 0}
+    fits = {n: f for n, f in surrogate.response.fits.items() if f.process and f.error > 0}
     if focus:
-        wanted = set(map(surrogate._one, focus.outputs))
+        wanted = set(map(surrogate.response.name_of, focus.outputs))
         fits = {name: fitted for name, fitted in fits.items() if name in wanted}
     if not fits:
         return tried[:0]
@@ -51,13 +51,13 @@ def adaptive_points(
     candidates = focus.candidates(surrogate) if focus else None
     if candidates is None:
         rng = np.random.default_rng([seed, len(tried)])
-        candidates = tail_rich(surrogate._known_inputs, chart, greedy.POOL, rng)
+        candidates = tail_rich(surrogate.response.known_inputs, chart, greedy.POOL, rng)
     x, weights = candidates
-    if surrogate._guide:
-        surrogate._guide.components(x)
+    if surrogate.response.guide:
+        surrogate.response.guide.components(x)
     covariance = np.zeros((len(x), len(x)))
     for name, fitted in fits.items():
-        y = surrogate._outputs[name].values
+        y = surrogate.response.outputs[name].values
         covariance += fitted.error * _of_error(fitted, surrogate.points, y, x, weights)
     hedge = _of_smooth_function(chart, surrogate.points, x)
     covariance = _scaled(covariance, weights) + HEDGE * _scaled(hedge, weights)
@@ -107,9 +107,11 @@ def nearest_the_limit(x: Array, margins: Array) -> tuple[Array, Array]:
 
 def near_limits(limits: Mapping[str | None, float], surrogate: Surrogate) -> tuple[Array, Array]:
     """The draws at which an output's peak is near its limit."""
-    x = even_draws(surrogate._known_inputs, LIMIT_DRAWS)
+    x = even_draws(surrogate.response.known_inputs, LIMIT_DRAWS)
     near = [
-        nearest_the_limit(x, peaks_at(surrogate._fits[surrogate._one(name)], x) - limit)[0]
+        nearest_the_limit(
+            x, peaks_at(surrogate.response.fits[surrogate.response.name_of(name)], x) - limit
+        )[0]
         for name, limit in limits.items()
     ]
     points = np.vstack(near)

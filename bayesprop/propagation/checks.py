@@ -29,7 +29,7 @@ def about_inputs(inputs: Inputs) -> list[Finding]:
             "bounded.",
             "Truncate the distribution if you can.",
         )
-        for name, marginal in inputs._marginals.items()
+        for name, marginal in inputs.marginals.items()
         if not marginal.has_moment(2)
     ]
 

@@ -39,8 +39,8 @@ class DesignSearch:
 
     def __init__(self, surrogate: Surrogate, inputs: Inputs, goal: Goal) -> None:
         self.goal = goal
-        self.output = surrogate._one(goal.output)
-        self.fitted = surrogate._fits[self.output]
+        self.output = surrogate.response.name_of(goal.output)
+        self.fitted = surrogate.response.fits[self.output]
         self.sketch = self.fitted
         if guide := self.fitted.guide:
             x = greedy_points(guide.draws, SKETCH_POINTS, seed=0)

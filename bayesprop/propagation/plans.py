@@ -98,7 +98,9 @@ class Growing:
         for stop, next_stop in zip(stops, [*stops[1:], self.most_runs]):
             if len(campaign.plan) < next_stop:
                 so_far = assemble(fitter, *campaign.grow(max(stop, len(campaign.plan))))
-                if self.focus or so_far._guide:  # A guide that has not helped places no run.
+                if (
+                    self.focus or so_far.response.guide
+                ):  # A guide that has not helped places no run.
                     campaign.adapt(so_far, next_stop, self.focus)
         return assemble(fitter, *campaign.grow(self.most_runs))
 
@@ -110,7 +112,9 @@ class Growing:
         count = min(max(count, len(campaign.plan)), self.most_runs)
         while True:
             surrogate = assemble(fitter, *campaign.grow(count))
-            unmet = [fitted for fitted in surrogate._fits.values() if fitted.error > tolerance]
+            unmet = [
+                fitted for fitted in surrogate.response.fits.values() if fitted.error > tolerance
+            ]
             if not unmet or count == self.most_runs or surrogate.runs < count:
                 return surrogate
             if count >= RUNS_TO_JUDGE_NOISE and all(_too_noisy(one, tolerance) for one in unmet):
@@ -228,7 +232,7 @@ def _judged(surrogate: Surrogate, tolerance: float, cap: int) -> Surrogate:
     surrogate.converged = worst <= tolerance
     if surrogate.converged:
         return surrogate
-    if any(_too_noisy(fitted, tolerance) for fitted in surrogate._fits.values()):
+    if any(_too_noisy(fitted, tolerance) for fitted in surrogate.response.fits.values()):
         reason = "because of the model's noise"
         remedy = "Raise the tolerance above that noise, or state runs= in its place."
     else:

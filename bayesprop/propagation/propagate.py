@@ -133,7 +133,7 @@ class Site(NamedTuple):
 
     def running(self, model: Model, inputs: Inputs) -> AbstractContextManager[Runner]:
         where = self.executor, self.workers, self.store, self.adopt
-        return running(model, inputs.names, *where, inputs._conditions, whole_numbers(inputs))
+        return running(model, inputs.names, *where, inputs.conditions, whole_numbers(inputs))
 
 
 def carry_out(
@@ -147,7 +147,7 @@ def carry_out(
             f"Least squares on {terms} terms needs more than {plan.most_runs} runs. Lower degree."
         )
     fitter, early = fitter.guided_by(guide, site.workers)
-    if unused := model._unused(inputs.names):
+    if unused := model.unused_parameters(inputs.names):
         cause = f"No placeholder takes {', '.join(unused)}."
         early.append(Finding("data", cause, f"Write {{{{{unused[0]}}}}} in the template."))
     with site.running(model, inputs) as runner:

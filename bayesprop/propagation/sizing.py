@@ -13,7 +13,7 @@ from ..core.findings import Finding, merge, warn
 from ..core.listening import listening
 from ..core.summary import Summary
 from ..inputs.distribution import Distribution
-from ..inputs.measure import Inputs, check_inputs, even_draws, join, worth
+from ..inputs.measure import Inputs, check_inputs, effective_draws, even_draws, join
 from ..inputs.samples import Samples
 from ..results.surrogate import Surrogate
 from ..running.model import Run, as_model
@@ -62,9 +62,9 @@ class Sizing:
 
     def save(self, path: PathLike) -> None:
         """As netCDF, with the surrogate. `bp.load` reads it."""
-        write_tree(path, "sizing", self.surrogate._to_groups() | {"sizing": self.details})
+        write_tree(path, "sizing", self.surrogate.to_groups() | {"sizing": self.details})
 
-    def _summary(self) -> Summary:
+    def overview(self) -> Summary:
         about = self.details.attrs
         title = f"{about['variable']} that keeps {about['output']} under {about['limit']:g}"
         cases = f"with probability {about['probability']:g}", "nominal", "ignoring correlation"
@@ -72,10 +72,10 @@ class Sizing:
         return Summary(title, [("case", about["variable"]), *zip(cases, values)], self.findings)
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return self.overview().text()
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
+        return self.overview().html()
 
 
 def size(
@@ -155,7 +155,9 @@ def size(
     details["independent"] = np.nan
     if compare:
         with listening() as heard:
-            details["independent"] = solve(_untied(inputs, seed), site._replace(adopt=None)).value
+            details["independent"] = solve(
+                _without_correlation(inputs, seed), site._replace(adopt=None)
+            ).value
         # These bear on the comparison alone, and not on the answer.
         lead = "With the correlation ignored, for comparison:"
         findings += [Finding("note", f"{lead} {f.cause}", f.remedy) for f in merge(heard)]
@@ -165,7 +167,7 @@ def size(
         "probability": probability,
         "units": units,
     }
-    if min(probability, 1 - probability) * min(worth(inputs), DRAWS) < 10:
+    if min(probability, 1 - probability) * min(effective_draws(inputs), DRAWS) < 10:
         cause = f"Too few independent draws lie beyond probability {probability:g} to resolve it."
         remedy = "Run a longer chain, or size for a milder probability and add a margin."
         findings.append(Finding("data", cause, remedy))
@@ -212,8 +214,8 @@ def _still_rising(field: Field) -> bool:
     return bool(peaks[-1] - peaks[:-1].max() > LEVELLED_OFF * max(usual_step, 0))
 
 
-def _untied(inputs: Inputs, seed: int) -> Inputs:
+def _without_correlation(inputs: Inputs, seed: int) -> Inputs:
     if isinstance(inputs, Distribution):
-        return Distribution(inputs._marginals, units=inputs.units)
+        return Distribution(inputs.marginals, units=inputs.units)
     shuffled = np.random.default_rng(seed).permuted(even_draws(inputs, DRAWS), axis=0)
     return Samples(shuffled, inputs.names, units=inputs.units)

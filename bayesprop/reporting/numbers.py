@@ -14,7 +14,7 @@ from .results import Results
 def statistics(surrogate: Surrogate) -> xr.Dataset:
     """Variables such as "temperature_mean" and "temperature_shapley"."""
     variables = {}
-    for name, fitted in surrogate._fits.items():
+    for name, fitted in surrogate.response.fits.items():
         applies = {"presence": bool(fitted.gaps), "predictive": was_measured(surrogate, name)}
         for kind in STATISTICS:
             if applies.get(kind, True):
@@ -34,7 +34,7 @@ def tables(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
         yield "comparison.csv", results.comparison.scores.to_dataframe()
         yield "comparison_points.csv", results.comparison.points.drop_dims("label").to_dataframe()
     surrogate = results.surrogate
-    for k, name in enumerate(surrogate._fits if surrogate else ()):
+    for k, name in enumerate(surrogate.response.fits if surrogate else ()):
         assert surrogate
         mean, levels, shares = (
             statistic(surrogate, kind, name) for kind in ("mean", "quantile", "shapley")

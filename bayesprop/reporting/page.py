@@ -75,7 +75,7 @@ def write_report(
         title=title,
         style=(here / "page.css").read_text("utf-8"),
         answers=sentences,
-        fields=surrogate and any(fit.variance.size > 1 for fit in surrogate._fits.values()),
+        fields=surrogate and any(fit.variance.size > 1 for fit in surrogate.response.fits.values()),
         verdicts=verdicts(findings, held),
         remarks=[finding for finding in findings if not finding.check],
         sections=parts,
@@ -111,7 +111,7 @@ def _record(results: Results) -> dict[str, str]:
 def _content(results: Results) -> tuple[list[str], list[sections.Section]]:
     """The answers, and the sections."""
     surrogate = results.surrogate
-    names = list(surrogate._fits)[:MOST_OUTPUTS] if surrogate else []
+    names = list(surrogate.response.fits)[:MOST_OUTPUTS] if surrogate else []
     advance("Writing the report", 0, len(names) + 1)
     sentences, parts = [], []
     if results.sizing:
@@ -123,7 +123,7 @@ def _content(results: Results) -> tuple[list[str], list[sections.Section]]:
     parts += map(sections.of_calibration, results.posteriors, results.stages)
     if surrogate:
         parts.append(sections.of_surrogate(surrogate, not results.posteriors))
-        if len(surrogate._fits) > len(names):
+        if len(surrogate.response.fits) > len(names):
             parts[-1].notes.append(
                 f"The first {len(names)} outputs are drawn. The CSV files hold them all."
             )

@@ -46,13 +46,13 @@ def of_sizing(sizing: Sizing) -> Section:
         f"and {float(abs(miss).max()):.2g} at most. The output's standard deviation there is "
         f"{float(details['spread']):.2g}."
     )
-    section.tables.append(sizing._summary().rows)
+    section.tables.append(sizing.overview().rows)
     section.draw("The probability of meeting the limit.", plots.sizing, sizing)
     return section
 
 
 def of_comparison(comparison: Comparison) -> Section:
-    section = Section("Comparison with measurements", tables=[comparison._summary().rows])
+    section = Section("Comparison with measurements", tables=[comparison.overview().rows])
     for name in dict.fromkeys(comparison.scores["output"].values.tolist()):
         caption = (
             f"Measured {name} (points), the predicted median and its {comparison.level:.0%} band."
@@ -70,7 +70,7 @@ def of_calibration(posterior: Posterior, stage: str) -> Section:
             f"{posterior.temperature:.3g}. That widens the parameters until they "
             "explain its errors."
         )
-    section.tables.append(posterior._summary().rows)
+    section.tables.append(posterior.overview().rows)
     if posterior.validation is not None:
         section.tables.append(_held_out_table(posterior, posterior.validation))
     for name in dict.fromkeys(checks["output"].values.tolist()):
@@ -86,7 +86,7 @@ def of_calibration(posterior: Posterior, stage: str) -> Section:
             posterior,
             name,
         )
-    for exhibit in posterior._exhibits():
+    for exhibit in posterior.exhibits():
         if exhibit.draw:
             section.draw(exhibit.caption, exhibit.draw)
         else:
@@ -140,8 +140,8 @@ def _add_pairs(section: Section, inputs: Inputs) -> None:
 
 
 def of_surrogate(surrogate: Surrogate, with_inputs: bool) -> Section:
-    summary = surrogate._summary()
-    section = Section(surrogate._title, [f"{summary.title}."], [summary.rows])
+    summary = surrogate.overview()
+    section = Section(surrogate.response.title, [f"{summary.title}."], [summary.rows])
     if surrogate.failures:
         rows = [
             (", ".join(f"{k}={v:.6g}" for k, v in entry["parameters"].items()), entry["log"][:300])
@@ -155,7 +155,7 @@ def of_surrogate(surrogate: Surrogate, with_inputs: bool) -> Section:
 
 def of_output(surrogate: Surrogate, name: str) -> Section:
     section, spread = Section(name), statistic(surrogate, "std", name)
-    dims, gaps = len(field_dims(spread)), surrogate._fits[name].gaps
+    dims, gaps = len(field_dims(spread)), surrogate.response.fits[name].gaps
     if gaps:
         section.notes.append(
             "Some values exist in only some runs. Their bands hold where they exist, and they "
@@ -185,14 +185,14 @@ def of_output(surrogate: Surrogate, name: str) -> Section:
     maps = {
         "mean": "The mean.",
         "std": "The standard deviation.",
-        "error": f"The estimated {surrogate._error_name}.",
+        "error": f"The estimated {surrogate.response.error_name}.",
     }
     maps |= {"presence": "The probability that the value exists."} if gaps else {}
     for kind, caption in maps.items() if dims > 1 else ():
         section.draw(caption, plots.field_map, surrogate, name, show=kind)
     if dims:
         section.draw(
-            f"The {surrogate._error_name} should lie far below the spread.",
+            f"The {surrogate.response.error_name} should lie far below the spread.",
             plots.error,
             surrogate,
             name,

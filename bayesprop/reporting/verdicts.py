@@ -34,7 +34,7 @@ def verdicts(findings: Sequence[Finding], results: Results) -> list[Verdict]:
     evidence = _of_stages(results) | _of_surrogates(results.surrogates)
     evidence["failures"] = _of_failures(results)
     if results.comparison:
-        evidence["comparison"] = Evidence(f"{results.comparison._summary().title}.")
+        evidence["comparison"] = Evidence(f"{results.comparison.overview().title}.")
     kinds = {finding.kind for finding in findings}
     evidence["data"] = Evidence("No doubt came with the files or draws.", "data" not in kinds)
     evidence["model"] = Evidence("No warning of the model is on record.", "model" not in kinds)
@@ -124,7 +124,7 @@ def _of_surrogates(surrogates: Sequence[Surrogate]) -> dict[str, Evidence]:
     farthest = max(reaches, key=lambda found: (not found.covered, found.distance))
     return {
         "surrogate": Evidence(
-            f"The {surrogates[0]._error_name} is at worst {error:.1e} of the variance, "
+            f"The {surrogates[0].response.error_name} is at worst {error:.1e} of the variance, "
             f"for {name} (limit {ACCURATE:.0e})."
         ),
         "extrapolation": Evidence(

@@ -9,7 +9,7 @@ from ..core.arrays import Array
 from ..core.findings import Finding, warn
 from ..fitting.fitted import Fitted
 from ..inputs.distribution import Distribution
-from ..inputs.measure import Inputs, worth
+from ..inputs.measure import Inputs, effective_draws
 from ..inputs.samples import Samples
 from .sampling import draws_for, over_draws, values_at
 from .subsets import small_probabilities
@@ -30,7 +30,7 @@ def exceedance(fitted: Fitted, inputs: Inputs, thresholds: Array, seed: int) -> 
     counted = partial(counts, thresholds=thresholds)
     if isinstance(inputs, Samples) or fitted.guide:
         table = over_draws(fitted, draws_for(fitted, inputs), counted)
-        draws = min(worth(inputs), len(fitted.guide.draws) if fitted.guide else np.inf)
+        draws = min(effective_draws(inputs), len(fitted.guide.draws) if fitted.guide else np.inf)
         return from_counts(table, thresholds, draws, _remedy(fitted, inputs))
     rng = np.random.default_rng(seed)
     outputs = len(fitted.variance)
@@ -57,7 +57,7 @@ def exceedance(fitted: Fitted, inputs: Inputs, thresholds: Array, seed: int) -> 
 def _remedy(fitted: Fitted, inputs: Inputs) -> str:
     if not fitted.variance.any():
         return ""
-    if fitted.guide and worth(inputs) > len(fitted.guide.draws):
+    if fitted.guide and effective_draws(inputs) > len(fitted.guide.draws):
         return "Propagate without the guide, and with limit=, which reaches further"
     if isinstance(inputs, Samples):
         return "Run a longer chain, or fit a distribution to the tail"
@@ -70,7 +70,7 @@ def _rare(
     """As `exceedance`, for one output. `side` is 1 in its upper tail and -1 in its lower."""
 
     def signed(scores: Array) -> Array:
-        return side * values_at(fitted, inputs._from_scores(scores))[:, column]
+        return side * values_at(fitted, inputs.from_scores(scores))[:, column]
 
     chance, error = small_probabilities(signed, len(inputs.names), side * thresholds, seed)
     if not chance.all():

@@ -10,8 +10,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from ..coordinates.guided import Guide
-from ..core.arrays import Array, blocks, quadratic, ratio
+from ..core.arrays import Array, blocks, ratio
 from ..core.errors import InputError, check_choice, check_count, show_point
 from ..core.files import PathLike, write_tree
 from ..core.findings import Finding, from_json, merge, to_json, warn
@@ -19,17 +18,18 @@ from ..core.summary import Summary
 from ..fitting.fitted import Fitted
 from ..fitting.process import Conditioned
 from ..inputs.discrete import discrete_values
-from ..inputs.measure import Inputs, cloud, even_draws, representative_draws, worth
+from ..inputs.measure import Inputs
 from ..inputs.samples import as_points
 from ..inputs.saving import inputs_from_dataset, inputs_to_dataset
-from ..running.outputs import Output, label, one_output, same_units
+from ..running.outputs import Output, label
 from . import sampling
-from .exceedance import exceedance
 from .extrapolation import Support
 from .main_effects import main_effect
+from .response import Response
 from .saving import fits_from_groups, fits_to_groups
 
 GAP_NOTE = "Exists in only some runs. Statistics hold where it exists; see Surrogate.presence."
+LARGEST_COVARIANCE = 10**8  # Entries, which take 0.8 GB.
 
 
 @dataclass(eq=False, repr=False)
@@ -49,6 +49,8 @@ class Surrogate:
         Whether `tolerance` was met; None if none was set.
     warnings : list of str
         The `findings`, as text.
+    fixed : list of str
+        The model's own numbers that no parameter varied, if the model tells them.
     """
 
     inputs: Inputs
@@ -59,9 +61,13 @@ class Surrogate:
     warnings: list[str] = field(default_factory=list)
     converged: bool | None = None
     seed: int | None = None
-    _is_direct: ClassVar[bool] = False
-    _title: ClassVar[str] = "Surrogate"
-    _error_name: ClassVar[str] = "surrogate's error"
+    fixed: list[str] = field(default_factory=list)
+    _response_type: ClassVar[type[Response]] = Response
+
+    @cached_property
+    def response(self) -> Response:
+        """The same as flat arrays, for the later stages of this package."""
+        return self._response_type(self.inputs, self.points, self._outputs, self._fits)
 
     @property
     def findings(self) -> list[Finding]:
@@ -75,22 +81,22 @@ class Surrogate:
     @property
     def methods(self) -> dict[str, str]:
         """The kind of fit that each output got."""
-        return {name: fitted.method for name, fitted in self._fits.items()}
+        return {name: self.response.method(name) for name in self._fits}
 
     @property
     def outputs(self) -> xr.Dataset:
         """What the model returned at `points`."""
-        return self._each(lambda name, _: self._outputs[name].values, {"sample": None})
+        return self._each(lambda name: self._outputs[name].values, {"sample": None})
 
     @property
     def error(self) -> xr.Dataset:
         """Estimated squared error over the model's variance, both summed over the field."""
-        return xr.Dataset({name: fitted.error for name, fitted in self._fits.items()})
+        return xr.Dataset({name: self.response.error(name) for name in self._fits})
 
     @property
     def local_error(self) -> xr.Dataset:
         """Estimated root mean square error at each time and place, in the output's units."""
-        return self._each(lambda _, fitted: np.sqrt(fitted.squared_error))
+        return self._each(self.response.local_error)
 
     @property
     def noise(self) -> xr.Dataset:
@@ -98,74 +104,26 @@ class Surrogate:
 
         It is a part of `local_error`. Predictions and bands are smooth, and leave it out.
         """
-        return self._each(lambda _, fitted: np.sqrt(fitted.noise * fitted.squared_error))
+        fits = self._fits
+        return self._each(lambda name: np.sqrt(fits[name].noise * fits[name].squared_error))
 
     def _each(
         self,
-        compute: Callable[[str, Fitted], Array],
+        compute: Callable[[str], Array],
         before: Mapping[str, Any] | None = None,
-        after: Mapping[str, Any] | None = None,
         units: bool = True,
     ) -> xr.Dataset:
+        """What `compute` gives for each output, labelled. `before` holds leading dimensions."""
         arrays = {}
         for name, fitted in self._fits.items():
-            arrays[name] = label(
-                self._outputs[name].layout, compute(name, fitted), before, after, units
-            )
-            arrays[name].attrs |= {"note": GAP_NOTE} if fitted.gaps else {}
+            arrays[name] = label(self._outputs[name].layout, compute(name), before, units=units)
+            if fitted.gaps:
+                arrays[name].attrs["note"] = GAP_NOTE
         return xr.Dataset(arrays)
-
-    def _sampled(self, name: str, statistic: Callable[[Array], Array], only: Any = None) -> Array:
-        """A statistic, from (outputs, draws) to (k, outputs), of all outputs or `only` some."""
-        fitted = self._fits[name]
-        return sampling.over_draws(fitted, sampling.draws_for(fitted, self.inputs), statistic, only)
-
-    def _draws(self, name: str, count: int, seed: int) -> Array:
-        """The flattened output at as many draws. They are the same for every output."""
-        draws = representative_draws(self._known_inputs, count, seed)
-        return sampling.values_at(self._fits[name], draws)
-
-    @property
-    def _guide(self) -> Guide | None:
-        return next((fitted.guide for fitted in self._fits.values() if fitted.guide), None)
-
-    @property
-    def _known_inputs(self) -> Inputs:
-        """What a statistic of several outputs may draw from."""
-        return self._guide.draws if self._guide else self.inputs
-
-    @property
-    def _independent_draws(self) -> float:
-        """How many the quantiles rest on."""
-        return min(worth(self.inputs), len(self._guide.draws) if self._guide else 2**17)
-
-    def _scatter(self, name: str) -> float:
-        """Of measurements about the model, if a calibration has found it for this output."""
-        spread, units = self.inputs._scatter.get(name, (0.0, ""))
-        own = str(self._outputs[name].layout["attrs"].get("units", ""))
-        return spread if not units or same_units(units, own) else 0.0
-
-    def _one(self, output: str | None) -> str:
-        return one_output(output, self._fits)
 
     @cached_property
     def _support(self) -> Support:
         return Support(self.inputs)
-
-    @cached_property
-    def _moments(self) -> dict[str, Array]:
-        result = {}
-        for name, fitted in self._fits.items():
-            points = cloud(fitted.known_over(self.inputs), 2 if fitted.expansion.exact else None)
-            mean, covariance = fitted.expansion.moments(*points)
-            loadings = fitted.expansion.loadings
-            spread = np.sqrt(quadratic(covariance[1:, 1:], loadings[1:]).clip(0))
-            result[name] = np.array([loadings[0] + mean[1:] @ loadings[1:], spread])
-            if fitted.gaps:
-                result[name][:, fitted.gaps.columns] = self._sampled(
-                    name, sampling.mean_and_std, fitted.gaps.columns
-                )
-        return result
 
     def _checked(self, x: Any) -> Array:
         points = as_points(x, self.inputs.names, "x")
@@ -177,14 +135,16 @@ class Surrogate:
             )
             remedy = "Run the model at those points, or propagate inputs that cover them."
             warn(Finding("extrapolation", cause, remedy))
-        if self._guide:
-            self._guide.components(points)  # The user's code runs now, and not in our threads.
+        if guide := self.response.guide:
+            guide.components(points)  # The user's code runs now, and not in our threads.
         return points
 
     def predict(self, x: Any) -> xr.Dataset:
         """At (n, d) points, or columns by name. The leading dimension is "sample"."""
         points = self._checked(x)
-        return self._each(lambda _, fitted: sampling.values_at(fitted, points), {"sample": None})
+        return self._each(
+            lambda name: sampling.values_at(self._fits[name], points), {"sample": None}
+        )
 
     def predict_variance(self, x: Any) -> xr.Dataset:
         """The expected squared error of `predict`, scaled to agree with `error` on average.
@@ -193,7 +153,8 @@ class Surrogate:
         """
         points = self._checked(x)
 
-        def compute(_: str, fitted: Fitted) -> Array:
+        def compute(name: str) -> Array:
+            fitted = self._fits[name]
             shape = np.ones(len(points))
             if fitted.process is not None:
                 known = Conditioned(fitted.process, self.points, np.zeros((len(self.points), 1)))
@@ -205,28 +166,28 @@ class Surrogate:
 
     def mean(self) -> xr.Dataset:
         """Over the inputs."""
-        return self._each(lambda name, _: self._moments[name][0].copy())
+        return self._each(lambda name: self.response.moments[name][0].copy())
 
     def std(self) -> xr.Dataset:
         """The standard deviation over the inputs."""
-        return self._each(lambda name, _: self._moments[name][1].copy())
+        return self._each(lambda name: self.response.moments[name][1].copy())
 
     def skewness(self) -> xr.Dataset:
         """The third standardised moment."""
         third = partial(sampling.standardised_moment, order=3)
-        return self._each(lambda name, _: self._sampled(name, third)[0], units=False)
+        return self._each(lambda name: self.response.sampled(name, third)[0], units=False)
 
     def kurtosis(self) -> xr.Dataset:
         """The fourth standardised moment: 3 for a normal distribution."""
         fourth = partial(sampling.standardised_moment, order=4)
-        return self._each(lambda name, _: self._sampled(name, fourth)[0], units=False)
+        return self._each(lambda name: self.response.sampled(name, fourth)[0], units=False)
 
     def _quantile_levels(self, levels: Any) -> Array:
         array = np.atleast_1d(np.asarray(levels, dtype=float))
         if array.ndim > 1 or not array.size or not ((array >= 0) & (array <= 1)).all():
             raise InputError(f"Quantile levels lie between 0 and 1, such as 0.99, not {levels!r}.")
         tail = np.minimum(array, 1 - array).min()
-        draws = self._independent_draws
+        draws = self.response.independent_draws
         if tail * draws < 2:
             cause = (
                 f"A tail of {tail:g} is not resolved by inputs worth {draws:,.0f} independent "
@@ -243,7 +204,9 @@ class Surrogate:
         """At one level or several, along a leading "quantile" dimension."""
         array = self._quantile_levels(levels)
         statistic = partial(sampling.quantiles, levels=array)
-        result = self._each(lambda name, _: self._sampled(name, statistic), {"quantile": array})
+        result = self._each(
+            lambda name: self.response.sampled(name, statistic), {"quantile": array}
+        )
         return result if np.ndim(levels) else result.squeeze("quantile")
 
     def predictive(self, *, draws: int = 2000, seed: int = 0) -> xr.Dataset:
@@ -257,100 +220,80 @@ class Surrogate:
         rng = np.random.default_rng(seed)
         scores = special.ndtri((np.arange(draws) + 0.5) / draws)
 
-        def compute(name: str, _: Fitted) -> Array:
-            offsets = self._scatter(name) * rng.permutation(scores)
-            return self._draws(name, draws, seed) + offsets[:, None]
+        def compute(name: str) -> Array:
+            offsets = self.response.scatter(name) * rng.permutation(scores)
+            return self.response.draws(name, draws, seed) + offsets[:, None]
 
         return self._each(compute, {"sample": None})
 
     def presence(self) -> xr.Dataset:
         """The probability that each output exists."""
-
-        def compute(_: str, fitted: Fitted) -> Array:
-            x = even_draws(fitted.known_over(self.inputs), sampling.FEWEST)
-            found = sampling.over_draws(
-                fitted, x, lambda v: np.full((1, len(v)), v.shape[1] / len(x))
-            )
-            return np.nan_to_num(found[0])
-
-        return self._each(compute, units=False)
+        return self._each(self.response.presence, units=False)
 
     def density(self, output: str | None = None, *, points: int = 200) -> xr.Dataset:
         """The probability "density" at each "value", both along "level"."""
         check_count("points", points, 2)
-        name = self._one(output)
-        table = self._sampled(name, partial(sampling.density, points=points))
-        layout, along = self._outputs[name].layout, {"level": None}
-        value, density = label(layout, table[:points], along), table[points:]
-        return xr.Dataset({"value": value, "density": label(layout, density, along, units=False)})
+        name = self.response.name_of(output)
+        table = self.response.sampled(name, partial(sampling.density, points=points))
+        layout = self._outputs[name].layout
+        value = label(layout, table[:points], {"level": None})
+        density = label(layout, table[points:], {"level": None}, units=False)
+        return xr.Dataset({"value": value, "density": density})
 
     def exceedance(self, threshold: Any, output: str | None = None, *, seed: int = 0) -> xr.Dataset:
         """The "probability" of exceeding, its sampling "error", and the "reliability_index"."""
-        name, levels = self._one(output), np.atleast_1d(np.asarray(threshold, dtype=float))
+        name, levels = (
+            self.response.name_of(output),
+            np.atleast_1d(np.asarray(threshold, dtype=float)),
+        )
         if levels.ndim > 1 or not levels.size or not np.isfinite(levels).all():
             raise InputError(f"threshold must be a number or a list of them, not {threshold!r}.")
-        tables = self._exceedance(name, levels, seed)
+        tables = self.response.exceedance(name, levels, seed)
         arrays = (
             label(self._outputs[name].layout, t, {"threshold": levels}, units=False) for t in tables
         )
         result = xr.Dataset(dict(zip(("probability", "error", "reliability_index"), arrays)))
         return result if np.ndim(threshold) else result.squeeze("threshold")
 
-    def _exceedance(self, name: str, levels: Array, seed: int) -> Array:
-        return exceedance(self._fits[name], self.inputs, levels, seed)
-
     def covariance(self, first: str | None = None, second: str | None = None) -> xr.DataArray:
         """Between two outputs, or one and itself. The second's dimensions end in "_2"."""
-        names = self._one(first), self._one(second or first)
-        one, two = (self._fits[name] for name in names)
-        if (size := one.variance.size * two.variance.size) > 1e8:
+        second = self.response.name_of(second or first)
+        first = self.response.name_of(first)
+        rows = label(self._outputs[first].layout, self._fits[first].variance)
+        columns = label(self._outputs[second].layout, self._fits[second].variance)
+        if (size := rows.size * columns.size) > LARGEST_COVARIANCE:
             raise InputError(f"That covariance has {size:,} entries. Fit fewer times or places.")
-        table = self._covariance(*names)
-        rows, columns = (
-            label(self._outputs[n].layout, f.variance) for n, f in zip(names, (one, two))
-        )
+        table = self.response.covariance(first, second).reshape(rows.shape + columns.shape)
         columns = columns.rename({key: f"{key}_2" for key in {*columns.dims, *columns.coords}})
-        return (
-            (rows * columns)
-            .copy(data=table.reshape(rows.shape + columns.shape))
-            .drop_attrs(deep=False)
-        )
-
-    def _covariance(self, first: str, second: str) -> Array:
-        one, two = self._fits[first], self._fits[second]
-        x, weights = cloud(self._known_inputs, 2**17)
-        left, right = one.expansion.latent(x), two.expansion.latent(x)
-        inner = ((left - weights @ left).T * weights) @ (right - weights @ right)
-        table = one.expansion.loadings[1:].T @ inner[1:, 1:] @ two.expansion.loadings[1:]
-        return table + np.outer(*(np.where(f.complete, 0, np.nan) for f in (one, two)))
+        return (rows * columns).copy(data=table).drop_attrs(deep=False)
 
     def main_effect(self, parameter: str, *, points: int = 41) -> xr.Dataset:
         """The mean output given `parameter`, whose values run along "level"."""
         check_choice("parameter", parameter, self.inputs.names)
         check_count("points", points, 2)
         column = self.inputs.names.index(parameter)
-        inputs = self._known_inputs
+        inputs = self.response.known_inputs
         discrete = parameter in discrete_values(self.inputs)
         found = {
             name: main_effect(fitted.expansion, inputs, column, points, discrete)
             for name, fitted in self._fits.items()
         }
         along = {"level": next(iter(found.values()))[0]}
-        return self._each(lambda name, fitted: ratio(found[name][1], fitted.complete), along)
+        return self._each(lambda name: ratio(found[name][1], self._fits[name].complete), along)
 
     def save(self, path: PathLike) -> None:
         """As netCDF, with the inputs and the runs. `bp.load` reads it."""
-        write_tree(path, "surrogate", self._to_groups())
+        write_tree(path, "surrogate", self.to_groups())
 
-    def _to_groups(self) -> dict[str, xr.Dataset]:
-        record = {"failures": self.failures, "converged": self.converged, "seed": self.seed}
+    def to_groups(self) -> dict[str, xr.Dataset]:
+        record = {key: getattr(self, key) for key in ("failures", "converged", "seed", "fixed")}
         about = {"record": json.dumps(record), "findings": to_json(self.findings)}
-        root = xr.Dataset(attrs=about | {"direct": int(self._is_direct)})
+        root = xr.Dataset(attrs=about | {"direct": int(self._response_type is not Response)})
         groups = {"/": root, "inputs": inputs_to_dataset(self.inputs)}
         return groups | fits_to_groups(self.points, self._outputs, self._fits)
 
     @classmethod
-    def _from_groups(cls, groups: Mapping[str, xr.Dataset]) -> Self:
+    def from_groups(cls, groups: Mapping[str, xr.Dataset]) -> Self:
         about = groups["/"].attrs
         inputs = inputs_from_dataset(groups["inputs"])
         return cls(
@@ -360,7 +303,7 @@ class Surrogate:
             **json.loads(about["record"]),
         )
 
-    def _summary(self) -> Summary:
+    def overview(self) -> Summary:
         unguided = {name: fitted.unguided_error for name, fitted in self._fits.items()}
         header = ["output", "shape", "fit", "error / variance"]
         rows = [header + ["without the guide"] if any(unguided.values()) else header]
@@ -373,11 +316,13 @@ class Surrogate:
                 rows[-1].append(f"{unguided[name]:.1e}")
         verdict = {None: "", True: "; tolerance met", False: "; tolerance not met"}[self.converged]
         failed = f" ({len(self.failures)} failed)" if self.failures else ""
-        title = f"{self._title} in {len(self.inputs.names)} parameters from {self.runs} runs"
+        title = (
+            f"{self.response.title} in {len(self.inputs.names)} parameters from {self.runs} runs"
+        )
         return Summary(title + failed + verdict, rows, self.findings)
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return self.overview().text()
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
+        return self.overview().html()

@@ -68,7 +68,7 @@ def submitter(
             cleanup.enter_context(shared_hook)  # So that it does not come and go under our feet.
         else:
             task = remote()
-        cleanup.callback(model._stop)
+        cleanup.callback(model.stop_runs)
         yield lambda x: executor.submit(task, x)
 
 

@@ -85,28 +85,28 @@ class ExternalModel(Model):
     def _files(self) -> dict[Path, Path]:
         return templates.files(self.template) if self.template else {}
 
-    def _content(self) -> dict[str, Any]:
+    def identity_content(self) -> dict[str, Any]:
         # Programs and scripts count by their content, so that a study can move.
         programs = {str(path) for path in named_files.programs(self.command).values()}
         command = [Path(word).name if word in programs else word for word in self.command]
         content = {"the command": command, "outputs=": self.outputs, VERSION: self.version}
         return content | {"derive=": self.derive, "the model's class": type(self)}
 
-    def _fixed_files(self) -> dict[str, Path]:
+    def identity_files(self) -> dict[str, Path]:
         deck = {f"{place} in the template": path for place, path in self._files().items()}
         return named_files.programs(self.command) | deck
 
-    def _beside(self, store: Path) -> "ExternalModel":
+    def with_files_in(self, store: Path) -> "ExternalModel":
         twin = copy.copy(self)
         twin.folder = self.folder or store.absolute() / "runs"
-        fixed = list(self._fixed_files().values())
+        fixed = list(self.identity_files().values())
         twin._watched = fixed, named_files.data_files(self.command, fixed, twin.folder)
         return twin
 
-    def _stop(self) -> None:
+    def stop_runs(self) -> None:
         processes.stop(self)
 
-    def _unused(self, names: Sequence[str]) -> list[str]:
+    def unused_parameters(self, names: Sequence[str]) -> list[str]:
         if self.derive:
             return []
         texts = [*map(os.fsencode, self.command), *(p.read_bytes() for p in self._files().values())]

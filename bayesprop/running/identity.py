@@ -43,10 +43,10 @@ def identify(*things: Any) -> Identity:
     programs: dict[str, Path] = {}
     for k, thing in enumerate(things):
         tag = f" ({k + 1})" if k else ""
-        content = thing._content() if isinstance(thing, Model) else {"the data": thing}
+        content = thing.identity_content() if isinstance(thing, Model) else {"the data": thing}
         held |= {name + tag: walk(part) for name, part in content.items()}
         if isinstance(thing, Model):
-            programs |= {name + tag: path for name, path in thing._fixed_files().items()}
+            programs |= {name + tag: path for name, path in thing.identity_files().items()}
     walk.finish()
     held |= {str(name): value for name, value in walk.hashes.items()}
     held |= {f"the variable {name}": digest(os.environ[name]) for name in walk.variables}

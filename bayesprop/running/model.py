@@ -65,7 +65,7 @@ class Model:
     def __call__(self, parameters: Mapping[str, Any]) -> Any:
         return self.function(parameters)
 
-    def _content(self) -> dict[str, Any]:
+    def identity_content(self) -> dict[str, Any]:
         """What decides the results, by name."""
         content: dict[str, Any] = {"the model's code or settings": self.function}
         content[VERSION] = self.version
@@ -74,19 +74,19 @@ class Model:
             content["the model's class or attributes"] = type(self), own
         return content
 
-    def _fixed_files(self) -> dict[str, Path]:
+    def identity_files(self) -> dict[str, Path]:
         """The programs and templates that decide the results, by name."""
         return {}
 
-    def _beside(self, store: Path) -> "Model":
+    def with_files_in(self, store: Path) -> "Model":
         """The model, with any files of its runs kept in the store."""
         return self
 
-    def _unused(self, names: Sequence[str]) -> list[str]:
+    def unused_parameters(self, names: Sequence[str]) -> list[str]:
         """Parameters that cannot reach the model, as far as can be told."""
         return []
 
-    def _stop(self) -> None:
+    def stop_runs(self) -> None:
         """End the runs that are under way."""
 
 

@@ -167,7 +167,7 @@ def running(
         if store is not None:
             with watching.unwatched():
                 kept = cleanup.enter_context(contextlib.closing(Store(store, model, names)))
-            model = model._beside(kept.folder)
+            model = model.with_files_in(kept.folder)
             call = partial(watched, whole=whole)
         call = partial(_under, conditions or {}, call)
         submit = cleanup.enter_context(submitter(call, model, names, executor, workers))

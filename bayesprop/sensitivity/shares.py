@@ -55,8 +55,8 @@ def labelled(
     if interval is not None:
         check_between("interval", interval, 0, 1)
     arrays = {}
-    for name, fitted in surrogate._fits.items():
-        parts, layout = compute(fitted), surrogate._outputs[name].layout
+    for name, fitted in surrogate.response.fits.items():
+        parts, layout = compute(fitted), surrogate.response.outputs[name].layout
         missed = parts.missed + np.zeros(len(fitted.variance))
         if (share := missed.sum() / max(fitted.variance.sum(), 1e-300)) > 0.05:
             cause = (

@@ -27,7 +27,7 @@ def build_model(section: schema.Model | None, key: str = "model") -> Model:
     if section is None:
         raise InputError("The study needs a [model], with a name or a command.")
     if section.name is None:
-        arguments = section.given("reader", "derive_options")
+        arguments = section.stated(without=("reader", "derive_options"))
         if section.reader:
             arguments["outputs"] = find_object(section.reader)
         if section.derive:
@@ -35,7 +35,7 @@ def build_model(section: schema.Model | None, key: str = "model") -> Model:
             check_options(derive, section.derive_options, f"{key}.derive_options")
             arguments["derive"] = functools.partial(derive, **section.derive_options)
         return ExternalModel(**arguments)
-    found, settings = find_object(section.name), section.given("name", "options")
+    found, settings = find_object(section.name), section.stated(without=("name", "options"))
     if isinstance(found, type) or section.options:
         check_options(found, section.options, f"{key}.options")
         try:
@@ -58,7 +58,7 @@ def build_distribution(parameters: Mapping[str, schema.Parameter], **options: An
     for name, parameter in parameters.items():
         try:
             marginals[name] = marginal(
-                parameter.distribution, **parameter.given("distribution", "units")
+                parameter.distribution, **parameter.stated(without=("distribution", "units"))
             )
         except InputError as error:
             raise InputError(f"In the parameter {name!r}: {error}") from error

@@ -26,7 +26,7 @@ _DESIGN_KEYS = ("runs", "tolerance", "max_runs", "limit", "design")
 
 
 def write_points(stages: Stages, path: Path, runs: int | None) -> int:
-    stated = stages.study.propagation.given() if stages.study.propagation else {}
+    stated = stages.study.propagation.stated() if stages.study.propagation else {}
     options = {key: stated[key] for key in ("design", "degree") if key in stated}
     runs = runs or stated.get("runs") or stated.get("max_runs")
     if not runs and not options:
@@ -52,7 +52,9 @@ def fit_returned(stages: Stages, path: Path, pattern: str | None) -> Surrogate:
     ]
     table.require_finite(places)
     x = table.values[:, places]
-    options = stages.study.propagation.given(*_DESIGN_KEYS) if stages.study.propagation else {}
+    options = (
+        stages.study.propagation.stated(without=_DESIGN_KEYS) if stages.study.propagation else {}
+    )
     if pattern is None:
         y = {
             name: xr.DataArray(

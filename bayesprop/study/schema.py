@@ -2,6 +2,7 @@
 
 import tomllib
 import typing
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -20,9 +21,9 @@ Options = dict[str, Any]
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
-    def given(self, *but: str) -> Options:
+    def stated(self, without: Sequence[str] = ()) -> Options:
         """The keys that the file states."""
-        return self.model_dump(exclude_unset=True, exclude=set(but))
+        return self.model_dump(exclude_unset=True, exclude=set(without))
 
     def one_of(self, **kinds: tuple[str, ...]) -> None:
         """Exactly one of these keys is stated, and none that belong to another."""

@@ -170,7 +170,7 @@ class Stages:
             guided = {"guide": self.guide} if self.guide else {}
             inputs = self.inputs
         if study.sizing:
-            options = study.sizing.given() | guided
+            options = study.sizing.stated() | guided
             sizing = results["sizing"] = self._stage(
                 "sizing", size, model, inputs, options, retry_failed
             )
@@ -179,7 +179,7 @@ class Stages:
             inputs = join(inputs, chosen, seed=study.seed)
         if study.propagation:
             function = partial(propagate, retry_failed=True) if retry_failed else propagate
-            options = study.propagation.given() | guided
+            options = study.propagation.stated() | guided
             results["surrogate"] = self._stage(
                 "surrogate", function, model, inputs, options, retry_failed
             )
@@ -222,4 +222,4 @@ def _about(inputs: Inputs | None) -> Any:
     """All of some inputs that a later stage's result can show."""
     if inputs is None:
         return None
-    return inputs_key(inputs), inputs.units, to_json(inputs.findings), json.dumps(inputs._scatter)
+    return inputs_key(inputs), inputs.units, to_json(inputs.findings), json.dumps(inputs.scatter)

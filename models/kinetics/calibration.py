@@ -124,7 +124,7 @@ def calibrate_kinetics(
     own: dict[str, Any] = {
         "draws": draws,
         "samples": _samples(material, problem, curves),
-        "diagnostics": found._diagnosed(draws[[n for n in draws if np.ptp(draws[n].values)]]),
+        "diagnostics": found.diagnostics_of(draws[[n for n in draws if np.ptp(draws[n].values)]]),
         "checks": relabelled(found.checks, problem.curves, data),
         "warnings": merge(read, findings),
         "model": about,
@@ -164,7 +164,7 @@ def _samples(table: Array, problem: Problem, curves: Sequence[xr.Dataset]) -> bp
     scheme, names = problem.space.scheme, problem.space.names
     units = {name: _UNITS[name[0]] for name in names if name[0] in _UNITS}
     samples = bp.Samples(by_name(table, scheme, names), names, units=units)
-    samples._conditions = {
+    samples.conditions = {
         "scheme": scheme,
         "fastest": max(map(heating_rate, curves)),
         "hottest": max(float(curve["temperature"].max()) for curve in curves),

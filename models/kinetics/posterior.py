@@ -75,7 +75,7 @@ class KineticsPosterior(Posterior):
         mass = labs.as_measured(history, as_table(dict(zip(names, seen.T)), scheme), offsets)
         lost = -np.diff(mass.mean(axis=0))[:, None]
         check_reach(
-            scheme, history.time, history.temperature[:, None], lost, self.samples._conditions
+            scheme, history.time, history.temperature[:, None], lost, self.samples.conditions
         )
         mass += noise * self.model["noise"] * rng.standard_normal(mass.shape)
         coords = {"time": curve["time"].variable, "temperature": curve["temperature"].variable}
@@ -95,7 +95,7 @@ class KineticsPosterior(Posterior):
             return np.tile(known.offsets[laboratory], (count, 1))
         return np.add(*known.draw(count, rng))
 
-    def _summary(self) -> Summary:
+    def overview(self) -> Summary:
         rows = [
             ["parameter", "median", "90% interval", "prior's", "width / prior's", "R-hat", "ESS"]
         ]
@@ -105,7 +105,7 @@ class KineticsPosterior(Posterior):
             low, median, high = np.quantile(peaks, LEVELS)
             label = f"peak {k} at {PEAK_RATE:g} K/min (K)"
             rows.append([label, f"{median:.0f}", f"{low:.0f} to {high:.0f}", "", "", "", ""])
-        return super()._summary()._replace(rows=rows)
+        return super().overview()._replace(rows=rows)
 
     def _row(self, name: str, quantiles: Array) -> list[str]:
         label, (low, median, high) = _shown(name, quantiles)
@@ -138,7 +138,7 @@ class KineticsPosterior(Posterior):
             peaks.append(kelvin[history.solve(table)[1].argmax(axis=1)])
         return np.transpose(peaks)
 
-    def _exhibits(self) -> list[Exhibit]:
+    def exhibits(self) -> list[Exhibit]:
         exhibits = [self._about_laboratories()] if "laboratories" in self.model else []
         if comparison := self.model.get("comparison"):
             rows = [

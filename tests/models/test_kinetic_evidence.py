@@ -156,7 +156,7 @@ def test_thermal_lag_is_said(quietly):
 
 
 def test_the_summary_reads_as_physics(posterior):
-    rows = {row[0]: row[1:] for row in posterior._summary().rows}
+    rows = {row[0]: row[1:] for row in posterior.overview().rows}
     exact = curve(10, noise=0)
     peak = exact["temperature"].values[np.gradient(exact["mass"]).argmin()]
     assert float(rows["peak 1 at 10 K/min (K)"][0]) == pytest.approx(peak, abs=2)

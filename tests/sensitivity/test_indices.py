@@ -57,7 +57,7 @@ def test_sudrets_polynomial_at_every_order():
 
 def test_the_trusss_totals_match_a_direct_estimate():
     model, inputs = problem("truss")
-    dists = list(inputs._marginals.values())
+    dists = list(inputs.marginals.values())
     direct = stats.sobol_indices(
         func=lambda x: 1e2 * model(dict(zip(inputs.names, x))), n=2**14, dists=dists, rng=0
     )
