@@ -64,10 +64,13 @@ def oscillator(x: Array) -> Array:
 
 
 def epidemic(x: Array) -> Array:
-    healthy, ill, history = 1 - x[2], x[2], []
+    healthy = 1 - x[2]
+    ill = x[2]
+    history = []
     for _ in range(120):
         caught = x[0] * healthy * ill
-        healthy, ill = healthy - caught, ill + caught - x[1] * ill
+        healthy = healthy - caught
+        ill = ill + caught - x[1] * ill
         history.append(ill)
     return np.transpose(history)
 

@@ -177,7 +177,8 @@ def _run_wood(slab: models.Ablation1D, parameters: Mapping[str, float]) -> Any:
     denser = values["initial_mass"] / slab.thickness / WOOD_DENSITY
     values["conductivity_factor"] = denser ** values.pop("density_exponent")
     values["char_density"] *= denser
-    moisture, heat = values.pop("moisture"), values.pop("heat")
+    moisture = values.pop("moisture")
+    heat = values.pop("heat")
     for k in (1, 2, 3):
         values[f"F{k}"] *= 1 - moisture
         values[f"heat{k}"] = heat

@@ -22,7 +22,8 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     """The least of several times, and the result."""
     times = []
     for _ in range(repeats):
-        result, start = None, time.perf_counter()
+        result = None
+        start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result

@@ -49,7 +49,8 @@ def throughput(workers: int, runs: int) -> float:
 
 
 def main(folder: Path) -> None:
-    rows, one = [("Work", "Measured", "Target")], throughput(1, 16)
+    rows = [("Work", "Measured", "Target")]
+    one = throughput(1, 16)
     rows.append(
         (
             "Throughput of 16 workers over one: 320 runs of 0.5 s, start-up included",

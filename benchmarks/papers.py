@@ -38,10 +38,8 @@ def independent_inputs() -> None:
     index = bp.propagate(*problem("truss"), runs=300).exceedance(np.arange(10, 15) / 100)[
         "reliability_index"
     ]
-    beam, foundation = (
-        bp.propagate(*problem("beam"), runs=200),
-        bp.propagate(*problem("foundation"), runs=100),
-    )
+    beam = bp.propagate(*problem("beam"), runs=200)
+    foundation = bp.propagate(*problem("foundation"), runs=100)
     beam_moments, moments = ([s.mean()["y"], s.std()["y"]] for s in (beam, foundation))
     direct = 1e3 * fresh_truth(*problem("beam"))[1]["y"]
     friction = bp.sobol(foundation)["y"].sel(parameter="friction_angle", index="total")
@@ -185,7 +183,9 @@ def pc_kriging() -> None:
         ("morris", 256),
         ("rastrigin", 128),
     ):
-        (model, inputs), cells, costs = problem(name), [], []
+        model, inputs = problem(name)
+        cells = []
+        costs = []
         fresh = fresh_truth(model, inputs)
         for method in ("lars", "kriging", "pc_kriging_sequential", "pc_kriging"):
             options: dict[str, Any] = {"runs": runs, "design": "latin_hypercube", "method": method}

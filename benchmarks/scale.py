@@ -31,7 +31,8 @@ def measure(draws: int, outputs: int, runs: int) -> list[float]:
     moments, _ = timed(lambda: (surrogate.mean(), surrogate.std()))
     banded, bands = timed(lambda: surrogate.quantile([0.01, 0.99])["y"].values)
     shared, _ = timed(lambda: bp.shapley(surrogate))
-    peak, some = peak_memory(), slice(None, None, outputs // 20)
+    peak = peak_memory()
+    some = slice(None, None, outputs // 20)
     exact = np.tanh(chain.values @ shapes[:, some])
     miss = np.abs(bands[:, some] - np.quantile(exact, [0.01, 0.99], axis=0)) / exact.std(axis=0)
     return [built, moments, banded, shared, peak, miss.max()]

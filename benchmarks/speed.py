@@ -24,7 +24,8 @@ def cloud(count: int) -> bp.Samples:
 
 
 def regression(outputs: int = 1000) -> tuple[Any, ...]:
-    basis, x = bp.orthonormal_basis(NORMAL, degree=4), NORMAL.draw(1000, seed=0)
+    basis = bp.orthonormal_basis(NORMAL, degree=4)
+    x = NORMAL.draw(1000, seed=0)
     truth = RNG.normal(size=(495, outputs)) * (RNG.random((495, outputs)) < 0.12)
     y = basis(x) @ truth + 0.01 * RNG.normal(size=(1000, outputs))
     fresh = NORMAL.draw(500, seed=1)
@@ -54,7 +55,8 @@ def lars_sklearn(terms: Any, y: Any) -> float:
     from bayesprop.fitting.lars import path
 
     columns = stats.zscore(terms[:, 1:]) / 1000**0.5
-    gram, starts = columns.T @ columns, y.T @ columns
+    gram = columns.T @ columns
+    starts = y.T @ columns
     options = {"n_samples": 1000, "max_iter": 100, "method": "lar", "return_path": False}
     theirs, _ = timed(lambda: [lars_path_gram(start, gram, **options)[1] for start in starts], 2)
     for start in starts[:50]:  # scikit-learn leaves Efron's path once a coefficient changes sign.
@@ -103,7 +105,8 @@ def gram_schmidt() -> Times:
     ours, basis = timed(
         lambda: bp.orthonormal_basis(bp.Samples(chain.values, chain.names), degree=4), 3
     )
-    values, square = basis(chain.values), RNG.normal(size=(495, 495))
+    values = basis(chain.values)
+    square = RNG.normal(size=(495, 495))
     assert np.abs(values.T @ values / 100_000 - np.eye(495)).max() < 1e-10
     return ours, timed(lambda: values @ square, 3)[0]
 
@@ -121,12 +124,11 @@ def recurrence_chaospy() -> Times:
 
 
 def prediction() -> Times:
-    basis, x, fresh = (
-        bp.orthonormal_basis(NORMAL, degree=4),
-        NORMAL.draw(1500, seed=0),
-        NORMAL.draw(100_000, seed=1),
-    )
-    truth, values = RNG.normal(size=(495, 1000)), basis(fresh)
+    basis = bp.orthonormal_basis(NORMAL, degree=4)
+    x = NORMAL.draw(1500, seed=0)
+    fresh = NORMAL.draw(100_000, seed=1)
+    truth = RNG.normal(size=(495, 1000))
+    values = basis(fresh)
     surrogate = bp.fit(NORMAL, x, basis(x) @ truth, method="least_squares", degree=4)
     assert np.allclose(surrogate.predict(fresh[:999])["y"], values[:999] @ truth)
     return timed(lambda: surrogate.predict(fresh).sizes, 4)[0], timed(
@@ -135,7 +137,8 @@ def prediction() -> Times:
 
 
 def shapley() -> Times:
-    chain, times = cloud(40_000), []
+    chain = cloud(40_000)
+    times = []
     x = bp.design_points(chain, runs=150)
     for count in (10_000, 100):
         at = np.linspace(0, 1, count)

@@ -72,7 +72,8 @@ def few_cells(p: Mapping[str, Array], cells: int = 10, step: float = 0.5) -> dic
     width = 0.0085 / cells
     kelvin = np.full((factor.shape[1], cells), ROOM)
     left = np.ones((3, *kelvin.shape))
-    temperatures, masses = [], []
+    temperatures = []
+    masses = []
     for count in range(int(360 / step)):
         rate = factor * np.exp(-energy / (GAS_CONSTANT * kelvin)) * left ** (order - 1)
         reacted = left * -np.expm1(-rate * step)

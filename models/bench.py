@@ -155,7 +155,8 @@ def _unit(text: str) -> Unit | None:
 
 def _columns(paths: list[Path], units: Mapping[str, str]) -> tuple[list[Column], list[Finding]]:
     """Those that hold data, each with the time of its file."""
-    found, findings = [], []
+    found = []
+    findings = []
     unused = set(units)
     for path in paths:
         table = bp.read_table(path)

@@ -59,12 +59,14 @@ def _morris(x: Array) -> Array:
 
 def _truss() -> Problem:
     """Midspan deflection (m) of a Warren truss of six 4 m bays, 2 m high, by virtual work."""
-    loads, joints = 2 + 4 * np.arange(6), np.arange(0, 25, 2)
+    loads = 2 + 4 * np.arange(6)
+    joints = np.arange(0, 25, 2)
 
     def moments(at: Array) -> Array:
         return np.minimum.outer(at, joints) * (24 - np.maximum.outer(at, joints)) / 24
 
-    real, virtual = moments(loads), moments(np.array([12]))[0]
+    real = moments(loads)
+    virtual = moments(np.array([12]))[0]
     chords = real @ virtual * 4 / 2**2
     diagonals = np.diff(real) @ np.diff(virtual) / 2**2 * 2 * 8**0.5
     means = {"E1": 2.1e11, "E2": 2.1e11, "A1": 2e-3, "A2": 1e-3}
@@ -80,7 +82,9 @@ def _truss() -> Problem:
 
 def _beam() -> Problem:
     """Midspan deflection (m) of a simply supported beam with a random modulus (Blatman 2009)."""
-    length, inertia, load = 3.0, 8e-6, 13e3
+    length = 3.0
+    inertia = 8e-6
+    load = 13e3
     at = (np.arange(100) + 0.5) * length / 100
     field = bp.RandomField(
         "E", at, bp.marginal("lognormal", mean=210e9, std=42e9), length=0.5, modes=100
@@ -98,7 +102,8 @@ def _foundation() -> Problem:
 
     def capacity(x: Array) -> Array:
         weight, cohesion, angle, depth = np.moveaxis(x, -1, 0)
-        slope, sine = np.tan(np.radians(angle)), np.sin(np.radians(angle))
+        slope = np.tan(np.radians(angle))
+        sine = np.sin(np.radians(angle))
         factor = np.exp(np.pi * slope) * (1 + sine) / (1 - sine)
         return 3 * (
             (factor - 1) * (cohesion / slope + 3 * weight * slope) + weight * depth * factor

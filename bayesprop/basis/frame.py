@@ -63,9 +63,12 @@ def _products(
             for i in range(width):
                 table[row, i] = 1.0
             for k in range(tops[axis]):
-                a, b = recurrences[axis, 0, k], recurrences[axis, 1, k]
+                a = recurrences[axis, 0, k]
+                b = recurrences[axis, 1, k]
                 scale = 1.0 / recurrences[axis, 1, k + 1]
-                before, now, after = table[row + max(k - 1, 0)], table[row + k], table[row + k + 1]
+                before = table[row + max(k - 1, 0)]
+                now = table[row + k]
+                after = table[row + k + 1]
                 for i in range(width):
                     after[i] = ((points[i] - a) * now[i] - b * before[i]) * scale
             row += tops[axis] + 1
@@ -86,7 +89,8 @@ def make_frame(inputs: Inputs, chart: Chart | None = None, *, empirical: bool = 
     if isinstance(inputs, Distribution) and (owners := chart.owners) is not None:
         marginals = list(inputs.marginals.values())
         for axis, j in enumerate(owners):
-            warp, (x, weights) = chart.warps[j], marginals[j].grid()
+            warp = chart.warps[j]
+            x, weights = marginals[j].grid()
             family = (
                 None if warp.kind == "asinh" else recurrence.askey(marginals[j], warp.kind == "log")
             )

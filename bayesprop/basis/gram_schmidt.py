@@ -56,7 +56,8 @@ def _inverse_factor(gram: Array) -> tuple[Array, float]:
     keep = np.arange(len(gram))
     lower, failed = linalg.lapack.dpotrf(unit, lower=True, clean=True)
     if failed or np.diag(lower).min() < 1e-5:
-        lower, kept = np.zeros_like(unit), list[int]()
+        lower = np.zeros_like(unit)
+        kept = list[int]()
         for j in range(len(unit)):
             k = len(kept)
             column = unit[j:, j] - lower[j:, :k] @ lower[j, :k]

@@ -25,9 +25,11 @@ def laguerre(shape: float) -> Array:
 
 def jacobi(p: float, q: float) -> Array:
     """For the beta distribution (p, q), standardised. Legendre's is (1, 1)."""
-    k, s = _K[1:], 2 * _K[1:] + p + q - 2
+    k = _K[1:]
+    s = 2 * _K[1:] + p + q - 2
     a = np.r_[(p - q) / (p + q), (p - q) * (p + q - 2) / (s * (s + 2))]
-    k, s = k[1:], s[1:]
+    k = k[1:]
+    s = s[1:]
     later = 4 * k * (k + p - 1) * (k + q - 1) * (k + p + q - 2) / (s**2 * (s**2 - 1))
     return _standardised(a, np.sqrt(np.r_[0, 4 * p * q / ((p + q) ** 2 * (p + q + 1)), later]))
 
@@ -61,7 +63,8 @@ def stieltjes(z: Array, weights: Array, degree: int = MAX_DEGREE) -> Array:
         norm = np.linalg.norm(following)
         if norm < 1e-7:  # The measure has only k + 1 points.
             break
-        result[1, k + 1], vectors[k + 1] = norm, following / norm
+        result[1, k + 1] = norm
+        vectors[k + 1] = following / norm
     return result
 
 

@@ -31,7 +31,8 @@ def multi_indices(
     """
     rank = dimension if rank is None else rank
     budget = degree**q_norm * (1 + 1e-9)
-    cost, used = np.zeros(1), np.zeros(1, dtype=int)
+    cost = np.zeros(1)
+    used = np.zeros(1, dtype=int)
     steps = []
     for axis in range(dimension):
         weight = 1.0 if anisotropy is None else anisotropy[axis]
@@ -48,11 +49,14 @@ def multi_indices(
                 f"A basis of degree {degree} in {dimension} parameters has {size} terms, and at "
                 f"most {most:,} fit here. Lower degree, q_norm or rank."
             )
-        cost, used = trial[parents, power], used[parents] + (power > 0)
+        cost = trial[parents, power]
+        used = used[parents] + (power > 0)
         steps.append((parents, power))
-    indices, rows = np.empty((len(cost), dimension), dtype=np.int16), np.arange(len(cost))
+    indices = np.empty((len(cost), dimension), dtype=np.int16)
+    rows = np.arange(len(cost))
     for axis in reversed(range(dimension)):
-        indices[:, axis], rows = steps[axis][1][rows], steps[axis][0][rows]
+        indices[:, axis] = steps[axis][1][rows]
+        rows = steps[axis][0][rows]
     indices = indices[::-1]
     return indices[np.argsort(indices.sum(axis=1), kind="stable")]
 

@@ -19,9 +19,11 @@ ENOUGH_DRAWS = 400  # Effective ones, for R-hat to be trusted (Vehtari et al. 20
 
 
 def predictive_checks(target: Target, x: Array, rng: np.random.Generator) -> xr.Dataset:
-    experiments, points = target.experiments, x[rng.choice(len(x), 200)]
+    experiments = target.experiments
+    points = x[rng.choice(len(x), 200)]
     predicted = target.predict(points)
-    shape, dof = (5, *predicted.shape), target.errors.dof
+    shape = (5, *predicted.shape)
+    dof = target.errors.dof
     noise = rng.standard_t(dof, shape) if dof else rng.standard_normal(shape)
     noisy = predicted + noise * (0 if target.custom else target.sigma(points))
     lower, upper = np.nanquantile(noisy.reshape(-1, shape[2]), [0.025, 0.975], axis=0)
@@ -95,9 +97,11 @@ def about_failures(experiments: Experiments) -> list[Finding]:
 
 
 def about_shape(target: Target, modes: Sequence[Mode], x: Array) -> list[Finding]:
-    notes, x = [], x[:: max(len(x) // 8000, 1)]
+    notes = []
+    x = x[:: max(len(x) // 8000, 1)]
     labels = owners(target, modes, x)
-    shares, scores = np.bincount(labels) / len(x), target.priors.to_scores(x)
+    shares = np.bincount(labels) / len(x)
+    scores = target.priors.to_scores(x)
     if (shares > 0.02).sum() > 1:
         one, two = (scores[labels == k] for k in np.argsort(-shares)[:2])
         apart = np.abs(one.mean(axis=0) - two.mean(axis=0)) / (one.std(axis=0) + two.std(axis=0))
@@ -114,7 +118,8 @@ def about_shape(target: Target, modes: Sequence[Mode], x: Array) -> list[Finding
     bounded = []
     for name in target.parameters.plain:
         j = target.names.index(name)
-        spread, ends = x[:, j].std(), np.quantile(x[:, j], [0.03, 0.97])
+        spread = x[:, j].std()
+        ends = np.quantile(x[:, j], [0.03, 0.97])
         reaches = (
             ends[0] - target.priors.low[j] < 0.2 * spread and np.quantile(scores[:, j], 0.01) < -2
         )

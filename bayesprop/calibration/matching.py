@@ -60,7 +60,8 @@ def _either_side(
     source: Layout, own: str, observed: Layout, weights: Array, dim: str, seen: Array
 ) -> list[tuple[Layout, Array]]:
     """The observations moved to the source's points on either side along `dim`, with weights."""
-    have, want = np.array(_along(source, own, own)), np.array(_along(observed, dim, dim))
+    have = np.array(_along(source, own, own))
+    want = np.array(_along(observed, dim, dim))
     if len(have) < 2 or not len(want) or have.dtype.kind not in "fi" or want.dtype.kind not in "fi":
         return [(observed, weights)]
     _check_units(f"has its {own}", source["coords"][own], observed["coords"][dim])
@@ -116,7 +117,8 @@ def _rows(source: Layout, own: str, observed: Layout, dim: str) -> Array:
     """For each observation along `dim`, its row along the source's dimension `own`."""
     count = observed["shape"][observed["dims"].index(dim)]
     key = next((k for k in (dim, own) if _along(source, k, own) and _along(observed, k, dim)), None)
-    have, want = _along(source, key or own, own), _along(observed, key or dim, dim)
+    have = _along(source, key or own, own)
+    want = _along(observed, key or dim, dim)
     if have and want:
         if (rows := _look_up(np.array(have), np.array(want))) is not None:
             return rows

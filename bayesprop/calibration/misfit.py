@@ -43,10 +43,12 @@ def _about_size(target: Target, white: Array) -> list[Finding]:
     stated = [s for s in target.experiments.series if s.sigma is not None]
     for group in [stated, *([series] for series in stated)] if stated else []:
         values = np.concatenate([white[series.span] for series in group])
-        size, chance = rms(values), 3 / np.sqrt(len(values))
+        size = rms(values)
+        chance = 3 / np.sqrt(len(values))
         if dof := target.errors.dof:  # Heavy tails allow outliers, so the median speaks.
             median = np.sqrt(dof * np.expm1(min(np.median(values**2) / (dof + 1), 700)))
-            size, chance = median / stats.t.ppf(0.75, dof), 2 * chance
+            size = median / stats.t.ppf(0.75, dof)
+            chance = 2 * chance
         if size > 1.3 + chance:
             cause = (
                 f"The residuals{_where(target, group)} are {size:.2g} times sigma, so the model "
@@ -78,7 +80,8 @@ def _about_pattern(target: Target, white: Array, mean: Array) -> list[Finding]:
 
 
 def _about_smooth_misfit(target: Target, mean: Array) -> list[Finding]:
-    experiments, tempered = target.experiments, target.errors.tempered
+    experiments = target.experiments
+    tempered = target.errors.tempered
     for name in dict.fromkeys(series.name for series in experiments.series):
         group = [series for series in experiments.series if series.name == name]
         if target.errors.correlated and group[0].sigma is not None:

@@ -15,7 +15,8 @@ from .differences import choose_steps, residuals, slopes
 from .target import SMALLEST_STEP, Target
 
 IMPOSSIBLE = 1e30  # Stands for an infinite depth, which an optimiser cannot subtract.
-FEWEST, MOST = 8, 32  # Starts. Beyond the fewest, the search ends once three have found the best.
+FEWEST = 8  # Starts. Beyond the fewest, the search ends once three have found the best.
+MOST = 32
 SCOUTS = 3  # Of the fewest, these start far from the others, to find another mode.
 NEGLIGIBLE = 0.01  # A gain in the log density that is not worth another step.
 
@@ -75,7 +76,8 @@ def find_modes(
         raise ModelError(
             "The search for the best fit used up its runs. Raise max_runs, or narrow the priors."
         )
-    modes, findings = distinct(found), []
+    modes = distinct(found)
+    findings = []
     if not target.custom:
         with contextlib.suppress(OutOfRuns):
             at_the_start = target.steps
@@ -88,7 +90,8 @@ def find_modes(
 def _starts(scores: Array, heights: Array) -> Array:
     """The highest points first, with the scouts among them."""
     possible = np.isfinite(heights)
-    scores, heights = scores[possible], heights[possible]
+    scores = scores[possible]
+    heights = heights[possible]
     highest = np.argsort(-heights)[:MOST].tolist()
     # The points are drawn from the priors already, so for a scout only the likelihood counts.
     likely = np.argsort(-heights - (scores**2).sum(axis=1) / 2)[:MOST]
@@ -112,7 +115,8 @@ def distinct(found: list[Mode]) -> list[Mode]:
 def _screen(target: Target, scores: Array) -> Array:
     """Heights, with each inferred noise level set to fit. This writes to `scores`."""
     for j, columns in target.copies.items():
-        scores[:, columns], scores[:, target.spreads[j]] = scores[:, [j]], 1.0
+        scores[:, columns] = scores[:, [j]]
+        scores[:, target.spreads[j]] = 1.0
     scores[:, list(target.lengths.values())] = -3
     x = target.priors.from_scores(scores)
     predicted = target.predict(x)
@@ -155,7 +159,8 @@ def descend(
 def climb(target: Target, scores: Array) -> Mode:
     if target.custom:
         return _climb_any(target, scores)
-    moving, curves = target.moving, np.empty(0)
+    moving = target.moving
+    curves = np.empty(0)
     for _ in range(5):
         scores, jacobian = descend(target, scores)
         predicted = target.predict(target.priors.from_scores(scores[None]))
@@ -174,10 +179,8 @@ def climb(target: Target, scores: Array) -> Mode:
                 lambda r: depth(r[None])[0], rest, method="L-BFGS-B", bounds=[(-5, 5)] * len(rest)
             )
             rest, lowest, shifts = result.x, result.fun, 1e-3 * np.eye(len(rest))
-            scores, curves = (
-                np.r_[scores[:moving], rest],
-                (depth(rest + shifts) + depth(rest - shifts) - 2 * lowest) / 1e-6,
-            )
+            scores = np.r_[scores[:moving], rest]
+            curves = (depth(rest + shifts) + depth(rest - shifts) - 2 * lowest) / 1e-6
         if before - lowest < 0.3:
             break
     precision = jacobian.T @ jacobian

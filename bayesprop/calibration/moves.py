@@ -19,7 +19,8 @@ def mixed(
     In warm-up there is no `archive`, and the walkers themselves stand in for it.
     """
     count, dimension = t.shape
-    every, pool = np.arange(count), t if archive is None else archive
+    every = np.arange(count)
+    pool = t if archive is None else archive
     kind = rng.choice(3, count, p=[share, (1 - share) / 2, (1 - share) / 2])
     scale = 2.38 / np.sqrt(dimension) * rng.choice([0.3, 0.7, 1.0], (count, 1))
     here = proposal.parts(t)

@@ -99,7 +99,8 @@ class Posterior:
 
     def diagnostics_of(self, draws: xr.Dataset) -> xr.Dataset:
         """Diagnostics for other functions of the same draws."""
-        table, walkers = draws.to_dataarray().values, int(self.diagnostics.attrs["walkers"])
+        table = draws.to_dataarray().values
+        walkers = int(self.diagnostics.attrs["walkers"])
         history = table.reshape(*table.shape[:2], walkers, -1).transpose(3, 1, 2, 0)
         return diagnose(history, list(map(str, draws)))
 
@@ -113,7 +114,8 @@ class Posterior:
 
     @classmethod
     def from_groups(cls, groups: dict[str, xr.Dataset]) -> Self:
-        draws, samples = groups["posterior"], inputs_from_dataset(groups["samples"])
+        draws = groups["posterior"]
+        samples = inputs_from_dataset(groups["samples"])
         assert isinstance(samples, Samples)
         tables = groups["diagnostics"], groups["checks"], groups.get("validation")
         attrs = groups["/"].attrs

@@ -16,17 +16,20 @@ class Priors:
         self.low, self.high = np.array([marginal.bounds for marginal in marginals]).T
         # The quick ones are a normal or uniform distribution of x or of log x.
         self.flat, self.log, quick = np.zeros((3, len(marginals)), dtype=bool)
-        self.shift, self.scale = np.zeros(len(marginals)), np.ones(len(marginals))
+        self.shift = np.zeros(len(marginals))
+        self.scale = np.ones(len(marginals))
         self.origin = np.zeros(len(marginals))  # Of the logarithm.
         for j, m in enumerate(marginals):
-            self.flat[j], self.log[j] = m.family.endswith("uniform"), m.family.startswith("log")
+            self.flat[j] = m.family.endswith("uniform")
+            self.log[j] = m.family.startswith("log")
             quick[j] = m.family in ("norm", "uniform", "lognorm", "loguniform")
             if quick[j]:
                 ends = m.ppf(np.array([0.0, 1.0]) if self.flat[j] else special.ndtr([0.0, 1.0]))
                 if self.log[j]:
                     self.origin[j] = m.arguments.get("loc", 0.0)
                     ends = np.log(ends - self.origin[j])
-                self.shift[j], self.scale[j] = ends[0], ends[1] - ends[0]
+                self.shift[j] = ends[0]
+                self.scale[j] = ends[1] - ends[0]
         self.quick, self.slow, self.log = quick, np.flatnonzero(~quick), self.log & quick
 
     def _standard(self, x: Array) -> Array:
@@ -64,7 +67,8 @@ class Priors:
 
     def warps(self, j: int) -> list[Warp]:
         """Maps that cover the whole support. The first suits a parameter not yet explored."""
-        low, high = self.low[j], self.high[j]
+        low = self.low[j]
+        high = self.high[j]
         decades = low >= 0 and (self.log[j] or high > 1000 * low)
         options = [Warp("log", 0.0, 1.0)] * bool(low >= 0) + [Warp()]
         options = options if decades else options[::-1]

@@ -65,7 +65,8 @@ def _mixture(warps: Sequence[Warp], parts: Sequence[tuple[float, Array, Array]])
 
 def from_modes(target: Target, modes: Sequence[Mode]) -> Proposal:
     priors = target.priors
-    warps, parts = [priors.warps(j)[0] for j in range(len(target.names))], []
+    warps = [priors.warps(j)[0] for j in range(len(target.names))]
+    parts = []
     for mode in modes:
         covariance = np.linalg.inv(mode.precision)
         reach = np.sqrt(np.diag(covariance)).clip(max=1)
@@ -91,14 +92,16 @@ def from_draws(
 ) -> Proposal:
     """`worth` is about how many independent draws `x` holds, which limits the components."""
     x = x[rng.permutation(len(x))[:10_000]]
-    labels, dimension = owners(target, modes, x), x.shape[1]
+    labels = owners(target, modes, x)
+    dimension = x.shape[1]
     groups = [x[labels == k] for k in np.argsort(-np.bincount(labels))]
     groups = [g for g in groups if len(np.unique(g[:, 0])) > 2 * dimension + 4] or [x]
     options = [target.priors.warps(j) for j in range(dimension)]
     warps = choose_jointly(groups[0], np.full(len(groups[0]), 1 / len(groups[0])), options)
     parts = []
     for group in groups:
-        t, share = apply(warps, group), len(group) / len(x)
+        t = apply(warps, group)
+        share = len(group) / len(x)
         count = int(np.clip(worth * share / (3 * dimension), 1, 10))
         mean, covariance = moments(t, np.full(len(t), 1 / len(t)))
         whole = _mixture(warps, [(1.0, mean, covariance)])

@@ -95,7 +95,8 @@ class Refitter:
         log_weights = np.full(BATCH, np.nan)
         if not solved.any():
             return z, log_weights
-        z_solved, along = z[solved], along[solved]
+        z_solved = z[solved]
+        along = along[solved]
         step = self.target.steps.max()
         columns = [self._projected(z_solved + step * way)[0] - along for way in self.informed.T]
         surplus = squares[solved] - (along**2).sum(axis=1) - (free[solved] ** 2).sum(axis=1)

@@ -35,30 +35,35 @@ class Sampler:
         checkpoint: Checkpoint,
         state: dict[str, Any],
     ) -> None:
-        self.target, self.modes, self.kind, self.seed = target, modes, kind, seed
-        self.checkpoint, self.state = checkpoint, state
+        self.target = target
+        self.modes = modes
+        self.kind = kind
+        self.seed = seed
+        self.checkpoint = checkpoint
+        self.state = state
         if "x" not in state:
             self._place_walkers()
         self.proposal = self._proposal()
 
     def _place_walkers(self) -> None:
-        rng, start = np.random.default_rng([self.seed, 0]), from_modes(self.target, self.modes)
+        rng = np.random.default_rng([self.seed, 0])
+        start = from_modes(self.target, self.modes)
         dimension = len(self.target.names)
         count = ENSEMBLES * max(24, 2 * dimension + 8)
         t = start.draw(count, rng, heavy=False)
         centres = start.means[start.parts(t).argmax(axis=0)]
         peak = self.target.log_density(invert(start.warps, start.means)).min()
-        density, low = np.empty(count), np.ones(count, dtype=bool)
+        density = np.empty(count)
+        low = np.ones(count, dtype=bool)
         for _ in range(12):  # Draw in the walkers that land off a curved ridge, or out of bounds.
             density[low] = self.target.log_density(invert(start.warps, t[low]))
-            x, low = invert(start.warps, t), ~(density > peak - 3 * dimension - 10)
+            x = invert(start.warps, t)
+            low = ~(density > peak - 3 * dimension - 10)
             if not low.any():
                 break
             t[low] = centres[low] + (t[low] - centres[low]) * rng.uniform(-0.6, 0.6, (low.sum(), 1))
-        shape, none = (
-            (ENSEMBLES, count // ENSEMBLES),
-            np.empty((0, ENSEMBLES, count // ENSEMBLES, dimension)),
-        )
+        shape = (ENSEMBLES, count // ENSEMBLES)
+        none = np.empty((0, ENSEMBLES, count // ENSEMBLES, dimension))
         self.state.update(
             x=x.reshape(*shape, -1), density=density.reshape(shape), history=none, archive=none
         )
@@ -68,15 +73,19 @@ class Sampler:
         archive = self.state["archive"]
         if not len(archive):
             return from_modes(self.target, self.modes)
-        x, rng = archive.reshape(-1, archive.shape[-1]), np.random.default_rng([self.seed, 1])
+        x = archive.reshape(-1, archive.shape[-1])
+        rng = np.random.default_rng([self.seed, 1])
         return from_draws(self.target, self.modes, x, len(x) / lag_time(archive), rng)
 
     def _steps(self) -> None:
         import emcee
 
-        state, proposal = self.state, self.proposal
-        shape, warps = state["x"].shape, proposal.warps
-        x, move = state["x"].reshape(-1, shape[-1]), partial(moves.metropolis, proposal)
+        state = self.state
+        proposal = self.proposal
+        shape = state["x"].shape
+        warps = proposal.warps
+        x = state["x"].reshape(-1, shape[-1])
+        move = partial(moves.metropolis, proposal)
         if self.kind == "ensemble":
             warped = (
                 apply(warps, state["archive"].reshape(-1, shape[-1])) if state["warm"] else None
@@ -104,12 +113,12 @@ class Sampler:
 
     def _learn(self) -> None:
         """End a round of warm-up: rescue stuck walkers, refit the proposal, judge the drift."""
-        state, history = self.state, self.state["history"]
-        x, density = state["x"].reshape(-1, history.shape[-1]), state["density"].ravel()
-        labels, still = (
-            owners(self.target, self.modes, x),
-            ~np.ptp(history, axis=0).any(axis=-1).ravel(),
-        )
+        state = self.state
+        history = self.state["history"]
+        x = state["x"].reshape(-1, history.shape[-1])
+        density = state["density"].ravel()
+        labels = owners(self.target, self.modes, x)
+        still = ~np.ptp(history, axis=0).any(axis=-1).ravel()
         height = density - self.target.priors.log_density(x)
         typical = np.array([np.median(height[labels == k]) for k in labels])
         lost = ~(height > np.minimum(typical, np.median(height)) - 3 * x.shape[1] - 10) | (
@@ -119,7 +128,9 @@ class Sampler:
         rng = np.random.default_rng([self.seed, 2, int(state["round"])])
         donors = rng.choice(np.flatnonzero(~stuck), stuck.sum())
         flat = history.reshape(len(history), len(x), -1)
-        x[stuck], density[stuck], flat[:, stuck] = x[donors], density[donors], flat[:, donors]
+        x[stuck] = x[donors]
+        density[stuck] = density[donors]
+        flat[:, stuck] = flat[:, donors]
         state.update(x=x.reshape(state["x"].shape), density=density.reshape(state["density"].shape))
         late = flat[len(flat) // 4 :]
         early, later = np.array_split(self.target.priors.to_scores(late.reshape(-1, x.shape[1])), 2)
@@ -157,7 +168,8 @@ class Sampler:
 
     def run(self, wanted: int, most_calls: int) -> tuple[Array, xr.Dataset]:
         """The history, shape (steps, ensembles, walkers, columns), and its diagnostics."""
-        state, experiments = self.state, self.target.experiments
+        state = self.state
+        experiments = self.target.experiments
         walkers = state["density"].size
         while True:
             spent = int(state.get("work", 0)) >= most_calls and len(state["history"]) > 0

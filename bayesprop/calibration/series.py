@@ -36,7 +36,8 @@ class Series:
     @property
     def axis(self) -> tuple[str, str]:
         """The name and units of `position`."""
-        dims, coords = self.layout["dims"], self.layout["coords"]
+        dims = self.layout["dims"]
+        coords = self.layout["coords"]
         if not dims or dims[-1] not in coords:
             return "point", ""
         return dims[-1], coords[dims[-1]]["attrs"].get("units", "")

@@ -129,7 +129,8 @@ class Emulation:
 
     def _round(self, x: Array, runs: int) -> None:
         """Fit over a cloud wider than the draws `x`, so that their tails are interpolated."""
-        target, count = self.target, self.target.count
+        target = self.target
+        count = self.target.count
         spare = self._left() - runs
         x = x[np.isfinite(target.priors.log_density(x))]
         cloud = Samples(

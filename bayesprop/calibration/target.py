@@ -65,7 +65,8 @@ class Target:
         self.spreads = {
             j: add(f"spread[{self.names[j]}]", stats.loguniform(1e-5, 2)) for j in self.copies
         }
-        self.sigmas, self.lengths = dict[int, int](), dict[int, int]()
+        self.sigmas = dict[int, int]()
+        self.lengths = dict[int, int]()
         several = len({series.name for series in experiments.series}) > 1
         for k, series in enumerate([] if custom else experiments.series):
             tags = [series.name] * several + [str(series.experiment)] * (
@@ -140,17 +141,16 @@ class Target:
         white = (predicted - self.experiments.observed) / scale
         for k, series in enumerate(self.experiments.series if self.errors.correlated else []):
             length = x[:, [self.lengths[k]]] if k in self.lengths else float(self.errors.correlated)
-            memory, own = np.exp(-np.maximum(series.steps / length, 1e-9)), white[:, series.span]
+            memory = np.exp(-np.maximum(series.steps / length, 1e-9))
+            own = white[:, series.span]
             fresh = np.sqrt(1 - memory**2)
             white[:, series.span] = (own - memory * np.roll(own, 1, axis=1)) / fresh
             scale[:, series.span] *= fresh
         if dof := self.errors.dof:
             white = np.sign(white) * np.sqrt((dof + 1) * np.log1p(white**2 / dof))
         weights = self.weights / self.temperature
-        white, cost = (
-            white * np.sqrt(weights),
-            np.log(scale) @ weights if self.sigmas or self.lengths else np.zeros(len(x)),
-        )
+        white = white * np.sqrt(weights)
+        cost = np.log(scale) @ weights if self.sigmas or self.lengths else np.zeros(len(x))
         if self.copies:
             scores = self.priors.to_scores(x)
             for j, columns in self.copies.items():

@@ -62,7 +62,8 @@ class Refits:
 
     def without(self, *left_out: int) -> Fit:
         if (key := frozenset(left_out)) not in self.known:
-            target, scores = self.target, self.mode.scores
+            target = self.target
+            scores = self.mode.scores
             if left_out:
                 priors = np.ones(target.count, dtype=bool)
                 scores = descend(target, scores, np.r_[~np.isin(self.owner, left_out), priors])[0]
@@ -77,7 +78,8 @@ class Refits:
     def fold(self, group: int, *absent: int) -> Fold:
         held = self.owner == group
         fit = self.without(group, *absent)
-        misses, fitted = fit.misses[held], self.without(*absent).misses[held]
+        misses = fit.misses[held]
+        fitted = self.without(*absent).misses[held]
         # Point-to-point noise is not for the parameters to explain; a smooth misfit is.
         if correlation_time(fitted) > 1:
             excess = misses @ misses - fitted @ fitted + fitted[1:] @ fitted[:-1]

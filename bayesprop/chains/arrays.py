@@ -65,7 +65,8 @@ def from_mapping(content: Mapping[Any, Any], source: str, kind: str) -> RawChain
     if whole and (arrays[whole[0]].ndim > 1 or len(arrays) == 1):
         chain = from_array(arrays[whole[0]], source, kind)
         if names := next((t for t in texts if len(t) == len(chain.names)), None):
-            chain.names, chain.named = names, True
+            chain.names = names
+            chain.named = True
         chain.weights = _by_row(arrays, WEIGHT, chain)
         chain.log_weights = _by_row(arrays, LOG_WEIGHT, chain) if chain.weights is None else None
         if chain.weights is None and chain.log_weights is None and "logvol" in arrays:
@@ -151,7 +152,8 @@ def from_object(source: Any) -> RawChain:
     if hasattr(source, "get_chain"):
         if not source.iteration:
             raise InputError("The emcee sampler has taken no steps yet. Run it first.")
-        values, names = source.get_chain(), getattr(source, "parameter_names", None)
+        values = source.get_chain()
+        names = getattr(source, "parameter_names", None)
         if isinstance(names, Mapping) and all(isinstance(k, int) for k in names.values()):
             return RawChain("The sampler", "emcee", sorted(names, key=names.__getitem__), values)
         return RawChain("The sampler", "emcee", numbered(values.shape[2]), values, named=False)

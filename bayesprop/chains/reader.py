@@ -96,7 +96,9 @@ def combine(
 ) -> Samples:
     check_between("burn_in", burn_in, -1e-300, np.inf)
     check_count("thin", thin)
-    tables, weights, findings = [], [], []
+    tables = []
+    weights = []
+    findings = []
     chosen: list[str] = []
     for chain in chains:
         kept, weight = choose(chain, columns, names)
@@ -114,7 +116,8 @@ def combine(
             )
         steps = slice(first, None, thin)
         places = [chain.names.index(name) for name in chosen]
-        values, weight = chain.values[steps], weight[steps]
+        values = chain.values[steps]
+        weight = weight[steps]
         values = values if places == list(range(len(chain.names))) else values[:, :, places]
         if not chain.masked:
             _check_finite(chain, chosen, values, weight, steps)
@@ -128,7 +131,8 @@ def combine(
     if any(chain.masked for chain in chains):
         whole = ~np.isnan(table).any(axis=1) & ~np.isnan(weight)
         findings += [] if whole.all() else [about_masked_rows(whole, "draws")]
-        table, weight = table[whole], weight[whole]
+        table = table[whole]
+        weight = weight[whole]
     samples = Samples(table, chosen, weight, units=chains[0].units)
     if columns is None and not chains[0].guesses:
         findings += _about_derived(samples)

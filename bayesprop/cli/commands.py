@@ -103,10 +103,12 @@ def status(
     from ..study.schema import read_study, study_file
 
     with reporting():
-        folder, planned = study, 0
+        folder = study
+        planned = 0
         if not (study / store.FILE).exists():
             settings = read_study(file := study_file(study))[0]
-            folder, plan = file.parent / settings.store_folder, settings.propagation
+            folder = file.parent / settings.store_folder
+            plan = settings.propagation
             planned = (plan.runs or plan.max_runs or 0) if plan else 0
         found = store.status(folder, planned)
     say(f"{found['done']} done, {len(found['failures'])} failed, {found['left']} left")
@@ -154,7 +156,8 @@ def fit(
         from ..study.by_hand import fit_returned
         from ..study.stages import opened
 
-        table, pattern = table.absolute(), str(files.absolute()) if files else None
+        table = table.absolute()
+        pattern = str(files.absolute()) if files else None
         with opened(study) as stages:
             results = {"surrogate": fit_returned(stages, table, pattern)}
             _conclude(stages, stages.completed(results), shown, strict)

@@ -39,7 +39,8 @@ class Chart:
 
 def varying(x: Array) -> Array:
     """Which columns vary by more than rounding."""
-    high, low = x.max(axis=0), x.min(axis=0)
+    high = x.max(axis=0)
+    low = x.min(axis=0)
     return high - low > 1e-13 * np.maximum(np.abs(high), np.abs(low))
 
 
@@ -66,7 +67,8 @@ def _search(inputs: Inputs, kind: str) -> tuple[Warp, ...]:
     warps = [Warp()] * len(inputs.names)
     if kind != "none":
         x, weights = cloud(inputs, 8000)
-        low, high = whole.min(axis=0), whole.max(axis=0)
+        low = whole.min(axis=0)
+        high = whole.max(axis=0)
         options = [
             wide_options(x[:, j], weights, low[j], high[j])
             if kind == "wide"
@@ -101,7 +103,8 @@ def marginal_warp(marginal: Marginal, kind: str = "plain") -> Warp:
         return Warp()
     low = marginal.bounds[0]
     x, weights = marginal.grid()
-    x, weights = x[weights > 1e-12], weights[weights > 1e-12]
+    x = x[weights > 1e-12]
+    weights = weights[weights > 1e-12]
     light = marginal.has_moment(8) and _skewness(x, weights) < 10
     if light and (kind == "none" or _skewness(x, weights) < 1e-3):
         return Warp()
@@ -135,7 +138,8 @@ def make_chart(inputs: Inputs, warps: tuple[Warp, ...], *, tie: float = 0.25) ->
         pairs = [moments(warp(x)[:, None], weights) for warp, (x, weights) in zip(warps, grids)]
         centre = np.array([mean.item() for mean, _ in pairs])
         spread = np.sqrt([variance.item() for _, variance in pairs])
-        live, correlation = np.arange(len(warps)), inputs.copula
+        live = np.arange(len(warps))
+        correlation = inputs.copula
     count, labels = csgraph.connected_components(np.abs(correlation) > min(tie, 1.0) + 1e-9)
     columns = []
     for group in (np.flatnonzero(labels == label) for label in range(count)):

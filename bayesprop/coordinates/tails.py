@@ -15,7 +15,8 @@ def tail_rich(inputs: Inputs, chart: Chart, size: int, seed: Seed = 0) -> tuple[
     x, weights = cloud(inputs, 2**17 if isinstance(inputs, Samples) else 2**14, rng)
     if not isinstance(inputs, Samples):  # Discrete parameters alone repeat their rows.
         first, inverse = distinct_rows(x)
-        x, weights = x[first], np.bincount(inverse, weights)
+        x = x[first]
+        weights = np.bincount(inverse, weights)
     if len(x) <= size:
         return x, weights
     plain = normal_scores(x, weights)

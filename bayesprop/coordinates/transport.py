@@ -23,7 +23,8 @@ ORDERING_ROWS = 2000
 TRUSTED_ROWS = 500  # Sorted draws look autocorrelated, so this many distinct ones always count.
 # At a hard edge, such as a prior's bound, the outer 2% of the draws lie within this many standard
 # deviations of the last one. In a normal tail they take about one.
-EDGE_SHARE, EDGE_WIDTH = 0.02, 0.15
+EDGE_SHARE = 0.02
+EDGE_WIDTH = 0.15
 DIRECTIONS = 200
 FLAT = 1e-10  # A direction with less of the standardised variance is an exact relation.
 
@@ -146,7 +147,8 @@ def _order(standard: Array, price: float) -> list[int]:
 
 def _edges(x: Array, warps: tuple[Warp, ...]) -> tuple[Array, Array]:
     """A parameter keeps its sign, and stays within a hard edge of the chain."""
-    lowest, highest = x.min(axis=0), x.max(axis=0)
+    lowest = x.min(axis=0)
+    highest = x.max(axis=0)
     warped = apply(warps, x) * [-1 if warp.b < 0 else 1 for warp in warps]
     first, lower, upper, last = np.quantile(warped, [0, EDGE_SHARE, 1 - EDGE_SHARE, 1], axis=0)
     narrow = EDGE_WIDTH * warped.std(axis=0)

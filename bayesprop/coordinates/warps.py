@@ -99,7 +99,8 @@ def choose_jointly(x: Array, weights: Array, options: Sequence[Sequence[Warp]]) 
         for j in range(len(options)):
             tie = np.abs(correlation[chosen[j], chosen]) * (np.arange(len(options)) != j)
             partner = int(tie.argmax()) if tie.max() > 0.3 else j
-            mine, theirs = np.flatnonzero(owner == j), np.flatnonzero(owner == partner)
+            mine = np.flatnonzero(owner == j)
+            theirs = np.flatnonzero(owner == partner)
             theirs = theirs if partner != j else theirs[:1]
             trials = np.tile(chosen, (len(mine) * len(theirs), 1))
             trials[:, partner] = np.tile(theirs, len(mine))

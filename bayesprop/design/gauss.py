@@ -31,11 +31,13 @@ def gauss_rule(
     """
     check_inputs(inputs)
     check_count("degree", degree, 0)
-    frame, level = node_frame(inputs, warped), degree // 2
+    frame = node_frame(inputs, warped)
+    level = degree // 2
     dimension = len(frame.limits)
     if level >= frame.limits.min():
         raise InputError(f"These inputs support a degree of at most {2 * frame.limits.min() - 1}.")
-    grids, factors = np.full((1, dimension), level), [1]
+    grids = np.full((1, dimension), level)
+    factors = [1]
     if sparse:
         grids = multi_indices(dimension, level)
         grids = grids[level - grids.sum(axis=1) < dimension]
@@ -67,7 +69,8 @@ def node_frame(inputs: Inputs, warped: bool = True) -> Frame:
 
 def tensor(frame: Frame, counts: Array) -> tuple[Array, Array]:
     _checked(counts[None] - 1)
-    z, weights = np.zeros((1, 0)), np.ones(1)
+    z = np.zeros((1, 0))
+    weights = np.ones(1)
     for family, count in zip(frame.recurrences, counts):
         nodes, own = recurrence.gauss(family, count)
         z = np.column_stack([np.repeat(z, count, axis=0), np.tile(nodes, len(z))])

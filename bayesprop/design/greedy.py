@@ -89,22 +89,28 @@ def most_informative(
 ) -> Array:
     """The rows that in turn remove the most weighted variance, once those `known` have."""
     size = len(weights)
-    picks, column = np.empty(count, np.int64), np.zeros(size)
+    picks = np.empty(count, np.int64)
+    column = np.zeros(size)
     for step in range(len(known) + count):
-        best, top = -1, -1.0
+        best = -1
+        top = -1.0
         for i in range(size):
-            row, factor, gain = covariance[i], column[i], 0.0
+            row = covariance[i]
+            factor = column[i]
+            gain = 0.0
             for j in range(size):
                 value = row[j] - factor * column[j]
                 row[j] = value
                 gain += weights[j] * value * value
             gain /= max(row[i], 1e-13)
             if free[i] and gain > top:
-                best, top = i, gain
+                best = i
+                top = gain
         if step < len(known):
             best = known[step]
         else:
-            picks[step - len(known)], free[best] = best, False
+            picks[step - len(known)] = best
+            free[best] = False
         scale = 1 / np.sqrt(max(covariance[best, best], 0.0) + 1e-13)
         for j in range(size):
             column[j] = covariance[best, j] * scale

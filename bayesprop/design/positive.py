@@ -35,7 +35,9 @@ def positive_rule(
     frame = default_frame(inputs, warped=warped)
     indices = truncate(inputs, frame, degree, q_norm, most=MAX_MOMENTS)
     x, weights = cloud(inputs)
-    z, rows, weights = frame.chart(x), np.arange(len(x)), weights.copy()
+    z = frame.chart(x)
+    rows = np.arange(len(x))
+    weights = weights.copy()
     if method == "linear_program":
         if len(x) * len(indices) > 2e7:
             raise InputError(
@@ -75,7 +77,8 @@ def _group_sums(values: Array, weights: Array, size: int) -> Array:
 
 def _halve(table: Array) -> Array:
     """Factors for the rows, nearly all zero, that leave the column sums as they are."""
-    factors, alive = np.ones(len(table)), np.arange(len(table))
+    factors = np.ones(len(table))
+    alive = np.arange(len(table))
     while True:
         count = min(len(alive), 2 * table.shape[1])
         starts = np.arange(count) * len(alive) // count
@@ -105,9 +108,12 @@ def _prune(table: Array) -> Array:
     # Row k says how the k-th spare point is made of the basic ones.
     tableau = linalg.blas.dtrsm(1.0, lower[:rank], lower[rank:], side=1, lower=1, diag=1)
     tableau = np.ascontiguousarray(tableau)
-    basic, spare, weights = order[:rank].copy(), order[rank:], norms.copy()
+    basic = order[:rank].copy()
+    spare = order[rank:]
+    weights = norms.copy()
     for first in range(0, len(spare), 32):
-        part, rest = slice(first, first + 32), tableau[first + 32 :]
+        part = slice(first, first + 32)
+        rest = tableau[first + 32 :]
         places, change = _pivots(tableau[part], basic, spare[part], weights)
         rest += rest[:, places] @ change
     return weights / norms
@@ -117,19 +123,25 @@ def _prune(table: Array) -> Array:
 def _pivots(rows: Array, basic: Array, spare: Array, weights: Array) -> tuple[Array, Array]:
     """Drop one point per row. Later rows follow by `row += row[places] @ change`."""
     count, width = rows.shape
-    places, change, used = np.empty(count, np.int64), np.zeros((count, width)), 0
+    places = np.empty(count, np.int64)
+    change = np.zeros((count, width))
+    used = 0
     step = np.empty(width)
     for k in range(count):
-        row, move, leaving = rows[k], weights[spare[k]], -1
+        row = rows[k]
+        move = weights[spare[k]]
+        leaving = -1
         for i in range(width):
             if weights[basic[i]] + move * row[i] < 0:
-                move, leaving = -weights[basic[i]] / row[i], i
+                move = -weights[basic[i]] / row[i]
+                leaving = i
         for i in range(width):
             weights[basic[i]] = max(weights[basic[i]] + move * row[i], 0.0)
         weights[spare[k]] -= move
         if leaving < 0:
             continue
-        weights[basic[leaving]], basic[leaving] = 0.0, spare[k]
+        weights[basic[leaving]] = 0.0
+        basic[leaving] = spare[k]
         for i in range(width):
             step[i] = -row[i] / row[leaving]
         step[leaving] = 1 / row[leaving] - 1
@@ -147,7 +159,8 @@ def _pivots(rows: Array, basic: Array, spare: Array, weights: Array) -> tuple[Ar
 
 def _vertex(values: Array, weights: Array) -> Array:
     """A vertex of the set of matching weights, polished beyond the solver's tolerance."""
-    target, cost = weights @ values, np.random.default_rng(0).random(len(weights))
+    target = weights @ values
+    cost = np.random.default_rng(0).random(len(weights))
     result = optimize.linprog(cost, A_eq=values.T, b_eq=target, method="highs-ipm")
     if not result.success:
         raise InputError(f"The linear program failed ({result.message}). Use method='halving'.")

@@ -14,10 +14,12 @@ def root_points(inputs: Inputs, degree: int) -> Array:
     indices = multi_indices(len(frame.limits), degree, most=3000)
     z, _ = tensor(frame, np.full(len(frame.limits), degree + 1))
     z = z[np.argsort((z**2).sum(axis=1).round(9), kind="stable")]
-    span, count = np.zeros((0, len(indices))), 0
+    span = np.zeros((0, len(indices)))
+    count = 0
     while len(span) < len(indices) and count < len(z):
         row = frame.products(z[count : count + 1], indices)[0]
-        row, count = row / np.linalg.norm(row), count + 1
+        row = row / np.linalg.norm(row)
+        count = count + 1
         for _ in range(2):
             row = row - (span @ row) @ span
         if np.linalg.norm(row) > 1e-9:

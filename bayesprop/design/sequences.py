@@ -58,7 +58,8 @@ def sequence_points(inputs: Inputs, count: int, name: str, seed: int) -> Array:
     for column in z.T:
         order = np.argsort(column)
         column[order] = np.cumsum(weights[order]) - weights[order] / 2
-    norms, rows = (z**2).sum(axis=1), []
+    norms = (z**2).sum(axis=1)
+    rows = []
     for target in SEQUENCES[name](min(count, len(x)), z.shape[1], seed):
         rows.append(np.argmin(norms - 2 * z @ target))
         norms[rows[-1]] = np.inf
@@ -71,7 +72,8 @@ def quadratic_resampling(inputs: Inputs, count: int, seed: int) -> Array:
     The move is made after each parameter's own warp, which keeps positive ones positive.
     """
     check_continuous(inputs, "quadratic resampling", "Use the default design.")
-    warps, (x, weights) = find_warps(inputs), cloud(inputs)
+    warps = find_warps(inputs)
+    x, weights = cloud(inputs)
     live = np.ptp(x, axis=0) > 0
     t = apply(warps, sequence_points(inputs, count, "monte_carlo", seed))
     mean, covariance = moments(apply(warps, x)[:, live], weights)

@@ -36,7 +36,8 @@ def classical(
     max_terms: int | None,
 ) -> Fitted:
     """Fit on the best of the candidate bases. An error that these runs cannot give is NaN."""
-    z, live = frame.chart(x), varies(y)
+    z = frame.chart(x)
+    live = varies(y)
     share = np.cumsum(np.where(live, y.var(axis=0), 0))
     marks = (np.arange(WITNESSES) + 0.5) / WITNESSES * share[-1]
     witnesses = np.unique(np.searchsorted(share, marks))
@@ -64,10 +65,12 @@ def classical(
             method, values, few, weights, max_terms, squared_error[witnesses].sum()
         )
     table = table if transform is None else transform @ table
-    table[:, ~live], squared_error[~live] = 0, 0
+    table[:, ~live] = 0
+    squared_error[~live] = 0
     table[0, ~live] = y[0, ~live]
     used = table.any(axis=1) | (np.arange(len(table)) == 0)
-    indices, table = indices[used], table[used]
+    indices = indices[used]
+    table = table[used]
     expansion = Expansion(frame, indices, None, table)
     if y.shape[1] < len(table) - 1:
         loadings = np.vstack([table[0], np.diag(live.astype(float))])
@@ -87,13 +90,15 @@ def _solve(
         return _least_squares(values, y, weights)
     columns = prepare(values, weights / weights.sum())
     steps = max(min(size - 1, count - 3, (max_terms or 1000) - 1), 0)
-    table, errors = np.zeros((y.shape[1], size)), np.empty(y.shape[1])
+    table = np.zeros((y.shape[1], size))
+    errors = np.empty(y.shape[1])
 
     def solve(part: slice) -> None:
         rows = columns.centred(y[:, part])
         for j, row, start in zip(range(part.start, part.stop), rows, rows @ columns.unit.T):
             choice = SOLVERS[method](columns, row, start, steps)
-            table[j, choice.terms], errors[j] = choice.coefficients, choice.error
+            table[j, choice.terms] = choice.coefficients
+            errors[j] = choice.error
 
     thread_map(solve, blocks(y.shape[1], 1, int(np.clip(y.shape[1] // 2, 1, 50))))
     table[:, 0] = columns.root**2 @ y - table @ columns.means

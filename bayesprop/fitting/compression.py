@@ -18,7 +18,8 @@ class Components:
 
 def varies(y: Array) -> Array:
     """Which outputs change by more than rounding, of their own value or of the field's range."""
-    high, low = y.max(axis=0), y.min(axis=0)
+    high = y.max(axis=0)
+    low = y.min(axis=0)
     noise = 1e-13 * np.maximum(np.abs(high), np.abs(low))
     return high - low > np.maximum(noise, 1e-14 * (high - low).max())
 
@@ -40,7 +41,8 @@ def compress(y: Array, level: float = 1e-14) -> Components:
         shares = sizes**2
     else:
         shares, left = np.linalg.eigh(sum((block := scaled(p)) @ block.T for p in parts))
-        shares, left = shares[::-1], left[:, ::-1]
+        shares = shares[::-1]
+        left = left[:, ::-1]
     left = left[:, shares > level * shares[0]]
     unit = span[live].max()
     loadings = np.hstack([left.T @ scaled(part) for part in parts])

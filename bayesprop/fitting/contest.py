@@ -37,7 +37,10 @@ class Entry:
 
 class Contest:
     def __init__(self, x: Array, y: Array, probe: Array, weights: Array) -> None:
-        self.x, self.y, self.probe, self.weights = x, y, probe, weights
+        self.x = x
+        self.y = y
+        self.probe = probe
+        self.weights = weights
         self.order = np.random.default_rng(0).permutation(len(x))
         count = min(len(x), 6 if len(x) <= 120 else 4)
         self.folds = [self.order[k::count] for k in range(count)]
@@ -56,7 +59,8 @@ class Contest:
 
     def validate(self, entry: Entry, rival: float = np.inf) -> Entry | None:
         """None as soon as the entry is out of reach of `rival`'s error."""
-        misses, frame = np.zeros_like(entry.misses), entry.fitted.process.frame
+        misses = np.zeros_like(entry.misses)
+        frame = entry.fitted.process.frame
         # With many runs, a quarter of them is witness enough.
         folds = self.folds[: 2 if len(self.x) >= 400 else None]
         for first in range(0, len(folds), 2):

@@ -22,7 +22,8 @@ class Kernel:
 
     def with_slope(self, left: Array, right: Array) -> tuple[Array, Array]:
         """The correlation, and minus twice its derivative by the squared distance."""
-        left, right = left @ self.metric, right @ self.metric
+        left = left @ self.metric
+        right = right @ self.metric
         squared = left @ (-2 * right.T)
         squared += (left**2).sum(axis=1)[:, None]
         squared += (right**2).sum(axis=1)
@@ -104,11 +105,13 @@ class Expansion:
             table = np.eye(self.width) if self.coefficients is None else self.coefficients
             return table[0], table[1:].T @ table[1:]
         shift = np.median(self.block(x[:: max(len(x) // 64, 1)]), axis=0)
-        mean, square = np.zeros(len(shift)), np.zeros((len(shift),) * 2)
+        mean = np.zeros(len(shift))
+        square = np.zeros((len(shift),) * 2)
         for rows in blocks(len(x), len(shift), 8_000_000):
             root = np.sqrt(weights[rows])
             values = (self.latent(x[rows]) - shift) * root[:, None]
-            mean, square = mean + root @ values, square + values.T @ values
+            mean = mean + root @ values
+            square = square + values.T @ values
         return shift + mean, square - np.outer(mean, mean)
 
     def variance(self, x: Array, weights: Array) -> Array:

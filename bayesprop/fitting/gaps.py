@@ -28,7 +28,8 @@ class Gaps:
 
 def fill(z: Array, y: Array) -> tuple[Array, Gaps]:
     missing = ~np.isfinite(y)
-    columns, filled = np.flatnonzero(missing.any(axis=0)), np.where(missing, 0.0, y)
+    columns = np.flatnonzero(missing.any(axis=0))
+    filled = np.where(missing, 0.0, y)
     linear = features = np.column_stack([np.ones(len(z)), z])
     if len(columns) < y.shape[1]:
         scores = compress(np.delete(y, columns, axis=1)).scores[:, :8]
@@ -52,7 +53,8 @@ def fill(z: Array, y: Array) -> tuple[Array, Gaps]:
 
 def logistic(features: Array, labels: Array) -> Array:
     """Weights whose product with the features is positive where the label is likely true."""
-    weights, ridge = np.zeros(features.shape[1]), 0.01
+    weights = np.zeros(features.shape[1])
+    ridge = 0.01
     for _ in range(25):
         chance = special.expit(features @ weights)
         curve = (features.T * (chance * (1 - chance))) @ features + ridge * np.eye(len(weights))

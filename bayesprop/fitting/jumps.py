@@ -10,7 +10,8 @@ from .process import Conditioned
 
 def has_jump(frame: Frame, x: Array, y: Array) -> bool:
     """`y` is one output, of unit variance."""
-    x, y = x[:400], y[:400]
+    x = x[:400]
+    y = y[:400]
     if len(y) < 15:
         return False
     edge = max(3, len(y) // 20)
@@ -19,7 +20,8 @@ def has_jump(frame: Frame, x: Array, y: Array) -> bool:
         return True
     # Otherwise, whether one step across a plane explains much of what Kriging finds rough.
     fitted = Conditioned(kriging(frame, x, y[:, None]), x, y[:, None])
-    z, white = fitted.z, fitted.white[:, 0]
+    z = fitted.z
+    white = fitted.white[:, 0]
     slope = np.linalg.lstsq(z - z.mean(axis=0), y, rcond=None)[0]
     for position in (*x.T, z @ slope):
         columns = np.cumsum(fitted.root[:, np.argsort(position)], axis=1)[:, edge:-edge]

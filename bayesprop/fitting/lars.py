@@ -17,25 +17,37 @@ def lars(columns: Columns, y: Array, start: Array, steps: int) -> Choice:
 def path(gram: Array, start: Array, steps: int) -> tuple[Array, Array, Array]:
     """The columns in order of entry, their Cholesky factor, and its product with the last fit."""
     size = len(start)
-    correlation, direction, left = start.copy(), np.zeros(size), np.diag(gram).copy()
-    rows, lower = np.empty((steps, size)), np.zeros((steps, steps))
-    order, forward = np.empty(steps, np.int64), np.empty(steps)
-    gamma, entering, count = np.empty(size), int(np.argmax(np.abs(start))), 0
-    moved, level = np.zeros(steps), np.abs(start).max()
+    correlation = start.copy()
+    direction = np.zeros(size)
+    left = np.diag(gram).copy()
+    rows = np.empty((steps, size))
+    lower = np.zeros((steps, steps))
+    order = np.empty(steps, np.int64)
+    forward = np.empty(steps)
+    gamma = np.empty(size)
+    entering = int(np.argmax(np.abs(start)))
+    count = 0
+    moved = np.zeros(steps)
+    level = np.abs(start).max()
     floor = 1e-13 * level
     while count < steps and level > floor and left[entering] > 1e-11:
-        row, pivot = rows[count], np.sqrt(left[entering])
+        row = rows[count]
+        pivot = np.sqrt(left[entering])
         for i in range(size):
             row[i] = gram[entering, i]
         sign = 1.0 if correlation[entering] > 0 else -1.0
         for k in range(count):
-            factor, earlier = rows[k, entering], rows[k]
+            factor = rows[k, entering]
+            earlier = rows[k]
             lower[count, k] = factor
             sign -= factor * forward[k]
             for i in range(size):
                 row[i] -= factor * earlier[i]
-        lower[count, count], forward[count], order[count] = pivot, sign / pivot, entering
-        push, inverse = sign / pivot, 1 / pivot
+        lower[count, count] = pivot
+        forward[count] = sign / pivot
+        order[count] = entering
+        push = sign / pivot
+        inverse = 1 / pivot
         for i in range(size):
             value = row[i] * inverse
             row[i] = value
@@ -50,7 +62,8 @@ def path(gram: Array, start: Array, steps: int) -> tuple[Array, Array, Array]:
         step = level
         for i in range(size):
             if gamma[i] < step:
-                step, entering = gamma[i], i
+                step = gamma[i]
+                entering = i
         for i in range(size):
             correlation[i] -= step * direction[i]
         for k in range(count):

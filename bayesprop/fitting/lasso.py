@@ -15,9 +15,12 @@ def lasso(columns: Columns, y: Array, start: Array, steps: int) -> Choice:
 
 def active_sets(gram: Array, start: Array, steps: int) -> Iterator[Array]:
     """The active set just before each term leaves, and at the end."""
-    correlation, level = start.copy(), np.abs(start).max()
-    active, beta = np.argsort(-np.abs(start))[: int(level > 0)], np.zeros(len(start))
-    barred, floor = np.diag(gram) < 0.5, 1e-10 * level
+    correlation = start.copy()
+    level = np.abs(start).max()
+    active = np.argsort(-np.abs(start))[: int(level > 0)]
+    beta = np.zeros(len(start))
+    barred = np.diag(gram) < 0.5
+    floor = 1e-10 * level
     for _ in range(4 * steps):
         if level <= floor or len(active) >= steps:
             break
@@ -28,10 +31,13 @@ def active_sets(gram: Array, start: Array, steps: int) -> Iterator[Array]:
             both = (level + np.outer([-1, 1], correlation)) / (1 + np.outer([-1, 1], direction))
             crossing = -beta[active] / move
         joining = np.where((both > floor) & ~barred, both, np.inf).min(axis=0)
-        joining[active], crossing = np.inf, np.where(crossing > 0, crossing, np.inf)
-        step, new = min(joining.min(), crossing.min(), level), joining.argmin()
+        joining[active] = np.inf
+        crossing = np.where(crossing > 0, crossing, np.inf)
+        step = min(joining.min(), crossing.min(), level)
+        new = joining.argmin()
         beta[active] += step * move
-        correlation, level = correlation - step * direction, level - step
+        correlation = correlation - step * direction
+        level = level - step
         if step == crossing.min():
             yield active
             beta[active[crossing.argmin()]] = 0

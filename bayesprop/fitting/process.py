@@ -44,7 +44,8 @@ class Conditioned:
     """A process, given runs `y` at `x`."""
 
     def __init__(self, process: Process, x: Array, y: Array) -> None:
-        self.process, self.z = process, process.frame.chart(x)
+        self.process = process
+        self.z = process.frame.chart(x)
         kernel = None if process.kernel is None else process.kernel(self.z, self.z)
         self.root, self.mixing = factorise(self._scaled(self.z), process.nugget, kernel)
         self.white = self.root @ y

@@ -37,7 +37,8 @@ class Choice(NamedTuple):
 
 def prepare(values: Array, weights: Array | None = None) -> Columns:
     weights = np.full(len(values), 1 / len(values)) if weights is None else weights
-    means, root = weights @ values, np.sqrt(weights)
+    means = weights @ values
+    root = np.sqrt(weights)
     unit = np.ascontiguousarray((values - means).T * root)
     norms = np.linalg.norm(unit, axis=1)
     norms = np.where(norms > 1e-10 * (1 + np.abs(means)), norms, np.inf)
@@ -66,15 +67,18 @@ def _times_lower(lower: Array, rows: Array) -> Array:
 @summing_kernel
 def _invert(lower: Array, norms: Array, means: Array) -> tuple[Array, Array]:
     """The inverse factor, and the trace of the inverse information matrix at each length."""
-    inverse, traces = np.zeros(lower.shape), np.ones(len(lower) + 1)
+    inverse = np.zeros(lower.shape)
+    traces = np.ones(len(lower) + 1)
     for k in range(len(lower)):
         row = inverse[k]
         row[k] = 1 / lower[k, k]
         for j in range(k):
-            factor, earlier = lower[k, j] * row[k], inverse[j]
+            factor = lower[k, j] * row[k]
+            earlier = inverse[j]
             for i in range(j + 1):
                 row[i] -= factor * earlier[i]
-        square, shift = 0.0, 0.0
+        square = 0.0
+        shift = 0.0
         for i in range(k + 1):
             square += (row[i] / norms[i]) ** 2
             shift += row[i] * means[i] / norms[i]
@@ -85,15 +89,19 @@ def _invert(lower: Array, norms: Array, means: Array) -> tuple[Array, Array]:
 @summing_kernel
 def _left_out(q: Array, y: Array, root: Array, traces: Array) -> tuple[Array, Array]:
     count = len(y)
-    residual, slack = y.copy(), 1 - root * root
-    errors, parts = np.empty(len(q) + 1), np.zeros(len(q))
+    residual = y.copy()
+    slack = 1 - root * root
+    errors = np.empty(len(q) + 1)
+    parts = np.zeros(len(q))
     total = 0.0
     for i in range(count):
         total += (residual[i] / max(slack[i], 1e-12)) ** 2
     errors[0] = total * (count + 1) / max(count - 1, 1)
     floor = 1e-27 * total  # Rounding noise must not buy terms.
     for k in range(len(q)):
-        row, part, total = q[k], 0.0, 0.0
+        row = q[k]
+        part = 0.0
+        total = 0.0
         for i in range(count):
             part += row[i] * residual[i]
         for i in range(count):
@@ -101,5 +109,6 @@ def _left_out(q: Array, y: Array, root: Array, traces: Array) -> tuple[Array, Ar
             slack[i] -= row[i] * row[i]
             total += (residual[i] / max(slack[i], 1e-12)) ** 2
         correction = (count + traces[k + 1]) / max(count - k - 2, 1e-9)
-        parts[k], errors[k + 1] = part, (total + floor) * correction
+        parts[k] = part
+        errors[k + 1] = (total + floor) * correction
     return errors, parts

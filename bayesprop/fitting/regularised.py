@@ -35,8 +35,10 @@ class Traits:
         self.precision = np.repeat(spreads, counts) ** -2.0
 
     def __call__(self, indices: Array) -> sparse.csr_array:
-        d, (terms, axes) = self.dimension, np.nonzero(indices)
-        powers, every = indices[terms, axes].astype(float), np.arange(len(indices))
+        d = self.dimension
+        terms, axes = np.nonzero(indices)
+        powers = indices[terms, axes].astype(float)
+        every = np.arange(len(indices))
         degree, order = (np.bincount(terms, w, len(indices)) for w in (powers, None))
         ways = np.bincount(terms, special.gammaln(powers + 1), len(indices))
         shared = [1, degree, order, special.gammaln(degree + 1) - ways, np.log(degree.clip(1))]
@@ -54,13 +56,17 @@ class Traits:
 
 
 def regularised(frame: Frame, x: Array, y: Array, rounds: int = 8) -> Process:
-    z, limits = frame.chart(x), frame.limits
+    z = frame.chart(x)
+    limits = frame.limits
     most = int(np.clip(5 * len(x), 300, 1500)) + len(limits)
     traits = Traits(len(limits))
     indices = union(largest_set(limits, most // 2), largest_set(limits, most // 2, 0.5, 8))[1:]
-    shared, own, nugget = traits.mean.copy(), np.zeros(len(indices)), 1e-3
+    shared = traits.mean.copy()
+    own = np.zeros(len(indices))
+    nugget = 1e-3
     for turn in range(rounds):
-        table, values = traits(indices), frame.products(z, indices)
+        table = traits(indices)
+        values = frame.products(z, indices)
         used = np.unique(table.indices)
         table = table[:, used]
         if table.shape[0] * table.shape[1] < DENSE_TRAITS:
@@ -70,13 +76,15 @@ def regularised(frame: Frame, x: Array, y: Array, rounds: int = 8) -> Process:
             scaled = np.column_stack([np.full(len(z), 30.0), values * np.sqrt(variances)])
             root, mixing = factorise(scaled, nugget)
             white = root @ y
-            seen, leverage = ((mixing.T @ white) ** 2).sum(axis=1)[1:], (mixing**2).sum(axis=0)[1:]
+            seen = ((mixing.T @ white) ** 2).sum(axis=1)[1:]
+            leverage = (mixing**2).sum(axis=0)[1:]
             # A field counts as several outputs, by how many directions its roughness has.
             gram = white.T @ white
             copies = min(np.trace(gram) ** 2 / (gram**2).sum(), 4.0)
             change = ((root.T @ white) ** 2).sum() / (root**2).sum()
             nugget = max(nugget * float(np.clip(change, 0.05, 20)) ** 1.5, 1e-22)
-            offset, precision = (shared - traits.mean)[used], traits.precision[used]
+            offset = (shared - traits.mean)[used]
+            precision = traits.precision[used]
             step, own = _update(table, copies * seen, copies * leverage, offset, precision, own)
             shared[used] += step
         if turn < rounds - 1:
@@ -86,7 +94,8 @@ def regularised(frame: Frame, x: Array, y: Array, rounds: int = 8) -> Process:
             )[1:]
             own = np.r_[own, np.zeros(len(indices) - len(own))]
             keep = np.argsort(-(traits(indices) @ shared + own), kind="stable")[:most]
-            indices, own = indices[keep], own[keep]
+            indices = indices[keep]
+            own = own[keep]
     variances = np.exp(np.clip(traits(indices) @ shared + own, -80, 10))
     keep = variances > 1e-4 * nugget / len(x)
     constant = np.zeros((1, len(limits)), dtype=indices.dtype)
@@ -102,11 +111,15 @@ def _update(
     own: Array,
 ) -> tuple[Array, Array]:
     """Newton steps on the gamma likelihood behind MacKay's update, own parts eliminated."""
-    total, start, tight = np.zeros(len(offset)), own, OWN_SPREAD**-2
+    total = np.zeros(len(offset))
+    start = own
+    tight = OWN_SPREAD**-2
     for _ in range(2):
         ratio = seen * np.exp(-(table @ total + own - start))
-        slope, curve = (ratio - leverage) / 2, (ratio + leverage) / 4
-        own_slope, share = slope - tight * own, curve / (curve + tight)
+        slope = (ratio - leverage) / 2
+        curve = (ratio + leverage) / 4
+        own_slope = slope - tight * own
+        share = curve / (curve + tight)
         matrix = table.T @ (table * (tight * share)[:, None]) + np.diag(precision)
         gradient = table.T @ (slope - share * own_slope) - precision * (offset + total)
         step = linalg.cho_solve(linalg.cho_factor(matrix, check_finite=False), gradient)

@@ -34,12 +34,14 @@ def ranked_terms(
     frame: Frame, x: Array, y: Array, candidates: Array | None = None, solver: Solver = lars
 ) -> Array:
     """The terms that the leading outputs need, the constant first and then by size."""
-    z, leading = frame.chart(x), y[:, :4]
+    z = frame.chart(x)
+    leading = y[:, :4]
     steps = max(min(int(0.7 * len(x)), len(x) - 3, MAX_STEPS), 1)
 
     def attempt(indices: Array) -> tuple[float, Array]:
         columns = prepare(frame.products(z, indices))
-        sizes, error = np.zeros(len(indices)), 0.0
+        sizes = np.zeros(len(indices))
+        error = 0.0
         for row in columns.centred(leading):
             choice = solver(columns, row, columns.unit @ row, min(steps, len(indices)))
             sizes[choice.terms] += choice.coefficients**2
@@ -55,7 +57,8 @@ def ranked_terms(
         trial, grown = attempt(near)
         if trial > 0.8 * error:
             break
-        error, terms = trial, grown
+        error = trial
+        terms = grown
     return terms
 
 

@@ -22,21 +22,28 @@ def stepwise(columns: Columns, y: Array, start: Array, steps: int) -> Choice:
 @summing_kernel
 def _forward(gram: Array, start: Array, steps: int) -> Array:
     size = len(start)
-    correlation, left = start.copy(), np.diag(gram).copy()
-    rows, order = np.empty((steps, size)), np.empty(steps, np.int64)
+    correlation = start.copy()
+    left = np.diag(gram).copy()
+    rows = np.empty((steps, size))
+    order = np.empty(steps, np.int64)
     for count in range(steps):
-        best, top = -1, 0.0
+        best = -1
+        top = 0.0
         for i in range(size):
             # The offset keeps a column that is nearly spanned from winning by chance.
             if left[i] > 1e-8 and correlation[i] ** 2 / (left[i] + 0.05) > top:
-                best, top = i, correlation[i] ** 2 / (left[i] + 0.05)
+                best = i
+                top = correlation[i] ** 2 / (left[i] + 0.05)
         if best < 0:
             return order[:count]
-        row, inverse, order[count] = rows[count], 1 / np.sqrt(left[best]), best
+        row = rows[count]
+        inverse = 1 / np.sqrt(left[best])
+        order[count] = best
         for i in range(size):
             row[i] = gram[best, i]
         for k in range(count):
-            factor, earlier = rows[k, best], rows[k]
+            factor = rows[k, best]
+            earlier = rows[k]
             for i in range(size):
                 row[i] -= factor * earlier[i]
         part = correlation[best] * inverse

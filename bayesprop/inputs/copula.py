@@ -54,7 +54,8 @@ def _nataf(target: float, pair: dict[str, Marginal]) -> float:
             )
     nodes, weights = np.polynomial.hermite_e.hermegauss(24)
     weights = np.outer(weights, weights).ravel() / weights.sum() ** 2
-    u, v = np.repeat(nodes, 24), np.tile(nodes, 24)
+    u = np.repeat(nodes, 24)
+    v = np.tile(nodes, 24)
     first, second = pair.values()
 
     def pearson(rho: float) -> float:

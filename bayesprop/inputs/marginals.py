@@ -33,21 +33,25 @@ class Marginal:
 
     def from_score(self, scores: Array) -> Array:
         """The value at each standard normal score, accurate in both tails."""
-        tail, upper = special.ndtr(-np.abs(scores)), scores > 0
+        tail = special.ndtr(-np.abs(scores))
+        upper = scores > 0
         values = np.empty(np.shape(scores))
         with np.errstate(all="ignore"):
-            values[upper], values[~upper] = self.isf(tail[upper]), self.ppf(tail[~upper])
+            values[upper] = self.isf(tail[upper])
+            values[~upper] = self.ppf(tail[~upper])
         return values
 
     def grid(self) -> tuple[Array, Array]:
         """A trapezoid rule in the normal score: spectrally accurate for smooth densities."""
         if self.atoms:
             return self.atoms
-        values, weights = self.from_score(SCORES), np.exp(-(SCORES**2) / 2)
+        values = self.from_score(SCORES)
+        weights = np.exp(-(SCORES**2) / 2)
         # Some of SciPy's inverses give up in the far tails, and stop being monotone there.
         middle = len(SCORES) // 2
         sound = np.isfinite(values[1:]) & np.isfinite(values[:-1]) & (values[1:] >= values[:-1])
-        below, above = np.cumprod(sound[:middle][::-1])[::-1], np.cumprod(sound[middle:])
+        below = np.cumprod(sound[:middle][::-1])[::-1]
+        above = np.cumprod(sound[middle:])
         keep = np.r_[below, 1, above].astype(bool)
         return values[keep], weights[keep] / weights[keep].sum()
 
@@ -71,11 +75,14 @@ def as_marginal(name: str, source: Any) -> Marginal:
     if isinstance(source, stats.rv_continuous) and not source.shapes:
         source = source()
     if hasattr(source, "icdf") and not isinstance(source, type):
-        inverses, family, arguments = (source.icdf, source.iccdf), "", {}
+        inverses = (source.icdf, source.iccdf)
+        family = ""
+        arguments = {}
     elif hasattr(source, "ppf") and hasattr(source, "dist"):
         keys = [*(generator.shapes or "").replace(",", " ").split(), "loc", "scale"]
         known = type(getattr(stats, generator.name or "", None)) is type(generator)
-        inverses, family = (source.ppf, source.isf), generator.name if known else ""
+        inverses = (source.ppf, source.isf)
+        family = generator.name if known else ""
         arguments = {**dict(zip(keys, source.args)), **source.kwds}
     else:
         raise InputError(
@@ -103,7 +110,8 @@ def _atoms(name: str, source: Any) -> tuple[Array, Array]:
     if getattr(source, "shapes", None):
         raise InputError(f"{name!r} needs its arguments, as in scipy.stats.randint(1, 5).")
     inverse = source.icdf if hasattr(source, "icdf") else source.ppf
-    low, high = inverse(FAR_TAIL), inverse(1 - FAR_TAIL)
+    low = inverse(FAR_TAIL)
+    high = inverse(1 - FAR_TAIL)
     if np.ndim(low) or not high - low < MOST_ATOMS:
         raise InputError(
             f"The distribution of {name!r} has invalid arguments, or over {MOST_ATOMS:,} values. "
@@ -131,7 +139,8 @@ def from_atoms(values: Array, probabilities: Array) -> Marginal:
 
 def tabulated(values: Array) -> Marginal:
     """A distribution from its values at `SCORES`, as saved files hold it."""
-    scores, values = SCORES[np.isfinite(values)], values[np.isfinite(values)]
+    scores = SCORES[np.isfinite(values)]
+    values = values[np.isfinite(values)]
     curve = interpolate.PchipInterpolator(scores, values)
 
     def score(x: Array) -> Array:
@@ -203,7 +212,8 @@ def marginal(
     >>> round(float(marginal("gumbel", mean=5e4, std=7.5e3).std()))
     7500
     """
-    low, high = -np.inf if lower is None else lower, np.inf if upper is None else upper
+    low = -np.inf if lower is None else lower
+    high = np.inf if upper is None else upper
     if not low < high:
         raise InputError(f"lower ({lower}) must be below upper ({upper}).")
     if mean is not None or std is not None:
@@ -242,7 +252,8 @@ def _truncated(parent: Any, low: float, high: float) -> Any:
     if not max(parent.cdf(high) - parent.cdf(low), parent.sf(low) - parent.sf(high)) > 0:
         raise InputError(f"The distribution has no mass between {low} and {high}. Check units.")
     arguments = dict(as_marginal(parent.dist.name, parent).arguments)
-    shift, scale = arguments.pop("loc", 0.0), arguments.pop("scale", 1.0)
+    shift = arguments.pop("loc", 0.0)
+    scale = arguments.pop("scale", 1.0)
     if parent.dist.name == "norm":
         return stats.truncnorm((low - shift) / scale, (high - shift) / scale, shift, scale)
     standard = stats.make_distribution(parent.dist)(**arguments)

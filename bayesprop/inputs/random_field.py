@@ -69,7 +69,8 @@ class RandomField:
         root = np.sqrt(share / share.sum())
         matrix = _CORRELATIONS[correlation](spatial.distance.cdist(grid, grid) / length)
         variances, vectors = np.linalg.eigh(matrix * np.outer(root, root))
-        variances, vectors = variances[::-1].clip(0), vectors[:, ::-1]
+        variances = variances[::-1].clip(0)
+        vectors = vectors[:, ::-1]
         if modes is None:
             modes = int(np.searchsorted(np.cumsum(variances), 0.99)) + 1
         check_count("modes", modes)

@@ -41,7 +41,8 @@ def inputs_to_dataset(inputs: Inputs) -> xr.Dataset:
 
 
 def inputs_from_dataset(data: xr.Dataset) -> Inputs:
-    names, units = json.loads(data.attrs["names"]), json.loads(data.attrs["parameter_units"])
+    names = json.loads(data.attrs["names"])
+    units = json.loads(data.attrs["parameter_units"])
     if "weights" in data:
         samples = Samples(data["values"].values, names, data["weights"].values, units=units)
         samples.findings = carried_by(data)

@@ -34,10 +34,12 @@ def _checks(checks: xr.Dataset, output: str | None, ax: Axes, centred: bool) -> 
     outputs = checks["output"].values.tolist()
     output = output or outputs[0]
     check_choice("output", output, dict.fromkeys(outputs))
-    chosen, handles = [k for k, name in enumerate(outputs) if name == output], []
+    chosen = [k for k, name in enumerate(outputs) if name == output]
+    handles = []
     for n, k in enumerate(chosen):
         own = checks.isel(point=checks["series"].values == k)
-        x, base = own["position"].values, own["mean"].values * centred
+        x = own["position"].values
+        base = own["mean"].values * centred
         # A field's rows follow each other, so the line breaks where the position falls back.
         for rows in np.split(np.arange(len(x)), np.flatnonzero(np.diff(x) < -np.ptp(x) / 2) + 1):
             low, mean, high = ((own[key].values - base)[rows] for key in ("lower", "mean", "upper"))
@@ -66,7 +68,8 @@ def _scaled(values: Array, name: str, units: str) -> tuple[Array, str]:
 
 def trace(posterior: Posterior, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
     """One walker of each independent ensemble. They should overlap, with no drift."""
-    ax, name = axes(ax), parameter or posterior.samples.names[0]
+    ax = axes(ax)
+    name = parameter or posterior.samples.names[0]
     check_choice("parameter", name, map(str, posterior.draws))
     draws = posterior.draws[name]
     values, title = _scaled(draws.values, name, posterior.samples.units.get(name, ""))
@@ -86,12 +89,15 @@ def pairs(
     names = parameters or list(source.names[:12])
     for name in names:
         check_choice("parameter", name, source.names)
-    ax, draws, count = axes(ax, (9, 9)), source.draw(3000, seed=0), len(names)
+    ax = axes(ax, (9, 9))
+    draws = source.draw(3000, seed=0)
+    count = len(names)
     columns = [_scaled(draws[:, source.names.index(n)], n, source.units.get(n, "")) for n in names]
     spans = [np.quantile(values, [0.002, 0.998]) for values, _ in columns]
     spans = [s + np.array([-1, 1]) * (0.05 * np.ptp(s) or 0.1 * abs(s[0]) or 1) for s in spans]
     ax.set_axis_off()
-    side, size = 1 / count, 7 if count > 5 else 9
+    side = 1 / count
+    size = 7 if count > 5 else 9
     for i, j in zip(*np.tril_indices(count)):
         cell = ax.inset_axes((j * side, 1 - (i + 1) * side, 0.94 * side, 0.94 * side))
         if i == j:

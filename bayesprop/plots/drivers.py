@@ -14,21 +14,22 @@ def shapley(
     surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
 ) -> Axes:
     """Shapley effects, stacked over time. Blank where the output has no variance."""
-    ax, (free, place) = axes(ax), cut(surrogate, output, at, 1)
+    ax = axes(ax)
+    free, place = cut(surrogate, output, at, 1)
     whole = statistic(surrogate, "shapley", output)
     shares = whole.isel(place).transpose("parameter", ...)
     table = shares.values.reshape(len(shares), -1)
     kept = np.argsort(-np.nansum(table, axis=1), kind="stable")[:SHOWN]
     if free and len(table) <= SHOWN:  # Then a parameter has one colour in every figure.
         kept.sort()
-    names, rows, colours = (
-        shares["parameter"].values[kept].tolist(),
-        table[kept],
-        COLOURS[: len(kept)],
-    )
+    names = shares["parameter"].values[kept].tolist()
+    rows = table[kept]
+    colours = COLOURS[: len(kept)]
     if len(table) > SHOWN:
         rest = np.delete(table, kept, axis=0).sum(axis=0)
-        names, rows, colours = [*names, "the rest"], np.vstack([rows, rest]), (*colours, GREY)
+        names = [*names, "the rest"]
+        rows = np.vstack([rows, rest])
+        colours = (*colours, GREY)
     if free:
         handles = ax.stackplot(
             positions(shares, free[0]), rows, colors=colours, edgecolor="white", lw=0.3
@@ -48,7 +49,8 @@ def ancova(
     surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
 ) -> Axes:
     """The largest ANCOVA terms at one place, each with its structural and correlative part."""
-    ax, place = axes(ax), focus(surrogate, output, at)
+    ax = axes(ax)
+    place = focus(surrogate, output, at)
     whole = statistic(surrogate, "ancova", output)
     table = whole.isel(place).fillna(0).transpose("index", "term")
     table = table.isel(term=np.argsort(-np.abs(table.values).max(axis=0), kind="stable")[:SHOWN])

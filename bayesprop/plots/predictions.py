@@ -26,7 +26,8 @@ def bands(
     `centred` subtracts the median, to show a band that is too thin to see. `measured` shows the
     band of a new measurement, as from `Surrogate.predictive`.
     """
-    ax, (free, place) = axes(ax), cut(surrogate, output, at, 2)
+    ax = axes(ax)
+    free, place = cut(surrogate, output, at, 2)
     whole = statistic(surrogate, "predictive" if measured else "quantile", output)
     levels = whole.isel(place)
     ax.set_title(text(describe(whole, place)), fontsize="medium")
@@ -40,7 +41,9 @@ def bands(
             ylabel=label("density", units if units == "1" else f"per {units}"),
         )
         return ax
-    x, lines, picks = positions(levels, free[0]), [levels], np.zeros(0, int)
+    x = positions(levels, free[0])
+    lines = [levels]
+    picks = np.zeros(0, int)
     if len(free) == 2:
         spread = statistic(surrogate, "std", output).isel(place).fillna(0).max(free[:1]).values
         lively = np.flatnonzero(spread >= 0.05 * spread.max())
@@ -76,7 +79,8 @@ def field_map(
     free, place = cut(surrogate, output, at, 2)
     if len(free) < 2:
         raise InputError("A map needs an output with two dimensions. Use bands.")
-    ax, whole = axes(ax), statistic(surrogate, show, output)
+    ax = axes(ax)
+    whole = statistic(surrogate, show, output)
     field = (
         whole.isel(place)
         .transpose(*free[::-1])
@@ -102,9 +106,11 @@ def error(
     surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
 ) -> Axes:
     """The surrogate's estimated error beside the standard deviation."""
-    ax, (free, place) = axes(ax), cut(surrogate, output, at, 1)
+    ax = axes(ax)
+    free, place = cut(surrogate, output, at, 1)
     fields = [statistic(surrogate, kind, output) for kind in ("std", "error")]
-    names, handles = ["standard deviation", surrogate.response.error_name], []
+    names = ["standard deviation", surrogate.response.error_name]
+    handles = []
     top = float(fields[0].isel(place).fillna(0).max())
     for k, field in enumerate(fields):
         values = field.isel(place).where(lambda v: v > 1e-9 * top).values
@@ -125,7 +131,8 @@ def exceedance(
     surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
 ) -> Axes:
     """The probability of exceeding each value, with twice its sampling error."""
-    ax, place = axes(ax), focus(surrogate, output, at)
+    ax = axes(ax)
+    place = focus(surrogate, output, at)
     field = statistic(surrogate, "mean", output)
     column = np.arange(field.size).reshape(field.shape)[tuple(place[d] for d in field.dims)]
     draws = surrogate.response.independent_draws
@@ -154,7 +161,8 @@ def exceedance(
 
 def sizing(result: Sizing, *, ax: Axes | None = None) -> Axes:
     """The probability of meeting the limit, by the value of the design variable."""
-    ax, details = axes(ax), result.details
+    ax = axes(ax)
+    details = result.details
     ax.plot(details["design"], details["success"], color="black")
     ax.axhline(details.attrs["probability"], color=GREY, lw=0.8)
     marks = {
@@ -164,7 +172,8 @@ def sizing(result: Sizing, *, ax: Axes | None = None) -> Axes:
     }
     marks = {name: value for name, value in marks.items() if np.isfinite(value)}
     rising = details["design"].values[(details["success"] > 1e-3) & (details["success"] < 0.9999)]
-    ends, step = np.r_[rising, list(marks.values())], np.ptp(details["design"].values) / 30
+    ends = np.r_[rising, list(marks.values())]
+    step = np.ptp(details["design"].values) / 30
     ax.set_xlim(ends.min() - step, ends.max() + step)
     ax.locator_params("x", nbins=4)
     handles = [

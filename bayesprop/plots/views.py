@@ -33,7 +33,8 @@ _known: weakref.WeakKeyDictionary[Surrogate, dict[str, Any]] = weakref.WeakKeyDi
 
 def statistic(surrogate: Surrogate, kind: str, output: str | None) -> xr.DataArray:
     check_surrogate(surrogate)
-    name, known = surrogate.response.name_of(output), _known.setdefault(surrogate, {})
+    name = surrogate.response.name_of(output)
+    known = _known.setdefault(surrogate, {})
     if kind not in known:
         with listening() as findings:
             known[kind] = STATISTICS[kind](surrogate), findings
@@ -57,7 +58,8 @@ def field_dims(field: xr.DataArray) -> list[Hashable]:
 
 def focus(surrogate: Surrogate, output: str | None, at: Place = None) -> dict[Hashable, int]:
     """An index along each dimension: nearest to `at`, and otherwise where the spread is wide."""
-    spread, chosen = statistic(surrogate, "std", output), {}
+    spread = statistic(surrogate, "std", output)
+    chosen = {}
     for dim, value in (at or {}).items():
         check_choice("dimension", dim, map(str, spread.dims))
         if spread[dim].dtype.kind in "fiu":

@@ -18,7 +18,10 @@ class Campaign:
     """The plan lives in the store, so a restart or a larger budget continues it."""
 
     def __init__(self, runner: Runner, inputs: Inputs, design: str, seed: int) -> None:
-        self.runner, self.inputs, self.design, self.seed = runner, inputs, design, seed
+        self.runner = runner
+        self.inputs = inputs
+        self.design = design
+        self.seed = seed
         self.key = f"{design} {seed} {inputs_key(inputs)}" if runner.store else ""
         self.plan = (
             runner.store.plan(self.key) if runner.store else np.empty((0, len(inputs.names)))

@@ -84,7 +84,8 @@ def fit(
     first, inverse = distinct_rows(points[rows])
     if len(first) < len(points):
         counts = np.bincount(inverse)
-        order, starts = rows[np.argsort(inverse, kind="stable")], np.cumsum(counts) - counts
+        order = rows[np.argsort(inverse, kind="stable")]
+        starts = np.cumsum(counts) - counts
         tables = {n: np.add.reduceat(t[order], starts) / counts[:, None] for n, t in tables.items()}
         weights = None if weights is None else np.bincount(inverse, weights[rows])
     outputs = {name: Field(table, fields[name].layout) for name, table in tables.items()}

@@ -146,7 +146,8 @@ class Fitter:
             rows = np.random.default_rng(0).permutation(len(x))[:1000]
             judge = Fitter(self.inputs)._learned("regularised", x[rows], y[rows])
             points, mass = cloud(self.inputs, int(np.clip(2e7 // y.shape[1], 200, 4096)))
-            one, two = fitted.expansion(points), judge.expansion(points)
+            one = fitted.expansion(points)
+            two = judge.expansion(points)
             fitted = replace(fitted, squared_error=mass @ (one - two) ** 2 + judge.squared_error)
         return fitted
 
@@ -159,7 +160,8 @@ class Fitter:
     def _learned(self, method: str, x: Array, y: Array, clock: Clock | None = None) -> Fitted:
         if len(x) > MOST_RUNS:
             raise InputError(f"method={method!r} takes at most {MOST_RUNS:,} runs. Use 'lars'.")
-        learners, frames = LEARNERS[method], self.frames
+        learners = LEARNERS[method]
+        frames = self.frames
         if self.by_hand:
             terms = max(self.candidates(len(x)), key=len)
             frames = [self.frame]

@@ -10,7 +10,8 @@ from ..results.surrogate import Surrogate
 
 
 def about_sizing(sizing: Sizing) -> str:
-    about, units = sizing.details.attrs, sizing.details.attrs["units"]
+    about = sizing.details.attrs
+    units = sizing.details.attrs["units"]
     limit = amount(
         float(about["limit"]), sizing.surrogate.outputs[about["output"]].attrs.get("units", "")
     )
@@ -27,7 +28,8 @@ def about_sizing(sizing: Sizing) -> str:
 
 
 def about_output(surrogate: Surrogate, name: str) -> str:
-    place, levels = focus(surrogate, name), statistic(surrogate, "quantile", name)
+    place = focus(surrogate, name)
+    levels = statistic(surrogate, "quantile", name)
     low, middle, high = levels.isel(place).values.tolist()
     if not high > low:
         return f"{name} does not vary with the parameters."

@@ -113,7 +113,8 @@ def _content(results: Results) -> tuple[list[str], list[sections.Section]]:
     surrogate = results.surrogate
     names = list(surrogate.response.fits)[:MOST_OUTPUTS] if surrogate else []
     advance("Writing the report", 0, len(names) + 1)
-    sentences, parts = [], []
+    sentences = []
+    parts = []
     if results.sizing:
         sentences.append(answers.about_sizing(results.sizing))
         parts.append(sections.of_sizing(results.sizing))

@@ -37,7 +37,8 @@ class Section:
 
 
 def of_sizing(sizing: Sizing) -> Section:
-    details, section = sizing.details, Section("Sizing")
+    details = sizing.details
+    section = Section("Sizing")
     miss = details["true"] - details["predicted"]
     section.notes.append(
         f"One surrogate from {sizing.surrogate.runs} runs covers the whole range. {miss.size} "
@@ -154,8 +155,10 @@ def of_surrogate(surrogate: Surrogate, with_inputs: bool) -> Section:
 
 
 def of_output(surrogate: Surrogate, name: str) -> Section:
-    section, spread = Section(name), statistic(surrogate, "std", name)
-    dims, gaps = len(field_dims(spread)), surrogate.response.fits[name].gaps
+    section = Section(name)
+    spread = statistic(surrogate, "std", name)
+    dims = len(field_dims(spread))
+    gaps = surrogate.response.fits[name].gaps
     if gaps:
         section.notes.append(
             "Some values exist in only some runs. Their bands hold where they exist, and they "

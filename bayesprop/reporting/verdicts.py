@@ -45,9 +45,11 @@ def verdicts(findings: Sequence[Finding], results: Results) -> list[Verdict]:
             continue  # It concerns a stage that this result does not have.
         measured = evidence.get(kind, Evidence("", checked=False))
         if own:
-            word, reason = "doubtful", measured.reason if measured.checked else ""
+            word = "doubtful"
+            reason = measured.reason if measured.checked else ""
         else:
-            word, reason = "passed" if measured.checked else "not checked", measured.reason
+            word = "passed" if measured.checked else "not checked"
+            reason = measured.reason
         result.append(Verdict(check, word, reason, own))
     return result
 

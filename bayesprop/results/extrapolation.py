@@ -17,11 +17,13 @@ from ..inputs.samples import Samples
 class Support:
     def __init__(self, inputs: Inputs) -> None:
         whole = cloud(inputs, None if isinstance(inputs, Samples) else 2**15)[0]
-        low, high = whole.min(axis=0), whole.max(axis=0)
+        low = whole.min(axis=0)
+        high = whole.max(axis=0)
         self.warps = find_warps(inputs)
         ends = np.sort(apply(self.warps, np.array([low, high])), axis=0)
         room = 0.25 * (ends[1] - ends[0]) + 1e-9 * np.abs(ends).max(axis=0)
-        self.low, self.high = ends[0] - room, ends[1] + room
+        self.low = ends[0] - room
+        self.high = ends[1] + room
         x, weights = cloud(inputs, 2**14)
         self.first = _whitener(apply(self.warps, x), weights)
         curved = x.shape[1] <= 12 and len(x) > 20 * x.shape[1] ** 2

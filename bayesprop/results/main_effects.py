@@ -19,7 +19,8 @@ def main_effect(
         grid = np.unique(weighted_quantile(x[:, column], weights, np.linspace(0.01, 0.99, 99)))
         grid = grid[np.isin(grid, x[:, column])]
     if is_independent(inputs):
-        others, means = x[:2048].copy(), []
+        others = x[:2048].copy()
+        means = []
         for others[:, column] in grid:
             means.append(expansion.latent(others).mean(axis=0))
         return grid, np.array(means) @ expansion.loadings
@@ -31,7 +32,8 @@ def main_effect(
     knots = np.unique(weighted_quantile(x[:, column], weights, np.linspace(0, 1, 9)))
     if len(knots) == 1:
         return grid, np.tile(weights @ expansion.latent(x) @ expansion.loadings, (count, 1))
-    knots, root = np.pad(knots, 3, mode="edge"), np.sqrt(weights)[:, None]
+    knots = np.pad(knots, 3, mode="edge")
+    root = np.sqrt(weights)[:, None]
     splines = interpolate.BSpline(knots, np.eye(len(knots) - 4), 3)
     table = np.linalg.lstsq(splines(x[:, column]) * root, expansion.latent(x) * root, rcond=None)[0]
     return grid, splines(grid) @ table @ expansion.loadings

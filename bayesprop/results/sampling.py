@@ -40,7 +40,8 @@ def over_draws(
     fitted: Fitted, x: Array, statistic: Callable[[Array], Array], columns: Array | None = None
 ) -> Array:
     """Apply `statistic`, from (outputs, draws) to (k, outputs), where the outputs exist."""
-    expansion, gaps = fitted.expansion, fitted.gaps
+    expansion = fitted.expansion
+    gaps = fitted.gaps
     latent = expansion.latent(x).T
     z = expansion.frame.chart(x) if gaps else x
     chosen = np.arange(expansion.loadings.shape[1]) if columns is None else columns
@@ -71,9 +72,11 @@ def quantiles(values: Array, levels: Array) -> Array:
             if rank > done:
                 values[:, done:].partition(rank - done, axis=1)
             else:
-                rows, least = np.arange(len(values)), rank + values[:, rank:].argmin(axis=1)
+                rows = np.arange(len(values))
+                least = rank + values[:, rank:].argmin(axis=1)
                 values[rows, rank], values[rows, least] = values[rows, least], values[rows, rank]
-    below, above = values[:, np.floor(place).astype(int)], values[:, np.ceil(place).astype(int)]
+    below = values[:, np.floor(place).astype(int)]
+    above = values[:, np.ceil(place).astype(int)]
     return (below + (above - below) * (place % 1)).T
 
 

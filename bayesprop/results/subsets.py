@@ -60,7 +60,9 @@ def _chains(
     rng: np.random.Generator,
 ) -> tuple[Array, Array, float]:
     """All their points and values, and the share of steps taken. These steps keep a normal law."""
-    points, heights, taken = [scores], [values], []
+    points = [scores]
+    heights = [values]
+    taken = []
     for _ in range(CHAIN - 1):
         trial = np.sqrt(1 - stride**2) * points[-1] + stride * rng.standard_normal(scores.shape)
         height = at(trial)

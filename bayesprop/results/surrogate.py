@@ -242,10 +242,8 @@ class Surrogate:
 
     def exceedance(self, threshold: Any, output: str | None = None, *, seed: int = 0) -> xr.Dataset:
         """The "probability" of exceeding, its sampling "error", and the "reliability_index"."""
-        name, levels = (
-            self.response.name_of(output),
-            np.atleast_1d(np.asarray(threshold, dtype=float)),
-        )
+        name = self.response.name_of(output)
+        levels = np.atleast_1d(np.asarray(threshold, dtype=float))
         if levels.ndim > 1 or not levels.size or not np.isfinite(levels).all():
             raise InputError(f"threshold must be a number or a list of them, not {threshold!r}.")
         tables = self.response.exceedance(name, levels, seed)

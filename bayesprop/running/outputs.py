@@ -71,7 +71,8 @@ def _field(name: str, value: Any, rows: int | None) -> Field:
     if is_masked(value):
         layout["attrs"]["gaps"] = 1
     if labelled:
-        layout["dims"], layout["attrs"] = [_free(d) for d in value.dims[skip:]], _plain(value.attrs)
+        layout["dims"] = [_free(d) for d in value.dims[skip:]]
+        layout["attrs"] = _plain(value.attrs)
         for key, coordinate in value.coords.variables.items():
             if not (skip and value.dims[0] in coordinate.dims):
                 data = coordinate.values
@@ -119,7 +120,8 @@ def label(
     """Label `values`, of shape (*before, flattened field, *after). Labels may be None."""
     import xarray as xr
 
-    before, after = dict(before or {}), dict(after or {})
+    before = dict(before or {})
+    after = dict(after or {})
     shape = (*values.shape[: len(before)], *layout["shape"], *values.shape[len(before) + 1 :])
     coords: dict[str, Any] = {
         key: (c["dims"], np.array(c["data"], dtype=c["dtype"]), c["attrs"])

@@ -47,7 +47,9 @@ def pack(model: Model) -> Packed:
             "inside the model, or pass a ThreadPoolExecutor."
         ) from error
     by_value = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
-    expected, code, settings = [], set(), []
+    expected = []
+    code = set()
+    settings = []
     for name, (value, own_hash) in identify(model).globals.items():
         # None waits for a value, which a pool's initializer may give it.
         if name.module in by_value or name.module not in sys.modules or value is None:

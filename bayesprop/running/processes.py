@@ -37,7 +37,8 @@ def run_command(command: Sequence[str], folder: Path, limit: float | None, owner
             raise ModelError(
                 f"Cannot start {command[0]!r}: {error.strerror}. Check its path and permissions."
             ) from error
-    _live[process], watcher = owner, None
+    _live[process] = owner
+    watcher = None
     try:
         if sys.platform != "win32":
             watch = ["/bin/sh", "-c", _WATCHER, str(process.pid)]

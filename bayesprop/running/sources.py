@@ -113,7 +113,8 @@ def find_source(module: str, folders: Sequence[str]) -> str | None:
     """The file that an import would load. Nothing is imported."""
     if file := getattr(sys.modules.get(module), "__file__", None):
         return str(file)
-    spec, search = None, list(folders)
+    spec = None
+    search = list(folders)
     for name in module.split("."):
         spec = importlib.machinery.PathFinder.find_spec(name, search)
         if spec is None:
@@ -144,7 +145,8 @@ def absolute_name(module: str, level: int, package: str) -> str:
 
 def with_imports(modules: dict[str, str]) -> tuple[dict[str, str], set[str]]:
     """These modules' files and those of the user's modules that they import; and the packages."""
-    files, packages = dict(modules), set()
+    files = dict(modules)
+    packages = set()
     waiting = list(modules.items())
     while waiting:
         module, file = waiting.pop()

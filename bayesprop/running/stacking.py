@@ -18,7 +18,8 @@ def check_alike(first: Output, other: Output, point: Mapping[str, float]) -> Non
         problem = f"returned outputs {sorted(other)}, where it first returned {sorted(first)}"
     else:
         for name, field in first.items():
-            one, two = field.layout, other[name].layout
+            one = field.layout
+            two = other[name].layout
             if one["shape"] != two["shape"] or one["dims"] != two["dims"]:
                 problem = (
                     f"returned {name!r} with shape {tuple(two['shape'])} over {two['dims']}, "
@@ -72,7 +73,8 @@ def _shared_steps(steps: Sequence[Array]) -> Array:
     end = np.median([found.max() for found in steps])
     slack = [2 * np.abs(np.diff(found)).max(initial=0) for found in steps]
     whole = [found for found, room in zip(steps, slack) if found.max() >= end - room]
-    low, high = max(found.min() for found in whole), min(found.max() for found in whole)
+    low = max(found.min() for found in whole)
+    high = min(found.max() for found in whole)
     return np.unique(whole[0].clip(low, high))
 
 

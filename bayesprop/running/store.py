@@ -92,7 +92,8 @@ class Store:
         layouts, data, log, seconds, findings = rows[0]
         if layouts is None:
             return Run(None, log, seconds)
-        output, values = {}, np.frombuffer(data, "<f8")
+        output = {}
+        values = np.frombuffer(data, "<f8")
         for name, layout in json.loads(layouts).items():
             own, values = np.split(values, [int(np.prod(layout["shape"]))])
             output[name] = Field(own.reshape(layout["shape"]), layout)
@@ -169,7 +170,8 @@ class Store:
         for number, parts, volatile in self._db.rows(f"{query} DESC", self._names, self.id):
             models = [model for model in self._with_adopted(number) if model != self.id]
             points = self._db.good_points(models)
-            parts, edits = json.loads(parts), []
+            parts = json.loads(parts)
+            edits = []
             if volatile is None:  # Only format 1 fills that column.
                 files = {os.path.basename(path) for path in self._changed_files(number)}
                 edits = changes(parts, self.identity.parts) + sorted(files)

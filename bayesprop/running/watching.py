@@ -37,7 +37,8 @@ class Watch:
 
     def note(self, path: PathLike, *, even_if_new: bool = False) -> None:
         """Count this file among those that the run rests on."""
-        name, full = os.fspath(path), os.path.abspath(path)
+        name = os.fspath(path)
+        full = os.path.abspath(path)
         self.opened.add(full)
         if name in self._before or not os.path.isfile(full):
             return

@@ -34,7 +34,8 @@ def ancova(
         One variance-weighted index for each whole field.
     """
     check_surrogate(surrogate)
-    inputs, count = surrogate.inputs, len(surrogate.inputs.names)
+    inputs = surrogate.inputs
+    count = len(surrogate.inputs.names)
     order = 1 + (count <= 30) + (count <= 10) if order is None else order
     check_count("order", order)
     sets = [s for size in range(1, order + 1) for s in itertools.combinations(range(count), size)]
@@ -59,8 +60,10 @@ def ancova(
         projection = Projection(frame, indices, fitted.expansion, x, weights)
         variance = quadratic(projection.covariance, loadings)
         size = _adequate(projection, loadings, variance)
-        basis, target = projection.basis[:size, :size], projection.target[:size]
-        coefficients, own = np.linalg.solve(basis, target), owners(projection.supports[:size])
+        basis = projection.basis[:size, :size]
+        target = projection.target[:size]
+        coefficients = np.linalg.solve(basis, target)
+        own = owners(projection.supports[:size])
         structural, total = np.zeros((2, len(labels), len(variance)))
         for term in np.unique(own):
             part = basis[:, own == term] @ coefficients[own == term]
@@ -78,7 +81,8 @@ def _adequate(projection: Projection, loadings: Array, variance: Array) -> int:
     """The terms of the lowest degree that will do. On a ridge, further ones only cancel."""
     parts = blocks(loadings.shape[1], len(projection.target))
     gains = sum(((projection.target @ loadings[:, part]) ** 2).sum(axis=1) for part in parts)
-    degrees, left = projection.indices.sum(axis=1), variance.sum() - np.cumsum(gains)
+    degrees = projection.indices.sum(axis=1)
+    left = variance.sum() - np.cumsum(gains)
     ends = np.flatnonzero(np.diff(degrees, append=degrees[-1] + 1))
     enough = left[ends] <= max(1e-4 * variance.sum(), left[-1] + 0.5 * abs(left[-1]))
     return int(ends[enough.argmax()]) + 1

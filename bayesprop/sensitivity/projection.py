@@ -64,8 +64,10 @@ class Projection:
     def __init__(
         self, frame: Frame, indices: Array, expansion: Expansion, x: Array, weights: Array
     ) -> None:
-        self.indices, self.supports = indices[1:], supports(frame, indices[1:])
-        self.draws, size = effective_size(weights), len(indices)
+        self.indices = indices[1:]
+        self.supports = supports(frame, indices[1:])
+        self.draws = effective_size(weights)
+        size = len(indices)
         width = size + len(expansion.loadings) - 1
 
         def factor(rows: slice) -> Array:
@@ -79,7 +81,8 @@ class Projection:
         ridge = 1e-9 * np.eye(width) * (np.arange(width) < size)
         factors = thread_map(factor, blocks(len(x), 1, max(8000, 8 * width)))
         upper = _upper(np.vstack([*factors, ridge]))[1:, 1:]
-        self.basis, self.target = upper[: size - 1, : size - 1], upper[: size - 1, size - 1 :]
+        self.basis = upper[: size - 1, : size - 1]
+        self.target = upper[: size - 1, size - 1 :]
         self.covariance = upper[:, size - 1 :].T @ upper[:, size - 1 :]
 
     def scores(self, columns: Array) -> Array:

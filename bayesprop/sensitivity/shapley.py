@@ -56,7 +56,8 @@ def shapley(
         x, weights = cloud(fitted.known_over(inputs), DRAWS)
         indices = terms_for(frame, fitted.expansion, x, weights)
         loadings = fitted.expansion.loadings[1:]
-        rng, found = np.random.default_rng(seed), []
+        rng = np.random.default_rng(seed)
+        found = []
         for rows in [
             np.arange(len(x)),
             *(np.array_split(np.arange(len(x)), BLOCKS) if interval else ()),
@@ -89,7 +90,8 @@ def _by_subsets(projection: Projection, members: Array) -> Array:
         total = np.zeros((count, *projection.covariance.shape))
         for code in codes:
             inside = (code >> np.arange(count)) & 1 > 0
-            explained, size = projection.explained(inside @ members), inside.sum()
+            explained = projection.explained(inside @ members)
+            size = inside.sum()
             total += np.where(inside, weight[size - 1], -weight[size])[:, None, None] * explained
         return total
 
@@ -98,7 +100,8 @@ def _by_subsets(projection: Projection, members: Array) -> Array:
 
 def _by_orders(projection: Projection, members: Array, rng: np.random.Generator) -> Array:
     """Random orders of entry, each with its reverse. One QR gives all of an order's steps."""
-    count, touched = len(members), projection.supports @ members.T
+    count = len(members)
+    touched = projection.supports @ members.T
     pairs = int(np.clip(4e10 / len(touched) ** 3, 300, 2000))
     ranks = np.array([rng.permutation(count) for _ in range(pairs)])
     ranks = np.vstack([ranks, count - 1 - ranks])
@@ -108,10 +111,8 @@ def _by_orders(projection: Projection, members: Array, rng: np.random.Generator)
         for rank in chunk:
             entry = (touched * rank).max(axis=1)
             order = np.argsort(entry, kind="stable")
-            scores, ends = (
-                projection.scores(order),
-                np.searchsorted(entry[order], np.arange(count + 1)),
-            )
+            scores = projection.scores(order)
+            ends = np.searchsorted(entry[order], np.arange(count + 1))
             explained = before = np.zeros(projection.covariance.shape)
             for group, start, end in zip(np.argsort(rank), ends, ends[1:]):
                 explained = explained + scores[start:end].T @ scores[start:end]

@@ -56,7 +56,8 @@ def labelled(
         check_between("interval", interval, 0, 1)
     arrays = {}
     for name, fitted in surrogate.response.fits.items():
-        parts, layout = compute(fitted), surrogate.response.outputs[name].layout
+        parts = compute(fitted)
+        layout = surrogate.response.outputs[name].layout
         missed = parts.missed + np.zeros(len(fitted.variance))
         if (share := missed.sum() / max(fitted.variance.sum(), 1e-300)) > 0.05:
             cause = (
@@ -89,7 +90,8 @@ def labelled(
 
 def _bounds(estimate: Array, error: Array, repeats: list[Array], level: float) -> list[Array]:
     """An index is a squared cosine, and an error of relative variance e turns it by asin √e."""
-    angle, turn = np.arccos(np.sqrt(estimate.clip(0, 1))), np.arcsin(np.sqrt(error.clip(0, 1)))
+    angle = np.arccos(np.sqrt(estimate.clip(0, 1)))
+    turn = np.arcsin(np.sqrt(error.clip(0, 1)))
     noise = 0.0
     if repeats:
         noise = stats.t.ppf((1 + level) / 2, len(repeats) - 1) * stats.sem(repeats, axis=0)

@@ -44,7 +44,8 @@ def sobol(
 
     def compute(fitted: Fitted) -> Parts:
         expansion, missed = as_polynomial(fitted, surrogate.inputs)
-        touched, weights = held(expansion, members), []
+        touched = held(expansion, members)
+        weights = []
         for chosen in sets:
             within = touched[:, chosen].all(axis=1)
             weights += [within & (touched.sum(axis=1) == len(chosen)), within]

@@ -35,7 +35,8 @@ def build_model(section: schema.Model | None, key: str = "model") -> Model:
             check_options(derive, section.derive_options, f"{key}.derive_options")
             arguments["derive"] = functools.partial(derive, **section.derive_options)
         return ExternalModel(**arguments)
-    found, settings = find_object(section.name), section.stated(without=("name", "options"))
+    found = find_object(section.name)
+    settings = section.stated(without=("name", "options"))
     if isinstance(found, type) or section.options:
         check_options(found, section.options, f"{key}.options")
         try:

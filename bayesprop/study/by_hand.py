@@ -45,7 +45,8 @@ def _counter(stages: Stages) -> str:
 
 def fit_returned(stages: Stages, path: Path, pattern: str | None) -> Surrogate:
     """`path` has the parameters, and the outputs too unless `pattern` names a file for each run."""
-    inputs, table = stages.inputs, load_table(path)
+    inputs = stages.inputs
+    table = load_table(path)
     warn(*table.findings)
     places = [
         table.find(as_text(name) if as_text(name) in table.names else name) for name in inputs.names

@@ -14,7 +14,8 @@ _SHARED = re.compile(r"\.\./\.\./(data/\w+)")
 
 def workflows() -> dict[str, tuple[Path, str]]:
     """Each one's main file and title."""
-    root, found = Path(str(resources.files("bayesprop.workflows"))), {}
+    root = Path(str(resources.files("bayesprop.workflows")))
+    found = {}
     for file in sorted([*root.glob("*/study.toml"), *root.glob("*/run.py")]):
         text = file.read_text("utf-8")
         title = (

@@ -71,11 +71,14 @@ def rebuild(path: PathLike) -> Path:
     """The report of a results folder, or of one saved result."""
     path = Path(path)
     if path.is_file():
-        page, files, others = path.with_suffix(".html"), [path], []
+        page = path.with_suffix(".html")
+        files = [path]
+        others = []
         about: dict[str, Any] = {"title": "Uncertainty report", "hashes": {}, "source": ""}
     else:
         record = _record(path)
-        page, about = path / "report.html", record["about"]
+        page = path / "report.html"
+        about = record["about"]
         files = [path / f"{stage}.nc" for stage in record["stages"]]
         others = from_json(record.get("others"))
     warn(*write_report([load(file) for file in files], page, others=others, **about))

@@ -137,7 +137,8 @@ class Stages:
 
     @cached_property
     def inputs(self) -> Inputs:
-        section, parts = self.study.inputs, list[Inputs]()
+        section = self.study.inputs
+        parts = list[Inputs]()
         if section.chain:
             check_options(read_chain, section.chain_options, "inputs.chain_options")
             parts.append(read_chain(find_files(section.chain), **section.chain_options))

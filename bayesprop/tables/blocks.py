@@ -59,7 +59,8 @@ def find_tables(
         {j for s in {shapes[k] for k in data} for j, kind in enumerate(s) if kind == "n"} - words
     )
     groups: list[tuple[Header | None, list[int], list[int]]] = []
-    skipped, before = 0, -1
+    skipped = 0
+    before = -1
     for k in [*data, len(rows)]:
         between = (
             [j for j in range(before + 1, k) if shapes[j] and j != cut] if k > before + 1 else []
@@ -113,7 +114,9 @@ def find_tables(
             list(lines[: data[0]]),
             dialect,
         )
-        table.starts, table.dropped, table.cut_off = starts, notes + texts, cut is not None
+        table.starts = starts
+        table.dropped = notes + texts
+        table.cut_off = cut is not None
         tables.append(table)
     return tables
 

@@ -92,11 +92,13 @@ def to_numbers(
             f"{path}, line {lines[row]}, column {column + 1}: {rows[row][column]!r} {problem}"
         )
 
-    stated, commas = decimal is not None, [cell for row in rows for cell in row if "," in cell]
+    stated = decimal is not None
+    commas = [cell for row in rows for cell in row if "," in cell]
     # In a cell with both marks, such as 1,030.5, the last is the decimal one.
     proven = {found[1] for cell in commas if (found := _BOTH_MARKS.fullmatch(cell))}
     if not stated and len(proven) == 1:
-        stated, decimal = True, proven.pop()
+        stated = True
+        decimal = proven.pop()
     decimal = decimal or ("," if commas else ".")
     values = np.empty((len(rows), len(rows[0])))
     for i, row in enumerate(rows):

@@ -166,7 +166,8 @@ def _quickly(file: Path, head: bytes, delimiter: str | None, decimal: str | None
     with file.open("rb") as handle:
         handle.seek(-SAMPLE, io.SEEK_END)
         tail = handle.read().partition(b"\n")[2]
-    last, after = head.count(b"\n"), len(tail.splitlines())
+    last = head.count(b"\n")
+    after = len(tail.splitlines())
     try:
         (ends, *others), delimiter = _parse(file, head + tail, delimiter, decimal)
         split_at = int(np.searchsorted(ends.lines, last, "right"))

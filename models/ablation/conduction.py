@@ -20,8 +20,10 @@ def locate(temperature: float, rows: int) -> tuple[int, float]:
 @lean_kernel
 def store_in_solid(properties: Properties, mesh: Mesh, old: Nodes, new: Nodes, work: Work) -> None:
     """Set each node's energy and heat capacity, and each link's conductance."""
-    enthalpy, conductivity = properties.enthalpy, properties.conductivity
-    density, char_density = properties.density[VIRGIN], properties.density[CHAR]
+    enthalpy = properties.enthalpy
+    conductivity = properties.conductivity
+    density = properties.density[VIRGIN]
+    char_density = properties.density[CHAR]
     behind = 0.0
     for i in range(len(mesh.volume) - 1, -1, -1):
         k, up = locate(new.temperature[i], enthalpy.shape[1])
@@ -60,9 +62,11 @@ def store_in_solid(properties: Properties, mesh: Mesh, old: Nodes, new: Nodes, w
 @lean_kernel
 def store_in_layers(properties: Properties, mesh: Mesh, new: Nodes, work: Work) -> None:
     """As `store_in_solid`. The first link's front half belongs to the solid's last node."""
-    enthalpy, conductivity = properties.enthalpy, properties.conductivity
+    enthalpy = properties.enthalpy
+    conductivity = properties.conductivity
     for link in range(len(mesh.volume) - 1, len(mesh.depth) - 1):
-        layer, width = mesh.substance[link], mesh.depth[link + 1] - mesh.depth[link]
+        layer = mesh.substance[link]
+        width = mesh.depth[link + 1] - mesh.depth[link]
         half_mass = properties.density[layer] * width / 2
         new.energy[link + 1] = work.capacity[link + 1] = work.conductance[link] = 0.0
         for i in (link, link + 1):
@@ -79,7 +83,8 @@ def store_in_layers(properties: Properties, mesh: Mesh, new: Nodes, work: Work) 
 @lean_kernel
 def absorb(properties: Properties, mesh: Mesh, nodes: Nodes, work: Work) -> None:
     """Beer and Lambert's law. What passes through the solid is absorbed at its back."""
-    virgin_absorption, char_absorption = properties.absorption[VIRGIN], properties.absorption[CHAR]
+    virgin_absorption = properties.absorption[VIRGIN]
+    char_absorption = properties.absorption[CHAR]
     passing = 1.0
     for i in range(len(mesh.volume) - 1):
         char = max(work.stretch[i] - nodes.virgin[i] - TRACE, 0.0)
@@ -97,9 +102,13 @@ def eliminate(
 
     Returns the surface node's surplus of heat, and how that falls as the node warms.
     """
-    temperature, gas, carried = new.temperature, work.gas_flow, work.gas_enthalpy
-    inflow, stiffness = -back_loss, back_slope
-    flow, rate = 0.0, 1 / dt
+    temperature = new.temperature
+    gas = work.gas_flow
+    carried = work.gas_enthalpy
+    inflow = -back_loss
+    stiffness = back_slope
+    flow = 0.0
+    rate = 1 / dt
     for i in range(len(temperature) - 1, -1, -1):
         flow += work.released[i] * rate
         gas[i] = flow
@@ -128,7 +137,8 @@ def eliminate(
 def substitute(first: float, work: Work) -> float:
     """Set every node's change from the surface node's. Returns the largest."""
     change: Array = work.change
-    change[0], largest = first, abs(first)
+    change[0] = first
+    largest = abs(first)
     for i in range(1, len(change)):
         change[i] = work.offset[i] + work.ratio[i] * change[i - 1]
         largest = max(largest, abs(change[i]))

@@ -17,7 +17,8 @@ def decompose(
     chemistry: Chemistry, mesh: Mesh, old: Nodes, new: Nodes, dt: float, work: Work
 ) -> None:
     """Set the new composition, and the gas and heat that go with it."""
-    reactions, amounts = len(chemistry.source), new.amounts
+    reactions = len(chemistry.source)
+    amounts = new.amounts
     log_dt = np.log(dt)
     competing = reactions > 1 and chemistry.source[1] == chemistry.source[0]
     for i in range(len(mesh.volume)):
@@ -63,7 +64,9 @@ def decompose(
 @lean_kernel
 def _competing(amount: float, own: float, rival: float, order: float, rival_order: float) -> float:
     """What one of two reactions takes of their common reactant, with orders at the midpoint."""
-    middle, pace, total = amount, 0.0, 1.0
+    middle = amount
+    pace = 0.0
+    total = 1.0
     for _ in range(2):
         pace = own * middle ** (order - 1)
         total = pace + rival * middle ** (rival_order - 1)
@@ -74,7 +77,8 @@ def _competing(amount: float, own: float, rival: float, order: float, rival_orde
 @lean_kernel
 def weigh(chemistry: Chemistry, amounts: Array, density: Array, virgin: Array) -> None:
     for i in range(len(amounts)):
-        mass, share = chemistry.inert_mass, chemistry.inert_virginity
+        mass = chemistry.inert_mass
+        share = chemistry.inert_virginity
         for s in range(amounts.shape[1]):
             mass += chemistry.mass[s] * amounts[i, s]
             share += chemistry.virginity[s] * amounts[i, s]

@@ -37,7 +37,8 @@ def mesh(solid: Array, layers: list[float], layer_nodes: Array) -> Mesh:
     """`solid` are the depths of its nodes, and `layers` the thicknesses behind it."""
     half_widths = np.diff(solid) / 2
     volume = np.concatenate([half_widths, [0.0]]) + np.concatenate([[0.0], half_widths])
-    depths, substances = [solid], [np.zeros(len(solid) - 1, dtype=np.int64)]
+    depths = [solid]
+    substances = [np.zeros(len(solid) - 1, dtype=np.int64)]
     for k, thickness in enumerate(layers):
         depths.append(depths[-1][-1] + thickness * layer_nodes[1:])
         substances.append(np.full(len(layer_nodes) - 1, FIRST_LAYER + k))

@@ -170,7 +170,8 @@ def _read_bprime(path: PathLike, pressure: float) -> Wall:
         raise InputError(
             f"{path} needs five full columns (p, B'g, B'c, T, h), and two B'g or more."
         )
-    pressures, levels = np.unique(rows[:, 0]), np.unique(rows[:, 1])
+    pressures = np.unique(rows[:, 0])
+    levels = np.unique(rows[:, 1])
     if not 0.95 * pressures[0] <= pressure <= 1.05 * pressures[-1]:
         raise InputError(
             f"{path} covers {pressures[0]:g} to {pressures[-1]:g} Pa, not {pressure:g}."

@@ -25,8 +25,10 @@ from .state import TEMPERATURES, Chemistry, Face, Loads, Properties, Slab
 DEPTHS = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 20, 24, 30, 40, 50]) / 1000
 OPAQUE = 1e5  # 1/m: the absorption of a char that states none, on a solid that does.
 # A heat shield's fronts stay near its surface. A specimen may burn through, so it needs even links.
-SHIELD_LINKS, SHIELD_GRADING = 120, 3.0
-SPECIMEN_LINKS, SPECIMEN_THICKNESS = 80, 0.008
+SHIELD_LINKS = 120
+SHIELD_GRADING = 3.0
+SPECIMEN_LINKS = 80
+SPECIMEN_THICKNESS = 0.008
 SPECIMEN_FIRST_STEP = 0.1  # s. A radiant heater warms a surface over many seconds.
 
 
@@ -141,7 +143,9 @@ class Ablation1D:
         return numbers | {"initial_temperature": initial_temperature}
 
     def _make_grids(self, refine: float) -> None:
-        first_step, links, grading = grids.FIRST_STEP, SHIELD_LINKS, SHIELD_GRADING
+        first_step = grids.FIRST_STEP
+        links = SHIELD_LINKS
+        grading = SHIELD_GRADING
         if isinstance(self.material, Solid):
             links = SPECIMEN_LINKS
             grading = float(
@@ -199,8 +203,10 @@ class Ablation1D:
         return Readings(record, slab.mesh, self.steps, self.times, self.depths)
 
     def _chemistry(self, values: Mapping[str, Any], kinetic: dict[str, float]) -> Chemistry:
-        material, density = self.material, values["density"]
-        own, scheme = material.kinetics, material.scheme
+        material = self.material
+        density = values["density"]
+        own = material.kinetics
+        scheme = material.scheme
         if others := reactions.left_over(own, kinetic, scheme):
             share = f"{reactions.share_letter(scheme)}{others[0]}"
             cause = (
@@ -237,9 +243,11 @@ class Ablation1D:
         enthalpies += [enthalpy(sampled(f"{layer}heat_capacity")) for layer in layers]
         conductivities += [sampled(f"{layer}conductivity") for layer in layers]
         if isinstance(material, Solid):
-            char_density, gas = values.get("char_density") or values["density"], 0 * TEMPERATURES
+            char_density = values.get("char_density") or values["density"]
+            gas = 0 * TEMPERATURES
         else:
-            char_density, gas = 0.0, material.gas_enthalpy
+            char_density = 0.0
+            gas = material.gas_enthalpy
         densities = [values["density"], char_density, *(values[f"{x}density"] for x in layers)]
         absorption = values.get("absorption") or 0.0, values.get(f"{char}absorption") or OPAQUE
         return Properties(
@@ -253,7 +261,8 @@ class Ablation1D:
         )
 
     def _loads(self, values: Mapping[str, Any]) -> Loads:
-        knots, factor = self.heating.time, values["heating_factor"]
+        knots = self.heating.time
+        factor = values["heating_factor"]
         wall, flux, transfer, recovery = (
             np.interp(self.steps, knots, values.get(name, 0.0) + 0 * knots) for name in LOADS
         )

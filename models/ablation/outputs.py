@@ -122,7 +122,9 @@ def _probe(nodes: Array, values: Array, substance: Array, depths: Array) -> Arra
     result = np.full((len(nodes), len(depths)), np.nan)
     links = len(substance)
     for t in range(len(nodes)):
-        x, y, k = nodes[t], values[t], 0
+        x = nodes[t]
+        y = values[t]
+        k = 0
         for j, depth in enumerate(depths):
             if depth < x[0] - ROUNDING * x[-1] or depth > x[-1] * (1 + ROUNDING):
                 continue
@@ -145,7 +147,8 @@ def _probe(nodes: Array, values: Array, substance: Array, depths: Array) -> Arra
 def _front(nodes: Array, shares: Array, level: float) -> Array:
     """Where the virgin share first rises to `level`, interpolated in its logit."""
     height = np.log(shares.clip(1e-300) / (1 - shares).clip(1e-15)) - np.log(level / (1 - level))
-    rows, after = np.arange(len(shares)), (height >= 0).argmax(axis=1)
+    rows = np.arange(len(shares))
+    after = (height >= 0).argmax(axis=1)
     before = (after - 1).clip(0)
     rise = np.maximum(height[rows, after] - height[rows, before], 1e-300)
     way = (-height[rows, before] / rise).clip(0, 1)

@@ -26,7 +26,8 @@ def replaced(
     numbers: Mapping[str, Any], parameters: Mapping[str, float]
 ) -> tuple[dict[str, Any], dict[str, float]]:
     """The numbers with the parameters in their place, and the kinetic parameters apart."""
-    values, kinetic = dict(numbers), {}
+    values = dict(numbers)
+    kinetic = {}
     for name, value in parameters.items():
         table, _, entry = name.rpartition("_")
         if KINETIC.fullmatch(name):
@@ -54,13 +55,17 @@ def _entries(number: Any) -> int:
 def _checked(name: str, quantity: str, value: Any) -> float:
     value = float(value)
     if quantity in _ANY_SIGN:
-        allowed, rule = np.isfinite(value), "finite"
+        allowed = np.isfinite(value)
+        rule = "finite"
     elif quantity.endswith(_MAY_BE_ZERO):
-        allowed, rule = 0 <= value < np.inf, "zero or more"
+        allowed = 0 <= value < np.inf
+        rule = "zero or more"
     else:
-        allowed, rule = 0 < value < np.inf, "positive"
+        allowed = 0 < value < np.inf
+        rule = "positive"
     if quantity.endswith("emissivity") and value > 1:
-        allowed, rule = False, "at most 1"
+        allowed = False
+        rule = "at most 1"
     if not allowed:
         raise InputError(f"{name} is {value:g}, but must be {rule}. Bound its distribution.")
     return value

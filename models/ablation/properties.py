@@ -50,7 +50,8 @@ def read_columns(owner: str, given: Any, known: Collection[str]) -> dict[str, An
         for key in given or {}:
             check_choice(f"property of the {owner}", key, known)
         return dict(given or {})
-    frame, columns = bp.read_table(given), {}
+    frame = bp.read_table(given)
+    columns = {}
     for column in frame:
         key = _ALIASES.get(column.lower(), column.lower().replace(" ", "_"))
         unit = frame.attrs["units"].get(column, "").replace("(", "").replace(")", "")

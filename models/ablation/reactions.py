@@ -64,7 +64,8 @@ def overridden(own: list[Reaction], given: Mapping[str, float], scheme: str) -> 
     for name, value in given.items():
         match = KINETIC.fullmatch(name)
         assert match
-        letter, number = match[1], int(match[2])
+        letter = match[1]
+        number = int(match[2])
         if letter in "FG" and letter != share_letter(scheme):
             raise InputError(
                 f"{name} belongs to another scheme, since this material's reactions are {scheme}. "
@@ -99,7 +100,8 @@ def chemistry(reactions: list[Reaction], scheme: str, density: float, reactive: 
 
     count = len(reactions)
     if scheme == "parallel" or not count:
-        source, product = np.arange(count), np.full(count, -1)
+        source = np.arange(count)
+        product = np.full(count, -1)
         gas = mass = reactive * column("F")
         start = np.ones(count)
         virginity = gas / max(gas.sum(), 1e-300)
@@ -107,7 +109,8 @@ def chemistry(reactions: list[Reaction], scheme: str, density: float, reactive: 
     else:
         if column("m").any() or (column("N", 1) != 1).any() or column("G").max() > 1:
             raise InputError(f"In a {scheme} scheme, G cannot exceed 1, and there is no m or N.")
-        source, product = sources(scheme, count), np.arange(1, count + 1)
+        source = sources(scheme, count)
+        product = np.arange(1, count + 1)
         mass, virginity = _species(source, column("G"))
         mass *= reactive
         gas = mass[source] - mass[product]

@@ -18,7 +18,9 @@ LARGEST_CHANGE = 200.0  # K, in one iteration.
 SHORTEST = 1e-4  # Of a step. One that does not converge is split, down to this share.
 HOTTEST = TEMPERATURES[-1]
 THINNEST = 0.02  # The share of the solid's thickness that recession has to leave.
-FINISHED, DIVERGED, RECEDED = 0, 1, 2
+FINISHED = 0
+DIVERGED = 1
+RECEDED = 2
 
 
 class Outcome(NamedTuple):
@@ -30,7 +32,9 @@ class Outcome(NamedTuple):
 
 
 def solve(slab: Slab, loads: Loads, start: float) -> Record:
-    count, solid, steps = len(slab.mesh.depth), len(slab.mesh.volume), len(loads.time)
+    count = len(slab.mesh.depth)
+    solid = len(slab.mesh.volume)
+    steps = len(loads.time)
 
     def nodes() -> Nodes:
         amounts = np.tile(slab.chemistry.start, (solid, 1))
@@ -129,7 +133,8 @@ def _step(
         flux = emissivity * loads.flux[step]
         back_loss, back_slope = room_loss(slab.back, slab.back.emissivity, temperature[-1])
         surplus, stiffness = eliminate(old, new, dt, flux, back_loss, back_slope, work)
-        change, heat = 0.0, -surplus
+        change = 0.0
+        heat = -surplus
         if not prescribed:
             change, heat, char_rate = _surface_balance(
                 slab, loads, step, emissivity, surplus, stiffness, char_rate, new, work
@@ -169,7 +174,8 @@ def _surface_balance(
     loss, slope = room_loss(slab.front, emissivity, wall)
     removed = removal_slope = 0.0
     if loads.transfer[step] > 0:
-        gas, recovery = work.gas_flow[0], loads.recovery[step]
+        gas = work.gas_flow[0]
+        recovery = loads.recovery[step]
         transfer = blown(slab.wall, loads.transfer[step], gas + char_rate)
         solid = new.energy[0] / (slab.mesh.volume[0] * new.density[0] + 1e-300)
         carried = work.gas_enthalpy[0]
@@ -189,7 +195,8 @@ def _surface_balance(
 
 @lean_kernel
 def _note(slab: Slab, nodes: Nodes, work: Work, record: Record, step: int) -> None:
-    mesh, last = slab.mesh, len(slab.mesh.volume) - 1
+    mesh = slab.mesh
+    last = len(slab.mesh.volume) - 1
     for i in range(len(mesh.depth)):
         record.temperature[step, i] = nodes.temperature[i]
         record.energy[step] += nodes.energy[i]

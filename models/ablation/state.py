@@ -12,7 +12,9 @@ from bayesprop.core.arrays import Array
 
 STEP = 5.0  # K, between the rows of a property table.
 TEMPERATURES = np.arange(0, 6000 + STEP, STEP)
-VIRGIN, CHAR, FIRST_LAYER = 0, 1, 2  # The substances in `Properties`.
+VIRGIN = 0  # The substances in `Properties`.
+CHAR = 1
+FIRST_LAYER = 2
 
 
 class Mesh(NamedTuple):

@@ -59,7 +59,8 @@ def boundary_layer(
     if len(wall.levels) == 1:
         air = wall.enthalpy[0, i] * (1 - along) + wall.enthalpy[0, i + 1] * along
         return transfer * (recovery - air), 0.0
-    levels, k = wall.levels, 0
+    levels = wall.levels
+    k = 0
     while k < len(levels) - 2 and levels[k + 1] < gas / transfer:
         k += 1
     up = min(max((gas / transfer - levels[k]) / (levels[k + 1] - levels[k]), 0.0), 1.0)
@@ -79,9 +80,11 @@ def recede(mesh: Mesh, nodes: Nodes, distance: float, per_volume: Array) -> floa
 
     `per_volume` is room to work in.
     """
-    depth, volume = mesh.depth, mesh.volume
+    depth = mesh.depth
+    volume = mesh.volume
     last = len(volume) - 1
-    pieces, removed = int(distance / volume[0]) + 1, 0.0
+    pieces = int(distance / volume[0]) + 1
+    removed = 0.0
     piece = distance / pieces
     for _ in range(pieces):
         for s in range(nodes.amounts.shape[1]):
@@ -104,7 +107,8 @@ def recede(mesh: Mesh, nodes: Nodes, distance: float, per_volume: Array) -> floa
 @lean_kernel
 def _carry(mesh: Mesh, values: Array, distance: float) -> None:
     """Move a quantity per volume across the faces of the nodes, as the mesh contracts."""
-    depth, last = mesh.depth, len(mesh.volume) - 1
+    depth = mesh.depth
+    last = len(mesh.volume) - 1
     squeeze = distance / (depth[last] - depth[0])
     outgoing = values[0] * distance
     for i in range(last + 1):

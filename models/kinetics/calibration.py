@@ -94,7 +94,8 @@ def calibrate_kinetics(
         max_evaluations=max_evaluations,
         **options,
     )
-    space, rng = problem.space, np.random.default_rng([seed, 1])
+    space = problem.space
+    rng = np.random.default_rng([seed, 1])
     table = space.to_table(dict(zip(found.samples.names, found.samples.values.T)))
     material = table
     if laboratory_error is not False:
@@ -161,7 +162,8 @@ def _draws(found: bp.Posterior, columns: Mapping[str, Array]) -> xr.Dataset:
 
 
 def _samples(table: Array, problem: Problem, curves: Sequence[xr.Dataset]) -> bp.Samples:
-    scheme, names = problem.space.scheme, problem.space.names
+    scheme = problem.space.scheme
+    names = problem.space.names
     units = {name: _UNITS[name[0]] for name in names if name[0] in _UNITS}
     samples = bp.Samples(by_name(table, scheme, names), names, units=units)
     samples.conditions = {

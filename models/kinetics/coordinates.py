@@ -83,7 +83,8 @@ class Coordinates:
         self._last: tuple[bytes, Array] = b"", np.empty(0)
 
     def _measure(self, curves: Sequence[xr.Dataset]) -> None:
-        ends, durations = [], []
+        ends = []
+        durations = []
         for k, curve in enumerate(curves):
             lost = np.maximum.accumulate(curve["mass"].values[0] - curve["mass"].values)
             if lost[-1] < 1e-4:
@@ -134,7 +135,8 @@ class Coordinates:
         table = np.tile(self.fixed, (len(points), 1, 1))
         reactions, columns = zip(*self.columns.values())
         table[:, reactions, columns] = points
-        energy, stated_factors = table[..., ENERGY], table[:, self.factors, FACTOR]
+        energy = table[..., ENERGY]
+        stated_factors = table[:, self.factors, FACTOR]
         if "E2 / E1 - 1" in self.priors:
             energy[:, 1] = energy[:, 0] * (1 + energy[:, 1])
         if self.divided:
@@ -159,7 +161,8 @@ class Coordinates:
 
 
 def _divide(share: Array) -> None:
-    left, count = share[:, 0].copy(), share.shape[1]
+    left = share[:, 0].copy()
+    count = share.shape[1]
     for k in range(1, count):
         share[:, k - 1] = left * special.expit(share[:, k] - np.log(count - k))
         left -= share[:, k - 1]

@@ -52,7 +52,8 @@ def checked(curves: Any) -> list[xr.Dataset]:
 
 def thinned(curve: xr.Dataset, data: str) -> xr.Dataset:
     """Points evenly spread in temperature on ramps, and in time on holds."""
-    time, heat = curve["time"].values, curve["temperature"].values
+    time = curve["time"].values
+    heat = curve["temperature"].values
     rough = np.unique(
         np.searchsorted(time, np.linspace(time[0], time[-1], 1000)).clip(max=len(time) - 1)
     )
@@ -64,8 +65,10 @@ def thinned(curve: xr.Dataset, data: str) -> xr.Dataset:
         np.searchsorted(path, np.linspace(0, path[-1], POINTS)).clip(max=len(time) - 1)
     )
     if data == "rate" and "rate" not in curve:
-        reach, mass = np.gradient(time[rows]) / 2, curve["mass"].values
-        before, after = (time[rows] - reach).clip(time[0]), (time[rows] + reach).clip(max=time[-1])
+        reach = np.gradient(time[rows]) / 2
+        mass = curve["mass"].values
+        before = (time[rows] - reach).clip(time[0])
+        after = (time[rows] + reach).clip(max=time[-1])
         rate = (np.interp(before, time, mass) - np.interp(after, time, mass)) / (after - before)
         return curve.isel(time=rows).assign(rate=("time", rate))
     return curve.isel(time=rows)

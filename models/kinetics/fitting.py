@@ -56,7 +56,8 @@ class Problem:
         """Each reaction's E is Vyazovkin's, at the conversion where that reaction is expected."""
         if self.analysis is None:
             return {}
-        energies, count = self.analysis["energy"].sel(analysis="vyazovkin"), self.space.count
+        energies = self.analysis["energy"].sel(analysis="vyazovkin")
+        count = self.space.count
         start = {
             f"E{k + 1}": float(np.interp((k + 0.5) / count, energies["conversion"], energies))
             for k in range(count)

@@ -55,7 +55,8 @@ def analyse(curves: Sequence[xr.Dataset]) -> xr.Dataset | None:
         return None
     spans = list(zip(times.swapaxes(0, 1), temperatures.swapaxes(0, 1)))
     found = np.array([[method(*span) for span in spans] for method in (_friedman, _vyazovkin)])
-    dims, units = ("analysis", "conversion"), {"units": "J/mol"}
+    dims = ("analysis", "conversion")
+    units = {"units": "J/mol"}
     return xr.Dataset(
         {"energy": (dims, found[..., 0], units), "error": (dims, found[..., 1], units)},
         {"analysis": ["friedman", "vyazovkin"], "conversion": CONVERSIONS},
@@ -64,7 +65,8 @@ def analyse(curves: Sequence[xr.Dataset]) -> xr.Dataset | None:
 
 def _at_conversions(curves: Sequence[xr.Dataset]) -> tuple[Array, Array]:
     """Times and temperatures by curve, conversion, and place in the span about it."""
-    times, temperatures = [], []
+    times = []
+    temperatures = []
     for curve in curves:
         time = curve["time"].values
         levels, members = np.unique(conversion(curve), return_inverse=True)
@@ -126,7 +128,8 @@ def about_agreement(measured: xr.Dataset, modelled: xr.Dataset) -> list[Finding]
 def about_lag(curves: Sequence[xr.Dataset]) -> list[Finding]:
     """Whether the fastest curve comes later than the slow ones foretell (Kissinger 1957)."""
     rates = np.array([heating_rate(curve) for curve in curves])
-    slow, fastest = (rates > 0) & (rates <= FAST), int(rates.argmax())
+    slow = (rates > 0) & (rates <= FAST)
+    fastest = int(rates.argmax())
     if slow[fastest] or slow.sum() < 3 or rates[slow].max() < 2 * rates[slow].min():
         return []
     # The late part of the loss, when the sample has been drawing heat for a while.
@@ -157,7 +160,8 @@ def plot_isoconversional(analysis: xr.Dataset, *, ax: Any = None) -> Any:
     styles = {"friedman": "#0072B2", "vyazovkin": "#E69F00", "the fit": "#222222"}
     for method in analysis["analysis"].values:
         energy, error = (analysis[key].sel(analysis=method) / 1e3 for key in ("energy", "error"))
-        at, colour = analysis["conversion"], styles[method]
+        at = analysis["conversion"]
+        colour = styles[method]
         ax.plot(
             at,
             energy,

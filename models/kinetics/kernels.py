@@ -15,18 +15,22 @@ from .laws import R, advance, remaining
 @kernel
 def parallel(table: Array, time: Array, temperature: Array, wanted: Array) -> tuple[Array, Array]:
     """Mass and its loss rate at the points `wanted`, with the rate constant integrated by step."""
-    mass, rate = np.ones((len(table), len(wanted))), np.zeros((len(table), len(wanted)))
+    mass = np.ones((len(table), len(wanted)))
+    rate = np.zeros((len(table), len(wanted)))
     cold = 1 / temperature
     bend = (temperature[1:] - temperature[:-1]) / (temperature[1:] + temperature[:-1]) / 3
     for row in range(len(table)):
         for r in range(table.shape[1]):
             factor, energy, order, share, autocatalysis, power = table[row, r]
             energy /= R
-            exposure, left, i = 0.0, 1.0, 0
+            exposure = 0.0
+            left = 1.0
+            i = 0
             now = factor * np.exp(-energy * cold[0])
             for k in range(len(wanted)):
                 while i < wanted[k] and left > 0:
-                    before, now = now, factor * np.exp(-energy * cold[i + 1])
+                    before = now
+                    now = factor * np.exp(-energy * cold[i + 1])
                     # The mean of an exponential, and a term for the curvature of 1 / T.
                     rise = energy * (cold[i] - cold[i + 1])
                     mean = (now - before) / rise if abs(rise) > 1e-5 else (now + before) / 2
@@ -57,21 +61,25 @@ def network(
     Each step is exponential, with orders other than one taken at its midpoint.
     """
     count = len(sources)
-    mass, rate = np.zeros((len(table), len(wanted))), np.zeros((len(table), len(wanted)))
-    exposure, pace, weight = np.empty(count), np.empty(count), np.ones(count + 1)
-    amount, middle, after = np.empty(count + 1), np.empty(count + 1), np.empty(count + 1)
+    mass = np.zeros((len(table), len(wanted)))
+    rate = np.zeros((len(table), len(wanted)))
+    exposure = np.empty(count)
+    pace = np.empty(count)
+    weight = np.ones(count + 1)
+    amount = np.empty(count + 1)
+    middle = np.empty(count + 1)
+    after = np.empty(count + 1)
     for row in range(len(table)):
-        own, i = table[row], 0
+        own = table[row]
+        i = 0
         for s in range(count + 1):
             amount[s] = 1.0 if s == 0 else 0.0
         for r in range(count):
             weight[r + 1] = weight[sources[r]] * (1 - own[4 * r + 3])
         for k in range(len(wanted)):
             while i < wanted[k]:
-                centre, half = (
-                    (temperature[i + 1] + temperature[i]) / 2,
-                    (temperature[i + 1] - temperature[i]) / 12**0.5,
-                )
+                centre = (temperature[i + 1] + temperature[i]) / 2
+                half = (temperature[i + 1] - temperature[i]) / 12**0.5
                 for r in range(count):
                     energy = own[4 * r + 1] / R
                     both = np.exp(-energy / (centre - half)) + np.exp(-energy / (centre + half))
@@ -81,7 +89,8 @@ def network(
                         middle[s] = max((amount[s] + after[s]) / 2 if sweep else amount[s], 1e-12)
                         after[s] = 0.0
                     for s in range(count + 1):
-                        total, inflow = 1e-300, after[s]
+                        total = 1e-300
+                        inflow = after[s]
                         for r in range(count):
                             if sources[r] == s:
                                 pace[r] = exposure[r] * middle[s] ** (own[4 * r + 2] - 1)

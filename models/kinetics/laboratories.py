@@ -24,7 +24,8 @@ from .schemes import ENERGY, SHARE, History
 # MaCFP's wood and PMMA at 10 K/min.
 DEFAULT_ERROR = {"temperature": 6.5, "loss": 0.04}
 # A sample that leaves nothing hides little drift, so the error in its loss is smaller.
-WITHOUT_RESIDUE, FULL_RESIDUE = 0.4, 0.2
+WITHOUT_RESIDUE = 0.4
+FULL_RESIDUE = 0.2
 DEFAULT_WEIGHT = 3  # The default counts as this many laboratories, beside those at hand.
 SAME_RATE = 1.15
 REPEATABLE = 3.0, 0.02  # K and share of the loss. One instrument repeats itself within these.
@@ -134,7 +135,8 @@ def pooled(usual: list[float], offsets: dict[str, list[float]]) -> Laboratories:
 
 def corrected(curve: xr.Dataset, offset: Sequence[float]) -> xr.Dataset:
     """The curve as a laboratory without this offset would have measured it."""
-    warmer, more = 1 + offset[0], 1 + offset[1]
+    warmer = 1 + offset[0]
+    more = 1 + offset[1]
     changed: dict[str, Any] = {"temperature": curve["temperature"].variable / warmer}
     changed["mass"] = 1 - (1 - curve["mass"].variable) / more
     changed |= {"rate": curve["rate"].variable / more} if "rate" in curve else {}

@@ -54,7 +54,8 @@ def advance(
 def _autocatalytic(left: float, exposure: float, order: float, exponent: float) -> float:
     """Midpoint steps. α^(1 - m) grows steadily from zero, where α itself would never start."""
     steps = min(int(exposure / LARGEST_EXPOSURE) + 1, MOST_SUBSTEPS)
-    step, rest = exposure / steps, 1 - exponent
+    step = exposure / steps
+    rest = 1 - exponent
     for _ in range(steps):
         root = max(1 - left, 0.0) ** rest
         middle = min((root + rest * step / 2 * left**order) ** (1 / rest), 1.0)

@@ -39,7 +39,8 @@ class Pyrolysis:
     ) -> None:
         check_choice("scheme", scheme, SCHEMES)
         given = History(time, temperature, scheme)
-        self.history, self.shown = given, np.arange(len(given.time))
+        self.history = given
+        self.shown = np.arange(len(given.time))
         if points is not None or len(given.time) <= 20:
             check_count("points", points or 201, 2)
             even = np.linspace(given.time[0], given.time[-1], points or 201)

@@ -68,7 +68,8 @@ class KineticsPosterior(Posterior):
         """
         check_count("draws", draws)
         rng = np.random.default_rng(seed)
-        scheme, names = self.model["scheme"], self.samples.names
+        scheme = self.model["scheme"]
+        names = self.samples.names
         seen = Samples({name: self.draws[name] for name in names}, names).draw(draws, seed=rng)
         history = History(curve["time"], curve["temperature"], scheme)
         offsets = self._offsets(curve, laboratory, draws, rng)
@@ -129,7 +130,8 @@ class KineticsPosterior(Posterior):
 
     def _peaks(self) -> Array:
         """The temperature at which each reaction releases gas fastest, by draw and reaction."""
-        scheme, kelvin = self.model["scheme"], np.arange(250.0, 1800)
+        scheme = self.model["scheme"]
+        kelvin = np.arange(250.0, 1800)
         history = History((kelvin - kelvin[0]) / PEAK_RATE * 60, kelvin, scheme)
         table = as_table(dict(zip(self.samples.names, self.samples.draw(400, seed=0).T)), scheme)
         peaks = []

@@ -53,10 +53,8 @@ class History:
     """Temperature is linear in time between the points."""
 
     def __init__(self, time: Any, temperature: Any, scheme: str = "parallel") -> None:
-        self.time, self.temperature = (
-            np.array(time, dtype=float),
-            np.array(temperature, dtype=float),
-        )
+        self.time = np.array(time, dtype=float)
+        self.temperature = np.array(temperature, dtype=float)
         self.scheme = scheme
         if self.time.ndim != 1 or self.time.shape != self.temperature.shape or len(self.time) < 2:
             raise InputError(

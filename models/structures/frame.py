@@ -96,7 +96,8 @@ def _unit_stiffnesses() -> tuple[Array, Array]:
         both[:, section, places[:, None], places] += _member(length, upright)
 
     for storey, (height, outer, inner, _) in enumerate(STOREYS):
-        below, above = LINES * storey, LINES * (storey + 1)
+        below = LINES * storey
+        above = LINES * (storey + 1)
         for line, kind in enumerate([outer, inner, inner, outer]):
             add(kind - 1, below + line, above + line, height, upright=True)
         for bay, kind in enumerate([outer, inner, outer]):

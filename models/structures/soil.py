@@ -66,7 +66,8 @@ def _element(width: float, height: float) -> Array:
     both = np.zeros((2, 8, 8))
     for point in CORNERS / np.sqrt(3):
         slopes = CORNERS * (1 + CORNERS * point)[:, ::-1] / (2 * np.array([width, height]))
-        sideways, downwards = (slopes * [1, 0]).ravel(), (slopes * [0, 1]).ravel()
+        sideways = (slopes * [1, 0]).ravel()
+        downwards = (slopes * [0, 1]).ravel()
         shear = slopes[:, ::-1].ravel()
         both[0] += np.outer(sideways + downwards, sideways + downwards)
         both[1] += 2 * np.outer(sideways, sideways) + 2 * np.outer(downwards, downwards)

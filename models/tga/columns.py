@@ -45,7 +45,8 @@ def assign(
             continue
         ranks: dict[int, Any] = {}
         for k, (name, written) in enumerate(headers):
-            named, unit = bool(re.search(_NAMES[role], name, re.I)), canonical(written)
+            named = bool(re.search(_NAMES[role], name, re.I))
+            unit = canonical(written)
             other = any(re.search(_NAMES[r], name, re.I) for r in _NAMES if r != role)
             vague = "/" in written or name.lower() in ("value", "wert")
             foreign = unit not in KNOWN[role] if unit else written and vague

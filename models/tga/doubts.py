@@ -29,7 +29,8 @@ def largest_gain(mass: Array) -> float:
 
 
 def about_mass(curve: xr.Dataset) -> list[Finding]:
-    source, mass = curve.attrs["source"], curve["mass"].values
+    source = curve.attrs["source"]
+    mass = curve["mass"].values
     findings = []
     if mass.min() < -BELOW_ZERO:
         cause = f"In {source}, the mass goes below zero, to {mass.min():.1%} of its first value."
@@ -63,7 +64,8 @@ def about_gas(curve: xr.Dataset, change: float | None) -> list[Finding]:
 
 def gas_change_in_method(preamble: Preamble) -> float | None:
     """Where a listed method selects another gas, once it has begun to heat."""
-    gas, reached = None, None
+    gas = None
+    reached = None
     for step in re.finditer(
         f"{_SELECTION}|{_TARGET}|data (?:storage )?off", preamble.text, re.I | re.M
     ):

@@ -34,7 +34,8 @@ def read_preamble(lines: list[str]) -> Preamble:
     text = "\n".join(line.replace('"', "") for line in lines)
     maker = next((m for m, sign in _MAKERS.items() if re.search(sign, text, re.M)), "plain table")
     mass = None
-    unit, gap = r"[(\[/]?\s*([mµuk]?g)\b[)\]]?", r"[ \t:=;,]*"
+    unit = r"[(\[/]?\s*([mµuk]?g)\b[)\]]?"
+    gap = r"[ \t:=;,]*"
     for form, order in ((unit + gap + _NUMBER, 1), (_NUMBER + gap + unit, -1)):
         if found := re.search(rf"^[#%/\s]*{_MASS}{gap}{form}", text, re.I | re.M):
             name, number = found.groups()[::order]

@@ -64,7 +64,8 @@ def absolute_mass(path: Path, values: Array, name: str, unit: str, initial: floa
     changed = re.search(
         r"change|delta|Δ|∆|loss|verlust|nderung|perte|variation|p.rdida|^dm$", name, re.I
     )
-    early, span = abs(np.median(values[:3])), np.ptp(values)
+    early = abs(np.median(values[:3]))
+    span = np.ptp(values)
     whole = WHOLE.get(unit) or (initial / MILLIGRAMS[unit] if initial and unit else None)
     if early > 0.3 * span and not (changed and whole and early < 0.3 * whole) and values[0] > 0:
         return _without_tare(path, values, name, unit, whole)

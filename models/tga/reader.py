@@ -86,7 +86,8 @@ def _curve(
     table: Table, roles: dict[str, Column], heating_rate: float | None, initial_mass: float | None
 ) -> tuple[xr.Dataset, float | None]:
     """The curve in SI units, and the temperature at which its gas changes."""
-    file, preamble = table.path, read_preamble(table.preamble)
+    file = table.path
+    preamble = read_preamble(table.preamble)
     rows = segments.whole_rows(table, roles, preamble.maker)
     raw = {role: table.values[rows, column.place] for role, column in roles.items()}
     used = {role: column.unit for role, column in roles.items()}

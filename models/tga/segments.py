@@ -19,7 +19,8 @@ def find_curve(
     tables: list[Table], columns: Mapping[str, str | int], units: Mapping[str, str]
 ) -> tuple[Table, dict[str, Column]]:
     """The first table that is a curve, with the later ones that go on from it."""
-    curves, refusal = [], None
+    curves = []
+    refusal = None
     for table in tables:
         try:
             roles = assign(table, columns, units)

@@ -54,6 +54,7 @@ def split_header(name: str, unit: str) -> tuple[str, str]:
         )
         for k, form in enumerate(forms):
             if (found := re.fullmatch(form, name)) and (canonical(found[2]) or k < 2):
-                name, unit = found[1], found[2]
+                name = found[1]
+                unit = found[2]
                 break
     return name.strip(" .:#"), unit

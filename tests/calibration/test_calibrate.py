@@ -8,14 +8,17 @@ from scipy import stats
 import bayesprop as bp
 
 T = np.linspace(0, 1, 30)
-X, NOISE = np.c_[T**0, T], np.random.default_rng(0).normal(0, 0.1, 30)
-Y, PRIORS = 1 + 2 * T + NOISE, dict.fromkeys("ab", stats.norm(0, 5))
+X = np.c_[T**0, T]
+NOISE = np.random.default_rng(0).normal(0, 0.1, 30)
+Y = 1 + 2 * T + NOISE
+PRIORS = dict.fromkeys("ab", stats.norm(0, 5))
 LINE = bp.Model(lambda p: np.c_[p["a"], p["b"]] @ X.T, vectorized=True)
 
 
 def assert_linear(posterior, x=X, y=Y, noise=0.01 * np.eye(30)):  # noqa: B008
     covariance = np.linalg.inv(x.T @ np.linalg.solve(noise, x) + np.eye(2) / 25)
-    spread, draws = np.sqrt(np.diag(covariance)), posterior.samples.values
+    spread = np.sqrt(np.diag(covariance))
+    draws = posterior.samples.values
     assert posterior.converged
     assert (
         abs(draws.mean(axis=0) - covariance @ x.T @ np.linalg.solve(noise, y)) < 0.08 * spread
@@ -31,7 +34,8 @@ def test_a_linear_gaussian_problem(sampler):
 
 
 def test_noise_by_point_gaps_and_several_experiments():
-    sigma, y = 0.1 + 0.2 * T, np.where(T > 0.5, np.nan, Y)
+    sigma = 0.1 + 0.2 * T
+    y = np.where(T > 0.5, np.nan, Y)
     found = bp.calibrate([LINE, LINE], [y, Y], PRIORS, sigma=[0.1, sigma])
     assert_linear(found, np.r_[X[:15], X], np.r_[Y[:15], Y], np.diag(np.r_[[0.1] * 15, sigma] ** 2))
 
@@ -134,7 +138,8 @@ options = dict(sigma=0.1, store=sys.argv[1], effective_draws=12_000)
 found = bp.calibrate(model, np.arange(9), dict.fromkeys("ab", stats.norm()), **options)
 print(len(calls), found.samples.values.sum())
 """
-    whole, broken = script(code, "whole"), script(code, "broken")
+    whole = script(code, "whole")
+    broken = script(code, "broken")
     while (
         not any(f.stat().st_size > 50_000 for f in tmp_path.glob("broken/*.npz"))
         and broken.poll() is None
@@ -159,7 +164,8 @@ def test_intervals_hold_the_truth_as_often_as_they_say():
         lambda p: p["size"][:, None] * np.exp(-np.outer(p["rate"], T)) + p["floor"][:, None],
         vectorized=True,
     )
-    rng, held = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    held = []
     for seed, truth in enumerate(bp.Distribution(priors).draw(400, seed=1)):
         y = model(dict(zip(priors, truth[:, None])))[0] + rng.normal(0, 0.05, 30)
         low, high = np.quantile(

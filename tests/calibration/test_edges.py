@@ -74,7 +74,8 @@ def test_a_slow_calibration_keeps_to_a_constraint(by, quietly):
         bp.calibrate, model, CENTRE, UNIT_SQUARE, max_runs=600, effective_draws=1000, **options
     )
     exact = np.random.default_rng(0).normal(CENTRE, 0.1, (200_000, 2))
-    exact, draws = exact[exact[:, 0] < exact[:, 1]], found.samples.values
+    exact = exact[exact[:, 0] < exact[:, 1]]
+    draws = found.samples.values
     assert (draws[:, 0] >= draws[:, 1]).mean() < 0.02 and found.evaluations <= 600
     assert draws.mean(axis=0) == pytest.approx(exact.mean(axis=0), abs=0.01)
     assert draws.std(axis=0) == pytest.approx(exact.std(axis=0), rel=0.08)

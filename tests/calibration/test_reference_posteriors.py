@@ -31,7 +31,8 @@ def logged(samples):
 @pytest.mark.parametrize("options, mean, spread", [({}, 0.15, 0.12), ({"max_runs": 500}, 0.2, 0.2)])
 def test_one_reaction(options, mean, spread, shared, gas):
     found = bp.calibrate(*problem(shared, gas, "one_reaction", 1), sigma=1e-5, **options)
-    draws, widths = logged(found.samples), [0.59, 3800, 0.099, 0.0005]
+    draws = logged(found.samples)
+    widths = [0.59, 3800, 0.099, 0.0005]
     assert found.evaluations <= options.get("max_runs", np.inf)
     assert abs((draws.mean(axis=0) - [10.33, 115_400, 2.080, 0.03964]) / widths).max() < mean
     assert draws.std(axis=0) == pytest.approx(widths, rel=spread)
@@ -40,8 +41,11 @@ def test_one_reaction(options, mean, spread, shared, gas):
 @pytest.mark.filterwarnings("ignore:The posterior has several modes")
 def test_two_reactions(shared, gas, two_reactions):
     model, observed, priors = problem(shared, gas, "two_reactions", 2)
-    found, reference = bp.calibrate(model, observed, priors, sigma=1e-5), logged(two_reactions)
-    draws, centre, widths = logged(found.samples), reference.mean(axis=0), reference.std(axis=0)
+    found = bp.calibrate(model, observed, priors, sigma=1e-5)
+    reference = logged(two_reactions)
+    draws = logged(found.samples)
+    centre = reference.mean(axis=0)
+    widths = reference.std(axis=0)
     assert abs((draws.mean(axis=0) - centre) / widths).max() < 0.15
     assert found.evaluations / found.diagnostics["ess_bulk"].min() < 40
     # The reference chain is too narrow, so importance sampling gives the widths to match.

@@ -29,7 +29,8 @@ def assert_alike(samples, mean, std):
 @pytest.mark.parametrize("sampler", ["ensemble", "refit"])
 def test_two_stages_give_the_joint_posterior(sampler):
     noise = 0.1 * np.random.default_rng(0).standard_normal((2, 8))
-    one, two = FIRST @ TRUTH + noise[0], SECOND @ TRUTH + noise[1]
+    one = FIRST @ TRUTH + noise[0]
+    two = SECOND @ TRUTH + noise[1]
     wide = stats.norm(0, 5)
     first = bp.calibrate(linear(FIRST[:, :2], "ab"), one, {"a": wide, "b": wide}, sigma=0.1)
     priors = bp.join(first.samples, bp.Distribution({"c": wide}))
@@ -45,7 +46,8 @@ def test_two_stages_give_the_joint_posterior(sampler):
 def shapes(count):
     rng = np.random.default_rng(1)
     u, v = rng.standard_normal((2, count))
-    skewed, second_mode = rng.gamma(2, size=count), rng.random(count) < 0.3
+    skewed = rng.gamma(2, size=count)
+    second_mode = rng.random(count) < 0.3
     return {
         "banana": (u**2 + 0.1 * v, u),
         "skewed ridge": (skewed, np.sqrt(skewed) + 0.03 * u),

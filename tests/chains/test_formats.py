@@ -22,7 +22,8 @@ def write(path, header, *columns, before=""):
 
 
 def test_weight_is_a_parameter_for_stan_and_arviz_and_a_weight_elsewhere(tmp_path):
-    a, weight = X[:, 0], np.exp(X[:, 1])
+    a = X[:, 0]
+    weight = np.exp(X[:, 1])
     stan = write(tmp_path / "stan.csv", "lp__,index,weight", -(a**2), a, weight)
     arviz = xr.Dataset({"index": ("draw", a), "weight": ("draw", weight)})
     for source in (stan, arviz, pd.read_csv(stan)):
@@ -87,7 +88,8 @@ def test_log_weights_are_honoured_and_dead_points_refused(tmp_path):
 
 def test_cobayas_temperature_is_undone_once(tmp_path):
     (tmp_path / "run.updated.yaml").write_text("sampler:\n  mcmc:\n    temperature: 4\n")
-    header, chi2 = "weight,minuslogpost,a,b,minuslogprior,chi2", 4 * (X**2).sum(axis=1)
+    header = "weight,minuslogpost,a,b,minuslogprior,chi2"
+    chi2 = 4 * (X**2).sum(axis=1)
     hot = write(tmp_path / "run.1.txt", header, ONES, (3 + chi2 / 2) / 4, 2 * X, 3 * ONES, chi2)
     cooled = write(tmp_path / "run.2.txt", header, ONES, 3 + chi2 / 8, X, 3 * ONES, chi2 / 4)
     bare = write(tmp_path / "run.3.txt", "weight,minuslogpost,a,b", ONES, chi2 / 8, 2 * X)

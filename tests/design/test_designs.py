@@ -10,8 +10,11 @@ import bayesprop as bp
 
 def moment_error(chain, rule, degree):
     """In monomials of standardised parameters, which owe nothing to our basis."""
-    mean, spread = chain.values.mean(axis=0), chain.values.std(axis=0)
-    whole, part, worst = (chain.values - mean) / spread, (rule.points - mean) / spread, 0
+    mean = chain.values.mean(axis=0)
+    spread = chain.values.std(axis=0)
+    whole = (chain.values - mean) / spread
+    part = (rule.points - mean) / spread
+    worst = 0
     for size in range(degree + 1):
         for axes in itertools.combinations_with_replacement(range(len(mean)), size):
             values = whole[:, axes].prod(axis=1)
@@ -46,10 +49,8 @@ def test_rules_keep_the_moments_of_random_clouds(seed):
 
 
 def test_gauss_nodes_are_scipys():
-    rule, (nodes, weights) = (
-        bp.gauss_rule(bp.Distribution({"x": stats.norm()}), degree=9),
-        special.roots_hermitenorm(5),
-    )
+    rule = bp.gauss_rule(bp.Distribution({"x": stats.norm()}), degree=9)
+    nodes, weights = special.roots_hermitenorm(5)
     order = rule.points[:, 0].argsort()
     assert rule.points[order, 0] == pytest.approx(nodes, abs=1e-12)
     assert rule.weights[order] == pytest.approx(weights / weights.sum())

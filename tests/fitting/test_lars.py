@@ -51,6 +51,7 @@ def test_ties_duplicates_and_more_terms_than_runs():
 
 def test_each_output_gets_its_own_terms():
     inputs = problem("sobol_g")[1]
-    x, fresh = inputs.draw(400, seed=0), inputs.draw(50, seed=1)
+    x = inputs.draw(400, seed=0)
+    fresh = inputs.draw(50, seed=1)
     surrogate = bp.fit(inputs, x, x**3, method="lars", degree=3, max_terms=12)
     assert surrogate.predict(fresh)["y"].values == pytest.approx(fresh**3, abs=1e-8)

@@ -19,10 +19,8 @@ def smooth(p):
 @pytest.mark.parametrize("method", METHODS.split())
 def test_every_method_gives_statistics_and_survives_saving(method, pair, tmp_path):
     bp.propagate(smooth, pair, runs=30, method=method).save(tmp_path / "s.nc")
-    surrogate, parts = (
-        bp.load(tmp_path / "s.nc"),
-        np.array([31 / 5 - 49 / 9, 2.25 * 0.09, 0.09 / 12]),
-    )
+    surrogate = bp.load(tmp_path / "s.nc")
+    parts = np.array([31 / 5 - 49 / 9, 2.25 * 0.09, 0.09 / 12])
     assert float(surrogate.mean()["y"]) == pytest.approx(7 / 3, rel=1e-3)
     assert float(surrogate.std()["y"]) ** 2 == pytest.approx(parts.sum(), rel=3e-3)
     first = bp.sobol(surrogate)["y"].sel(index="first")
@@ -46,7 +44,8 @@ def test_rules_as_designs_recover_a_polynomial(design, method, pair, true_error)
 
 
 def test_prediction_variance_covers_the_error_and_is_least_at_the_runs():
-    (model, inputs), held = problem("ishigami"), []
+    model, inputs = problem("ishigami")
+    held = []
     x = inputs.draw(500, seed=1)
     for seed in range(3):
         surrogate = bp.propagate(model, inputs, runs=100, method="pc_kriging", seed=seed)
@@ -68,7 +67,8 @@ def test_outputs_in_other_units_do_not_swamp_each_other(pair):
 
 def test_results_do_not_depend_on_threads(pair):
     x = pair.draw(60, seed=0)
-    y, found = np.exp(x @ np.random.default_rng(0).random((2, 300))), []
+    y = np.exp(x @ np.random.default_rng(0).random((2, 300)))
+    found = []
 
     def work():
         found.append(bp.fit(pair, x, y, method="lars", degree=5).mean()["y"].values)

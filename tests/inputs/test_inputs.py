@@ -24,7 +24,8 @@ def test_truncation_on_one_side():
 
 def test_truncation_keeps_the_density_shape():
     inputs = bp.Distribution({"x": bp.marginal("lognormal", mean=1, std=1, lower=0.5, upper=2)})
-    parent, x = bp.marginal("lognormal", mean=1, std=1), inputs.draw(4000, seed=0)[:, 0]
+    parent = bp.marginal("lognormal", mean=1, std=1)
+    x = inputs.draw(4000, seed=0)[:, 0]
     low, high = parent.cdf([0.5, 2])
     assert stats.kstest((parent.cdf(x) - low) / (high - low), "uniform").pvalue > 0.01
 

@@ -11,7 +11,8 @@ INERT = {"reactions": [[0, 1e5, 1, 0.1]], "virgin": PLAIN, "char": PLAIN}
 
 
 def workshop(shared, enthalpy, recession=True, **options):
-    on, table = np.array([0, 1, 1, 0]), shared / "tacot/material/bprime_air"
+    on = np.array([0, 1, 1, 0])
+    table = shared / "tacot/material/bprime_air"
     heating = Convection(
         0.3 * on, enthalpy * on, time=[0, 0.1, 60, 60.1], bprime=table, recession=recession
     )
@@ -48,7 +49,8 @@ def test_case_two_against_amaryllis(case, enthalpy, shared):
     seconds = np.r_[5:61, 63:121]
     theirs = energy[abs(energy[:, :1] - seconds).argmin(axis=0)]
     assert abs(found["surface_temperature"].values[seconds] - theirs[:, 1]).max() < 15
-    ours, buried = found["temperature"].values[seconds], theirs[:, 2:] > 0
+    ours = found["temperature"].values[seconds]
+    buried = theirs[:, 2:] > 0
     assert np.nanmax(abs(ours - theirs[:, 2:])[buried]) < 30
     assert (np.isnan(ours) == buried).mean() < 0.01
     assert found["recession"].sel(time=60) == pytest.approx(
@@ -99,7 +101,8 @@ def test_material_tables_from_files(tmp_path):
 
 
 def test_f_is_of_the_resin_or_the_composite():
-    resin, composite = Ablation1D()({"F1": 0.28}), Ablation1D(sample="composite")({"F1": 0.12})
+    resin = Ablation1D()({"F1": 0.28})
+    composite = Ablation1D(sample="composite")({"F1": 0.12})
     assert resin["blowing_rate"].values == pytest.approx(composite["blowing_rate"].values)
 
 

@@ -21,7 +21,8 @@ def test_measured_wood_with_a_thermocouple_that_fails(shared):
     test = read_bench(file, diameter=0.0695, conditions={"flux": 50e3})
     expected = {"initial_mass": 11.102e-3 / 3.7937e-3, "initial_temperature": 300.4, "flux": 50e3}
     assert test.conditions == pytest.approx(expected, rel=1e-4)
-    mass, heat = test.observed["mass_fraction"], test.observed["back_temperature"]
+    mass = test.observed["mass_fraction"]
+    heat = test.observed["back_temperature"]
     assert len(mass) == 200 and mass[-1] == pytest.approx(2.919 / 11.102)
     assert heat.dropna("time")["time"][-1] == pytest.approx(43, abs=1)
 

@@ -57,7 +57,8 @@ def posterior():
 @pytest.mark.parametrize("law", LAWS)
 def test_each_reaction_model_in_a_sample_and_in_the_slab(law):
     exact = curve(10, law, noise=0)
-    time, kelvin = exact["time"].values, exact["temperature"].values
+    time = exact["time"].values
+    kelvin = exact["temperature"].values
     kinetics = {"A1": factor(1.5e5), "E1": 1.5e5, "F1": 0.7} | LAWS[law][1]
     sample = Pyrolysis(time, kelvin)(kinetics)
     assert sample["mass"].values == pytest.approx(exact["mass"].values, abs=5e-4)
@@ -129,7 +130,8 @@ def test_the_samples_hold_the_laboratorys_error_and_the_instruments_view_does_no
 
 
 def test_several_laboratories_give_their_offsets():
-    shifts, losses = [0, 8, -8, 4, -4], [0.7, 0.72, 0.68, 0.66, 0.74]
+    shifts = [0, 8, -8, 4, -4]
+    losses = [0.7, 0.72, 0.68, 0.66, 0.74]
     every = curves() + [curve(6, shift=s, loss=f) for s, f in zip(shifts[1:], losses[1:])]
     with pytest.warns(bp.BayespropWarning, match="taken to be from these laboratories"):
         found = calibrate_kinetics(every, reactions=1)

@@ -24,7 +24,8 @@ def measured(shared, material):
 
 
 def synthetic(truth=TRUTH, points=150, scheme="parallel", offsets=(0, 0, 0)):
-    rng, curves = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    curves = []
     for rate, offset in zip((3, 10, 30), offsets):
         kelvin = np.array([400, 850])
         curve = Pyrolysis([0, 450 / rate * 60], kelvin + offset, scheme=scheme, points=points)(
@@ -42,11 +43,9 @@ def synthetic(truth=TRUTH, points=150, scheme="parallel", offsets=(0, 0, 0)):
     "scheme, sources", [("parallel", None), ("consecutive", [0, 1, 2]), ("competitive", [0, 0, 1])]
 )
 def test_schemes_match_a_stiff_solver(scheme, sources, orders):
-    factor, energy, share = (
-        np.array([1e6, 1e9, 1e7]),
-        np.array([1e5, 1.36e5, 1.3e5]),
-        np.array([0.2, 0.3, 0.4]),
-    )
+    factor = np.array([1e6, 1e9, 1e7])
+    energy = np.array([1e5, 1.36e5, 1.3e5])
+    share = np.array([0.2, 0.3, 0.4])
 
     def slopes(t, state):
         amounts = state[[0, 1, 2] if sources is None else sources].clip(0)

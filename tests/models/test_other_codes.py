@@ -14,7 +14,8 @@ import bayesprop as bp
 
 DRAW = {"A1": 1.2e4, "E1": 7.1e4, "n1": 3, "F1": 0.1, "A2": 5e8, "E2": 1.7e5, "n2": 0.7, "F2": 0.2}
 OURS = Pyrolysis([0, 4200], [300, 1000])(DRAW)
-DENSITY, RESIN = 280, 120
+DENSITY = 280
+RESIN = 120
 
 
 def numbers(pattern, text):

@@ -80,7 +80,8 @@ def test_a_convective_face_matches_the_closed_form():
     heating = HeatFlux(0, convection=50, gas_temperature=800)
     found = inert(heating=heating, thickness=0.05, duration=200)()["temperature"][-1]
     reach = np.sqrt(DIFFUSIVITY * 200)
-    depth, biot = found["depth"].values / (2 * reach), 50 * reach / 0.2
+    depth = found["depth"].values / (2 * reach)
+    biot = 50 * reach / 0.2
     exact = special.erfc(depth) - np.exp(-(depth**2)) * special.erfcx(depth + biot)
     assert found.values == pytest.approx(300 + 500 * exact, abs=0.3)
 
@@ -111,7 +112,8 @@ def test_a_coating_on_a_deep_layer_matches_the_series_of_images():
     options = {"thickness": 0.002, "duration": 100, "outputs": ["bondline_temperature"]}
     found = inert(heating={"temperature": 800}, backing=layer, **options)()
     ratio = np.sqrt(500 * 1000 * 0.1 / (1100 * 2200 * 0.2))
-    echo, n = (ratio - 1) / (ratio + 1), np.arange(30)
+    echo = (ratio - 1) / (ratio + 1)
+    n = np.arange(30)
     images = echo**n * special.erfc((2 * n + 1) * 0.002 / np.sqrt(4 * DIFFUSIVITY * 100))
     assert found["bondline_temperature"][-1] == pytest.approx(
         300 + 500 * (1 - echo) * images.sum(), abs=0.6
@@ -122,8 +124,10 @@ def test_absorption_in_depth_matches_the_closed_form():
     """Carslaw and Jaeger (1959, section 2.9), for an absorbed flux of 5 kW/m2."""
     options = {"heating": HeatFlux(5e12), "thickness": 0.03, "duration": 100}
     found = inert(DARK | {"absorption": 500}, **options)()["temperature"][-1]
-    x, reach = found["depth"].values, np.sqrt(DIFFUSIVITY * 100)
-    u, v = x / (2 * reach), 500 * reach
+    x = found["depth"].values
+    reach = np.sqrt(DIFFUSIVITY * 100)
+    u = x / (2 * reach)
+    v = 500 * reach
     opaque = 2 * reach * (np.exp(-(u**2)) / np.sqrt(np.pi) - u * special.erfc(u))
     sides = np.exp(-(u**2)) * (special.erfcx(v - u) + special.erfcx(v + u)) / 2
     exact = 300 + 5e3 / 0.2 * (opaque + (sides - np.exp(-500 * x)) / 500)

@@ -37,7 +37,9 @@ FILES = {
     f"tga/pmma/*_{k}K_1.csv": ((0, 313.115, 1), (27630 / k, 773.615, 0))
     for k in (1, 2, 5, 10, 20, 50, 100)
 }
-TIME, KELVIN, MASS = np.arange(0, 1200, 30.0), 400 + np.arange(40) * 5.0, np.linspace(1, 0.4, 40)
+TIME = np.arange(0, 1200, 30.0)
+KELVIN = 400 + np.arange(40) * 5.0
+MASS = np.linspace(1, 0.4, 40)
 
 
 @pytest.mark.filterwarnings("ignore:.*ta_universal.*(gas changes|gains)")  # It adsorbs CO2.
@@ -48,7 +50,8 @@ def test_first_and_last_rows(pattern, shared):
         if "pica" in pattern or "synth" in pattern
         else {}
     )
-    curve, rows = read_tga(next(shared.glob(pattern)), **bare), np.array(FILES[pattern])
+    curve = read_tga(next(shared.glob(pattern)), **bare)
+    rows = np.array(FILES[pattern])
     found = [curve[name].values[[0, -1]] for name in ("time", "temperature", "mass")]
     np.testing.assert_allclose(found, (rows / [1, 1, rows[0, 2]]).T, rtol=1e-6)
 
@@ -146,7 +149,8 @@ def test_what_is_ambiguous_must_be_stated(header, columns, words, stated, tmp_pa
 
 
 def test_holds_cooling_repeated_stamps_and_a_window(tmp_path):
-    kelvin, time = np.r_[KELVIN[:20], [500] * 10, KELVIN[20:10:-1]], np.r_[TIME[:5], TIME[4:-1]]
+    kelvin = np.r_[KELVIN[:20], [500] * 10, KELVIN[20:10:-1]]
+    time = np.r_[TIME[:5], TIME[4:-1]]
     curve = read_tga(table(tmp_path, "time (s),T (K),mass (mg)", time, kelvin, MASS))
     assert (np.diff(curve["time"]) > 0).all() and curve["temperature"][-1] == 455
     part = read_tga(

@@ -19,7 +19,8 @@ def test_one_reaction_in_sixty_runs_whatever_the_units_and_order(shared, gas, tr
 
 
 def test_runs_is_a_hard_cap_and_no_point_repeats():
-    calls, values = [], np.random.default_rng(0).normal(size=(200, 2)).repeat(5, axis=0)
+    calls = []
+    values = np.random.default_rng(0).normal(size=(200, 2)).repeat(5, axis=0)
     surrogate = bp.propagate(
         lambda p: calls.append(tuple(p.values())) or p["a"], bp.Samples(values, ["a", "b"]), runs=37
     )

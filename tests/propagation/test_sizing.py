@@ -16,7 +16,8 @@ def stress(p):
 
 def test_sizes_match_the_closed_form(tmp_path):
     bp.size(stress, INPUTS, between=(2, 4), compare=True, **ASK).save(tmp_path / "s.nc")
-    found, z = bp.load(tmp_path / "s.nc"), stats.norm.ppf(0.99)
+    found = bp.load(tmp_path / "s.nc")
+    z = stats.norm.ppf(0.99)
     exact = np.array([10 + z, 10, 10 + z * 2**0.5]) / 4
     assert [found.value, found.nominal, found.independent] == pytest.approx(exact, rel=2e-3)
 
@@ -30,8 +31,10 @@ def test_a_range_without_the_answer_is_refused():
 def test_the_shipped_thickness_holds_in_ten_thousand_runs(command, quietly, tmp_path):
     command("example", "sizing", tmp_path)
     with opened(tmp_path) as stages:
-        sizing, inputs = quietly(stages.run)["sizing"], stages.inputs
-        value, model = sizing.value, build_model(stages.study.model)
+        sizing = quietly(stages.run)["sizing"]
+        inputs = stages.inputs
+        value = sizing.value
+        model = build_model(stages.study.model)
     # An entry heats far faster than any curve, and that is the only doubt about the answer.
     assert {finding.kind for finding in sizing.findings} - {"note"} == {"reach"}
     # Stratified by the predicted peak: still unbiased, and far less noisy than plain draws.

@@ -50,7 +50,8 @@ def arguments(function):
 
 def interface():
     """The arguments of every public callable, the commands' flags and the study's keys."""
-    callables, attributes = {}, []
+    callables = {}
+    attributes = []
     for module in (bp, bp.models, bp.plots):
         for name in module.__all__:
             thing = getattr(module, name)

@@ -16,7 +16,8 @@ NAMES = ["<script>", "a$b$", "=1+1", "_k/m"]
 
 @pytest.fixture(scope="module")
 def hostile(tmp_path_factory):
-    t, folder = np.arange(1, 9.0), tmp_path_factory.mktemp("report")
+    t = np.arange(1, 9.0)
+    folder = tmp_path_factory.mktemp("report")
 
     def model(p):
         y = sum(p[name] * np.cos(k * t) for k, name in enumerate(NAMES))
@@ -59,7 +60,8 @@ def test_the_page_in_chromium(hostile, width):
         page = driver.chromium.launch(executable_path=browser).new_page(
             viewport={"width": width, "height": 900}
         )
-        requests, errors = [], []
+        requests = []
+        errors = []
         page.on("request", lambda request: requests.append(request.url))
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda error: errors.append(error))
@@ -106,10 +108,8 @@ def test_a_poor_surrogate_gets_a_doubtful_verdict(pair, tmp_path):
 
 @pytest.mark.parametrize("name", sorted(set(bp.plots.__all__) - {"sizing", "pairs"}))
 def test_each_figure_draws_on_given_axes_with_labels(name, line, field):
-    ax, arguments = (
-        Figure().subplots(),
-        (line,) if name in ("fit", "residuals", "trace") else (field, "heat"),
-    )
+    ax = Figure().subplots()
+    arguments = (line,) if name in ("fit", "residuals", "trace") else (field, "heat")
     if name == "comparison":
         arguments = (bp.compare(field, field.mean()["heat"]),)
     assert getattr(bp.plots, name)(*arguments, ax=ax) is ax

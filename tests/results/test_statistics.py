@@ -26,10 +26,8 @@ def test_labels_and_units_reach_every_result(field):
 
 
 def test_a_lognormal_output_matches_its_closed_form():
-    surrogate, exact = (
-        bp.propagate(lambda p: np.exp(0.3 * p["x"]), NORMAL, runs=20),
-        stats.lognorm(0.3),
-    )
+    surrogate = bp.propagate(lambda p: np.exp(0.3 * p["x"]), NORMAL, runs=20)
+    exact = stats.lognorm(0.3)
     assert surrogate.quantile([0.01, 0.99])["y"].values == pytest.approx(
         exact.ppf([0.01, 0.99]), rel=1e-3
     )

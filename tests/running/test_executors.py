@@ -53,7 +53,8 @@ def test_workers_use_one_thread_and_a_crash_costs_one_run(pair):
 
 def test_dask_survives_a_killed_worker(pair, tmp_path):
     distributed = pytest.importorskip("distributed")
-    inner, started = uneven(), tmp_path / "started"
+    inner = uneven()
+    started = tmp_path / "started"
 
     def model(p):
         with open(started, "a") as log:
@@ -84,7 +85,8 @@ def test_dask_survives_a_killed_worker(pair, tmp_path):
 
 @pytest.mark.slow
 def test_random_failures_cost_little_accuracy(true_error):
-    (model, inputs), ratios = problem("foundation"), []
+    model, inputs = problem("foundation")
+    ratios = []
 
     def flaky(p):
         return np.nan if p["depth"] * 1e7 % 1 < 0.1 else model(p)

@@ -221,7 +221,8 @@ def test_a_log_named_in_the_command_is_no_input(study):
 
 def test_a_pool_that_outlives_edits_runs_the_callers_model(study, pair):
     study(mine("K = 1\ndef run(p):\n    import late\n    return K * late.law(p['a'])", late=LAW))
-    own, late = sys.modules["mine"], sys.modules["late"]
+    own = sys.modules["mine"]
+    late = sys.modules["late"]
 
     def mean():
         return bp.propagate(own.run, pair, runs=8, executor=pool).mean()["y"]

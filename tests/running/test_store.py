@@ -27,7 +27,8 @@ bp.propagate(model, inputs, runs=int(sys.argv[2]), store=sys.argv[1]).save(sys.a
 
 class Counting:
     def __init__(self, scale=1):
-        self.scale, self.calls = scale, 0
+        self.scale = scale
+        self.calls = 0
 
     def __call__(self, p):
         self.calls += 1
@@ -61,10 +62,13 @@ def test_a_changed_model_is_never_served_old_results(before, after, pair, tmp_pa
 
 @pytest.mark.parametrize("kills", [1, pytest.param(20, marks=pytest.mark.slow)])
 def test_killed_at_random_moments(kills, script, tmp_path):
-    rng, calls, runs = np.random.default_rng(0), tmp_path / "calls", 20 + 6 * kills
+    rng = np.random.default_rng(0)
+    calls = tmp_path / "calls"
+    runs = 20 + 6 * kills
     calls.touch()
     for _ in range(kills):
-        seen, process = calls.stat().st_size, script(STUDY, "broken", runs)
+        seen = calls.stat().st_size
+        process = script(STUDY, "broken", runs)
         while calls.stat().st_size == seen and process.poll() is None:
             time.sleep(0.01)
         time.sleep(rng.uniform(0, 0.35))
@@ -93,10 +97,8 @@ def test_a_full_disk_leaves_the_store_whole(threads, pair, tmp_path):
         return p["a"] * np.arange(5000)
 
     bp.propagate(model, pair, runs=12, store=tmp_path)
-    usual, executor = (
-        resource.getrlimit(resource.RLIMIT_FSIZE),
-        ThreadPoolExecutor(2) if threads else None,
-    )
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    executor = ThreadPoolExecutor(2) if threads else None
     resource.setrlimit(
         resource.RLIMIT_FSIZE, ((tmp_path / "runs.sqlite").stat().st_size + 100_000, usual[1])
     )
@@ -111,7 +113,8 @@ def test_a_full_disk_leaves_the_store_whole(threads, pair, tmp_path):
 
 def test_a_read_only_store_is_refused_before_any_run(pair, tmp_path, monkeypatch):
     bp.propagate(Counting(), pair, runs=12, store=tmp_path)
-    before, connect = (tmp_path / "runs.sqlite").read_bytes(), sqlite3.connect
+    before = (tmp_path / "runs.sqlite").read_bytes()
+    connect = sqlite3.connect
     if os.geteuid():
         (tmp_path / "runs.sqlite").chmod(0o444)
     else:  # Permissions do not bind the superuser.
@@ -125,7 +128,8 @@ def test_a_read_only_store_is_refused_before_any_run(pair, tmp_path, monkeypatch
 
 def test_a_run_that_ends_after_the_study_has_stopped_is_kept(pair, tmp_path):
     first = bp.design_points(pair, runs=12)[0, 0]
-    begun, stopped = threading.Event(), threading.Event()
+    begun = threading.Event()
+    stopped = threading.Event()
 
     def model(p):
         if p["a"] == first:

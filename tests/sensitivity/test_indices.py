@@ -67,7 +67,8 @@ def test_the_trusss_totals_match_a_direct_estimate():
 
 def linear_shapley(slopes, covariance):
     """Each order of entry gives its steps by one Cholesky factor."""
-    count, rng = len(slopes), np.random.default_rng(0)
+    count = len(slopes)
+    rng = np.random.default_rng(0)
     orders = (
         itertools.permutations(range(count))
         if count < 8
@@ -84,8 +85,11 @@ def linear_shapley(slopes, covariance):
 )
 def test_linear_models_match_the_closed_form(count, within):
     rng = np.random.default_rng(count)
-    slopes, covariance = rng.normal(size=count), np.corrcoef(rng.normal(size=(count, count + 4)))
-    slopes[0], covariance[0, 1:], covariance[1:, 0] = 0, 0, 0
+    slopes = rng.normal(size=count)
+    covariance = np.corrcoef(rng.normal(size=(count, count + 4)))
+    slopes[0] = 0
+    covariance[0, 1:] = 0
+    covariance[1:, 0] = 0
     x = rng.multivariate_normal(np.zeros(count), covariance, 30_000)
     chain = bp.Samples(x, [f"x{k}" for k in range(count)])
     found = bp.shapley(bp.fit(chain, x[:400], x[:400] @ slopes, method="least_squares", degree=1))[

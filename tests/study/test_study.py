@@ -39,7 +39,8 @@ def mean(study):
 
 
 def test_stages_are_skipped_until_their_inputs_change(study, command):
-    calls, page = study.parent / "calls", study.parent / "results/report.html"
+    calls = study.parent / "calls"
+    page = study.parent / "results/report.html"
     assert command("status", study) == (0, "0 done, 0 failed, 14 left\n")
     assert command("run", study)[0] == 0 and mean(study) == pytest.approx(2, abs=1e-4)
     assert "Reusing the surrogate" in command("run", study)[1]
@@ -174,7 +175,8 @@ def test_the_demo(command, tmp_path):
     assert {"report.html", "posterior.nc", "surrogate.nc", "results.nc"} <= {
         f.name for f in (tmp_path / "results").iterdir()
     }
-    results, truth = bp.load(tmp_path / "results/results.nc"), bp.models.Ablation1D()({})
+    results = bp.load(tmp_path / "results/results.nc")
+    truth = bp.models.Ablation1D()({})
     low, _, high = results["virgin_depth_quantile"][:, -1]
     assert low < truth["virgin_depth"][-1] < high
 

@@ -12,7 +12,8 @@ def written(rng, values):
     """A random dialect."""
     delimiter = rng.choice([",", ";", "\t", "  ", " "])
     decimal = rng.choice([".", ","]) if delimiter != "," else "."
-    form, letter = rng.choice(["{:.9e}", "{:.9f}", "{!r}"]), rng.choice(["e", "E", "D"])
+    form = rng.choice(["{:.9e}", "{:.9f}", "{!r}"])
+    letter = rng.choice(["e", "E", "D"])
     names = [
         f"{word}{k}"
         for k, word in enumerate(rng.choice(["Größe", "temp", "MASS", "x_"], values.shape[1]))

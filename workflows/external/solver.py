@@ -8,9 +8,11 @@ CELLS = 20
 
 deck = {k: float(v) for k, v in re.findall(r"(\w+)\s+(\S+);", Path(sys.argv[1]).read_text())}
 width = deck["thickness"] / CELLS
-capacity, link = deck["density"] * deck["capacity"] * width, deck["conductivity"] / width
+capacity = deck["density"] * deck["capacity"] * width
+link = deck["conductivity"] / width
 steps = int(deck["duration"] * 8 * link / capacity) + 1  # So each run has steps of its own.
-step, nodes = deck["duration"] / steps, [293.0] * (CELLS + 1)
+step = deck["duration"] / steps
+nodes = [293.0] * (CELLS + 1)
 rows = ["time (s),front (K),back (K)"]
 for k in range(steps + 1):
     rows.append(f"{k * step!r},{nodes[0]!r},{nodes[-1]!r}")

@@ -18,7 +18,8 @@ model = Ablation1D(outputs=["virgin_depth"])
 surrogate = bp.propagate(model, chain, runs=120)
 
 # The chain's own extremes keep the correlation. The corner of its box does not, and gets a warning.
-low, high = chain.values.min(axis=0), chain.values.max(axis=0)
+low = chain.values.min(axis=0)
+high = chain.values.max(axis=0)
 cases = {
     "draw with least E1": chain.values[chain.values[:, 1].argmin()],
     "draw with greatest E1": chain.values[chain.values[:, 1].argmax()],
