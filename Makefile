@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-oldest lint docs papers bench bench-accuracy bench-kinetics bench-fluxes
+.PHONY: data demo test test-slow test-oldest lint docs papers bench bench-accuracy bench-kinetics bench-fluxes
 
 demo: $(VENV)/.core
 	test -f demo/study.toml || $(BIN)/bayesprop example ablation demo
@@ -30,6 +30,9 @@ docs: $(VENV)/.docs $(VENV)/.test
 	$(BIN)/pytest -q -m manual
 	$(BIN)/mkdocs build --strict
 
+data: $(VENV)/.data
+	$(BIN)/python benchmarks/reference.py
+
 papers: $(VENV)/.core
 	$(BIN)/python benchmarks/papers.py
 
@@ -50,6 +53,6 @@ $(VENV)/.core: pyproject.toml
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.bench $(VENV)/.data: $(VENV)/.%: $(VENV)/.core
 	$(BIN)/python -m pip install -q -e '.[$*]'
 	touch $@

@@ -36,6 +36,7 @@ _HOMES = {
     "calibrate": "calibration.calibrate",
     "compare": "calibration.comparison",
     "load": "loading",
+    "Quantity": "reporting.quantities",
     "report": "reporting.page",
 }
 __all__ = list(_HOMES)
@@ -64,6 +65,7 @@ if TYPE_CHECKING:
     from .propagation.propagate import propagate as propagate
     from .propagation.sizing import size as size
     from .reporting.page import report as report
+    from .reporting.quantities import Quantity as Quantity
     from .results.surrogate import Surrogate as Surrogate
     from .running.external import ExternalModel as ExternalModel
     from .running.model import Model as Model

@@ -20,6 +20,16 @@ def load(path: PathLike, *, guide: Any = None) -> Any:
     Returns
     -------
     Surrogate, Sizing, Posterior or Comparison
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
+    >>> surrogate = bp.propagate(lambda p: p["a"] + p["b"], inputs, runs=10)
+    >>> surrogate.save("surrogate.nc")
+    >>> bp.load("surrogate.nc").runs
+    10
     """
     groups = read_tree(path)
     root = groups["/"]

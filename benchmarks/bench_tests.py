@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from reference import Reference
 from scipy import constants, stats
 
 import bayesprop as bp
 from bayesprop import models
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = Reference()
 WORKERS = 2
 
 
@@ -104,7 +105,7 @@ def _run_pmma(slab: models.Ablation1D, parameters: Mapping[str, float]) -> Any:
 def pmma_tests() -> Tests:
     experiments = []
     for flux, (above, below) in PMMA_ROOMS.items():
-        files = sorted(DATA.glob(f"bench/pmma/UMD_CAPA_{flux / 1e3:.0f}kW_*.csv"))
+        files = DATA.glob(f"bench/pmma/UMD_CAPA_{flux / 1e3:.0f}kW_*.csv")
         rate = models.read_bench(files, points=None).observed["mass_loss_rate"]
         lost = rate.cumulative_integrate("time")
         uncovered = float(lost["time"][(lost > PMMA_COVERS_THE_FOIL * lost[-1]).argmax("time")])
@@ -147,7 +148,7 @@ DRYING = {"A4": 0.02 * np.exp(8e4 / constants.R / 373), "E4": 8e4, "n4": 1.0, "h
 
 
 def wood_kinetics() -> bp.Posterior:
-    files = sorted(DATA.glob("tga/wood/*.csv"))
+    files = DATA.glob("tga/wood/*.csv")
     return kinetics([*files, DATA / "bench/wood/UMD_Wood_TGA_N2_10K_R1.csv"], reactions=3)
 
 
@@ -191,7 +192,7 @@ def wood_tests() -> Tests:
     experiments = []
     for flux, (above, below) in WOOD_ROOMS.items():
         conditions = {"flux": flux, "background": above, "back_background": below}
-        for file in sorted(DATA.glob(f"bench/wood/UMD_Wood_CAPA_N2_{flux / 1e3:.0f}kW_*.csv")):
+        for file in DATA.glob(f"bench/wood/UMD_Wood_CAPA_N2_{flux / 1e3:.0f}kW_*.csv"):
             experiments.append(
                 models.read_bench(
                     file, diameter=0.0695, points=100, conditions=conditions, group=flux

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from bench_tests import DATA, WORKERS, about, between
+from reference import Missing
 from scipy import stats
 
 import bayesprop as bp
@@ -210,8 +211,11 @@ def as_rows(name: str, draws: xr.DataArray) -> pd.DataFrame:
 
 
 def main(output: Path) -> None:
-    if not (DATA / "bench").is_dir():
-        sys.exit(f"The measurements are not in {DATA}. Put the shared folder beside the clone.")
+    try:
+        for folder in ("tga/pmma", "tga/wood", "bench/pmma", "bench/wood", "bench/inert"):
+            DATA.glob(folder)
+    except Missing as missing:
+        sys.exit(f"{missing} Put the shared folder beside the clone.")
     tables = []
     for material, predict in (("pmma", predict_pmma), ("wood", predict_wood)):
         tests = bench_tests.MATERIALS[material]()

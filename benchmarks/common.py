@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, reference data, and the tables in the manual."""
 
+import atexit
 import re
 import sys
 import time
@@ -9,12 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from reference import Missing, Reference
 
 import bayesprop as bp
 from bayesprop.core.arrays import Array
 
 ROOT = Path(__file__).parents[1]
-SHARED = ROOT.parent / "shared" / "data"
+REFERENCE = Reference()
+_left_out: list[str] = []
 warnings.simplefilter("ignore", bp.BayespropWarning)
 
 
@@ -35,11 +38,19 @@ def peak_memory() -> float:
 
 
 def reference_file(name: str) -> Path | None:
-    """A file of the reference data. If it is missing, that is said and the result is None."""
-    if not (SHARED / name).exists():
-        print(f"Left out for want of {name}. `make data` fetches the public reference data.")
+    """A file or folder of the reference data. If it is missing, the caller leaves out a check."""
+    try:
+        return REFERENCE / name
+    except Missing as missing:
+        print(missing)
+        _left_out.append(name)
         return None
-    return SHARED / name
+
+
+@atexit.register
+def _count_left_out() -> None:
+    if _left_out:
+        print(f"Checks left out for want of reference data: {len(_left_out)}.")
 
 
 class Trial(NamedTuple):

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from bayesprop.models import Ablation1D, calibrate_kinetics, problem, read_tga
-from common import SHARED, publish, timed
+from common import publish, reference_file, timed
 from scipy import stats
 
 import bayesprop as bp
@@ -112,10 +112,8 @@ def main(folder: Path) -> None:
             "60 s",
         )
     )
-    if SHARED.is_dir():
-        curves = [
-            read_tga(path, window=(420, 800)) for path in sorted(SHARED.glob("tga/wood/*.csv"))
-        ]
+    if folder := reference_file("tga/wood"):
+        curves = [read_tga(path, window=(420, 800)) for path in sorted(folder.glob("*.csv"))]
         for reactions, label, target in (
             (3, "Three reactions on four wood curves", "120 s"),
             ("auto", 'The same curves, with `reactions="auto"`', "600 s"),

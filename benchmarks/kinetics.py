@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from bayesprop.models import KineticsPosterior, calibrate_kinetics, compare_kinetics, read_tga
-from common import SHARED, publish
+from common import REFERENCE, publish, reference_file
 
 import bayesprop as bp
 
@@ -28,11 +28,11 @@ ERRORS = {
 
 def own(material: str, rates: tuple[int, ...] = RATES) -> list[xr.Dataset]:
     name, window = MATERIALS[material]
-    return [read_tga(SHARED / "tga" / material / name.format(k), window=window) for k in rates]
+    return [read_tga(REFERENCE / f"tga/{material}/{name.format(k)}", window=window) for k in rates]
 
 
 def others(material: str) -> list[xr.Dataset]:
-    files = sorted(SHARED.glob(f"tga/laboratories/{material}/*.csv"))
+    files = REFERENCE.glob(f"tga/laboratories/{material}/*.csv")
     return [read_tga(file, window=MATERIALS[material][1]) for file in files]
 
 
@@ -119,7 +119,7 @@ def laboratories(pool: ProcessPoolExecutor) -> list[Any]:
 
 def pica(_: ProcessPoolExecutor) -> list[Any]:
     units = {"time": "s", "temperature": "K"}
-    curves = [read_tga(path, units=units) for path in sorted(SHARED.glob("tga/pica/*"))]
+    curves = [read_tga(path, units=units) for path in REFERENCE.glob("tga/pica/*")]
     table = compare_kinetics(curves, reactions=[2, 3, 4], schemes=["parallel", "competitive"])
     rows = [[scheme, n, f"{fit:.4f}", f"{held:.4f}"] for scheme, n, fit, held in table.to_numpy()]
     return [["Scheme", "Reactions", "Fitted to both", "Predicted from the other"], *rows]
@@ -133,4 +133,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main() if SHARED.is_dir() else sys.exit("This needs the measured curves in ../shared/data/tga.")
+    if all(reference_file(f"tga/{name}") for name in ("wood", "pmma", "laboratories", "pica")):
+        main()

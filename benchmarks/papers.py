@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from bayesprop.models import Ablation1D, problem
-from common import SHARED, fresh_truth, publish, timed, true_errors
+from common import fresh_truth, publish, reference_file, timed, true_errors
 from scipy import stats
 
 import bayesprop as bp
@@ -141,8 +141,7 @@ def _soils() -> list[Row]:
 
 
 def _ohagan() -> list[Row]:
-    if not (file := SHARED / "ohagan.csv").exists():
-        print(f"O'Hagan's function is left out, since its coefficients are not in {file}.")
+    if not (file := reference_file("ohagan.csv")):
         return []
     table = bp.read_table(file).to_numpy()
     linear, sines, cosines = table[:, :3].T

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from common import SHARED, peak_memory, publish, reference_file, timed
+from common import REFERENCE, peak_memory, publish, reference_file, timed
 from reactions import KELVIN, gas
 from scipy import stats
 
@@ -41,7 +41,7 @@ def lars_on_a_sparse_truth() -> Times:
 
 
 def lars_on_a_chain() -> Times:
-    chain = bp.read_chain(SHARED / "posteriors/two_reactions.csv")
+    chain = bp.read_chain(REFERENCE / "posteriors/two_reactions.csv")
     x = bp.design_points(chain, runs=1000, design="monte_carlo")
     y = gas(dict(zip(chain.names, x.T)), np.linspace(450, 1100, 1000))
     ours, _ = timed(lambda: bp.fit(chain, x, y, method="lars", degree=4, max_terms=101), 5)
@@ -154,7 +154,7 @@ def calibration() -> Times:
     import arviz  # noqa: F401  Loading it is no part of sampling.
     import emcee
 
-    observed = bp.read_table(SHARED / "tga/synthetic/two_reactions.csv")["dRho"].to_numpy()
+    observed = bp.read_table(REFERENCE / "tga/synthetic/two_reactions.csv")["dRho"].to_numpy()
     wide = (
         stats.loguniform(1e1, 1e9),
         stats.uniform(4e4, 2e5),

@@ -91,6 +91,15 @@ def read_bench(
     Returns
     -------
     Experiment
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> from bayesprop import models
+    >>> file = files("bayesprop.data") / "synthetic_bench/30kW.csv"
+    >>> test = models.read_bench(file, diameter=0.07, conditions={"flux": 30e3})
+    >>> sorted(test.observed)
+    ['back_temperature', 'mass_fraction']
     """
     paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
     area = _area(diameter, area)

@@ -18,10 +18,25 @@ Problem = tuple[Callable[[Array], Array], bp.Distribution]
 
 
 def problem(name: str) -> tuple[bp.Model, bp.Distribution]:
-    """A vectorized model and its inputs.
+    """A test problem from the papers on polynomial chaos.
 
-    `name` is "ishigami", "sobol_g", "morris", "rosenbrock", "rastrigin", "polynomial", "truss",
-    "beam", "foundation", "frame", "two_layers", "settlement" or "correlated".
+    Parameters
+    ----------
+    name : str
+        "ishigami", "sobol_g", "morris", "rosenbrock", "rastrigin", "polynomial", "truss", "beam",
+        "foundation", "frame", "two_layers", "settlement" or "correlated".
+
+    Returns
+    -------
+    Model, Distribution
+        A vectorized model, and its inputs.
+
+    Examples
+    --------
+    >>> from bayesprop import models
+    >>> model, inputs = models.problem("ishigami")
+    >>> inputs.names
+    ('x1', 'x2', 'x3')
     """
     check_choice("problem", name, _PROBLEMS)
     function, inputs = _PROBLEMS[name]()

@@ -1,28 +1,39 @@
 import os
 import re
-import runpy
 import subprocess
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
+import reactions
 import xarray as xr
+from reference import Reference
 from scipy import stats
 
 import bayesprop as bp
 
 os.environ["MPLBACKEND"] = "Agg"
-ROOT = Path(__file__).parents[1]
-SHARED = ROOT.parent / "shared" / "data"
+
+
+class ReferenceOrSkip(Reference):
+    def missing(self, message):
+        pytest.skip(message)
+
+
+def pytest_terminal_summary(terminalreporter):
+    skipped = terminalreporter.stats.get("skipped", [])
+    if count := sum("Missing reference data" in str(report.longrepr) for report in skipped):
+        terminalreporter.write_line(
+            f"{count} checks were skipped for want of reference data. `make data` fetches the "
+            "public part, and `pytest -rs` names each file."
+        )
 
 
 @pytest.fixture(scope="session")
 def shared():
-    if not SHARED.is_dir():
-        pytest.skip("The reference data are not in ../shared/data.")
-    return SHARED
+    """The reference data. A test is skipped when it asks for a file that is missing."""
+    return ReferenceOrSkip()
 
 
 @pytest.fixture(scope="session")
@@ -33,7 +44,7 @@ def two_reactions(shared):
 @pytest.fixture(scope="session")
 def gas():
     """Gas per kelvin at 6.1 K/min in closed form, for numbers or arrays of parameters."""
-    return runpy.run_path(str(ROOT / "benchmarks/reactions.py"))["gas"]
+    return reactions.gas
 
 
 @pytest.fixture(scope="session")
@@ -122,8 +133,8 @@ def quietly():
 @pytest.fixture
 def verdicts(tmp_path, quietly, monkeypatch):
     """The word that the report gives each check. No figure is drawn, which saves seconds."""
-    monkeypatch.setattr("bayesprop.reporting.sections.Section.draw", lambda *_, **__: None)
-    monkeypatch.setattr("bayesprop.reporting.sections.Section.add", lambda *_: None)
+    monkeypatch.setattr("bayesprop.reporting.figures.Section.draw", lambda *_, **__: None)
+    monkeypatch.setattr("bayesprop.reporting.figures.Section.add", lambda *_: None)
 
     def read(*results):
         page = quietly(bp.report, *results, path=tmp_path / "verdicts.html").read_text("utf-8")

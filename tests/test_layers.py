@@ -1,13 +1,19 @@
 """Imports point one way."""
 
 import ast
+import graphlib
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+
 import bayesprop as bp
+from bayesprop.coordinates import chart
 
 ROOT = Path(__file__).parents[1]
+OWNERS = ("self", "cls", "super()")
 ORDER = """core tables inputs chains coordinates basis design fitting running results sensitivity
 propagation calibration migration loading plots reporting study cli __main__""".split()  # noqa: SIM905
 
@@ -52,3 +58,50 @@ def test_every_export_exists_and_is_documented():
 def test_import_and_help_load_nothing_heavy():
     code = "import sys, bayesprop.cli.commands; print({'numpy', 'xarray'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def source_files():
+    folders = ("bayesprop", "models", "benchmarks", "workflows")
+    return [file for folder in folders for file in (ROOT / folder).rglob("*.py")]
+
+
+def test_no_module_reaches_into_anothers_private_members():
+    # Named tuples' own, and those of other packages that a model's identity has to look into.
+    foreign = {"_replace", "_asdict", "_getframe", "_CFuncPtr", "_name", "_objects", "_rand"}
+    for file in source_files():
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            names = []
+            if isinstance(node, ast.ImportFrom):
+                names = [alias.name for alias in node.names]
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in OWNERS:
+                names = [node.attr]
+            private = {name for name in names if re.match("_[^_]", name)}
+            assert private <= foreign, (file, node.lineno)
+
+
+def test_no_modules_import_each_other():
+    graph = {}
+    for file in source_files():
+        graph[file] = set()
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = file.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                places = [base, *(base / alias.name for alias in node.names)]
+                graph[file] |= {
+                    p.with_suffix(".py") for p in places if p.with_suffix(".py").exists()
+                }
+    assert sum(map(len, graph.values())) > 500
+    graphlib.TopologicalSorter(graph).prepare()  # It raises an error that names any cycle.
+
+
+def test_a_chains_coordinates_are_searched_for_once(monkeypatch, verdicts):
+    searches = []
+    search = chart.choose_jointly
+    monkeypatch.setattr(
+        chart, "choose_jointly", lambda *given: searches.append(1) or search(*given)
+    )
+    chain = bp.Samples(np.random.default_rng(0).lognormal(0, 0.1, (3000, 2)), ["a", "b"])
+    surrogate = bp.propagate(lambda p: p["a"] + p["b"], chain, runs=12)
+    surrogate.predict(chain.values[:3])
+    verdicts(surrogate)
+    assert len(searches) == 2  # Once among the plain warps, and once among the wide ones.

@@ -150,7 +150,9 @@ def orthonormal_basis(
 
     Parameters
     ----------
+    inputs : Samples or Distribution
     degree : int
+        The highest total degree.
     q_norm : float
         Below 1, drops high-order interactions (hyperbolic truncation).
     rank : int, optional
@@ -159,6 +161,20 @@ def orthonormal_basis(
         A factor on a parameter's degree: with 2, it reaches half of `degree`.
     warped : bool
         False gives polynomials in the parameters themselves, without logarithms.
+
+    Returns
+    -------
+    Basis
+        A function from (n, d) points to their (n, terms) values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bayesprop as bp
+    >>> chain = bp.Samples(np.random.default_rng(0).normal(size=(2000, 2)), ["a", "b"])
+    >>> values = bp.orthonormal_basis(chain, degree=2)(chain.values)
+    >>> np.allclose(values.T @ values / len(chain), np.eye(6))
+    True
     """
     check_inputs(inputs)
     frame = default_frame(inputs, bool(anisotropy), warped)

@@ -61,6 +61,7 @@ def calibrate(
         number, or one for each point, and -inf for what is impossible.
     start : mapping, optional
         A guess at some parameters. It joins the starts of the search, and has no other effect.
+    seed : int
     effective_draws : int
         Sample until every parameter has this many, in bulk and tails, and R-hat is below 1.01.
     sampler : {"ensemble", "refit", "metropolis", "laplace"}
@@ -72,10 +73,24 @@ def calibrate(
         For a slow model: call it at most this often, and sample on a surrogate.
     executor, workers
         As for `propagate`. They do not change the result.
-    adopt : bool, optional
-        With `max_runs`, as for `propagate`.
     store : folder, optional
         Keeps checkpoints, or with `max_runs` the runs, so that a killed calibration continues.
+    adopt : bool, optional
+        With `max_runs`, as for `propagate`.
+
+    Returns
+    -------
+    Posterior
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> line = bp.Model(lambda p: np.outer(p["slope"], [1, 2, 3]), vectorized=True)
+    >>> posterior = bp.calibrate(line, [2.1, 3.9, 6.0], {"slope": stats.norm(0, 10)}, sigma=0.1)
+    >>> round(float(posterior.draws["slope"].mean()), 2)
+    1.99
     """
     errors = errors or ErrorModel()
     check_choice("sampler", sampler, ("ensemble", "refit", "metropolis", "laplace"))

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.arrays import Array
+from ..core.digits import with_units
 from ..core.errors import InputError, ModelError, check_between
 from ..core.files import PathLike, write_tree
 from ..core.findings import Finding, from_json, merge, to_json, warn
@@ -22,9 +23,8 @@ from .series import Series, balanced_weights
 # A band misses if it holds this much less than it claims, or if the measurements' root mean square
 # distance from the median exceeds the band's own reach, as when a brief peak lies far outside.
 SHORTFALL = 0.15
-NO_WIDTH = (
-    0.01  # Of the mean half-width. A narrower band, as at a fixed start, counts as this wide.
-)
+# Of the mean half-width. A narrower band, as at a fixed start, counts as this wide.
+NO_WIDTH = 0.01
 
 
 @dataclass(eq=False, repr=False)
@@ -75,9 +75,9 @@ class Comparison:
     def overview(self) -> Summary:
         rows = [["measured", "output", "rms error", "of its range", "in the band", "half-width"]]
         for row in self.scores.to_dataframe().to_dict("records"):
-            units = "" if row["output_units"] in ("", "1") else f" {row['output_units']}"
-            errors = f"{row['error']:.2g}{units}", f"{row['relative_error']:.1%}"
-            band = f"{row['coverage']:.0%}", f"{row['half_width']:.2g}{units}"
+            units = row["output_units"]
+            errors = with_units(f"{row['error']:.2g}", units), f"{row['relative_error']:.1%}"
+            band = f"{row['coverage']:.0%}", with_units(f"{row['half_width']:.2g}", units)
             rows.append([row["title"], row["output"], *errors, *band])
         title = f"The {self.level:.0%} band holds {self.coverage:.0%} of the measurements"
         return Summary(title, rows, self.findings)
@@ -108,10 +108,12 @@ def compare(prediction: Any, measured: Any, *, level: float = 0.95) -> Compariso
 
     Examples
     --------
-    >>> import numpy as np, xarray as xr
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> import bayesprop as bp
     >>> slopes = xr.DataArray(np.linspace(1, 3, 101), dims="sample")
     >>> predicted = slopes * xr.DataArray([0.0, 10.0], {"time": [0, 10]})
-    >>> compare(predicted, xr.DataArray([4.1, 9.8], {"time": [2, 5]})).coverage
+    >>> bp.compare(predicted, xr.DataArray([4.1, 9.8], {"time": [2, 5]})).coverage
     1.0
     """
     check_between("level", level, 0, 1)

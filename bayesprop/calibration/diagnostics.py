@@ -20,10 +20,6 @@ def as_draws(history: Array, names: Sequence[str]) -> xr.Dataset:
 
 def diagnose(history: Array, names: Sequence[str]) -> xr.Dataset:
     """A chain is a whole ensemble, since the walkers of one are not independent."""
-    moves = np.ptp(history, axis=(0, 1, 2)) > 0
-    if moves.any():  # A constant that came with a chain has nothing to diagnose.
-        history = history[..., moves]
-        names = np.array(names)[moves].tolist()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import arviz

@@ -26,6 +26,23 @@ class ErrorModel:
         For a model that is not exact. Give each output of each experiment equal weight, and flatten
         the likelihood until the parameters explain the errors of predicting each experiment, or
         each group of them, from the others.
+
+    Returns
+    -------
+    ErrorModel
+        For the `errors` of `calibrate`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> level = bp.Model(lambda p: np.outer(p["c"], np.ones(30)), vectorized=True)
+    >>> observed = np.r_[np.random.default_rng(0).normal(5, 0.05, 29), 5.6]
+    >>> robust = bp.ErrorModel(dof=4)  # The last point is an outlier.
+    >>> posterior = bp.calibrate(level, observed, {"c": stats.norm(0, 9)}, errors=robust)
+    >>> round(float(posterior.draws["c"].mean()), 1)
+    5.0
     """
 
     correlated: bool | float = False

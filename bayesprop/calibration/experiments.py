@@ -35,11 +35,17 @@ class Experiment:
     name : str, optional
         For tables and plots.
 
+    Returns
+    -------
+    Experiment
+        A list of them is the `observed` of `calibrate`.
+
     Examples
     --------
     >>> import xarray as xr
+    >>> import bayesprop as bp
     >>> heated = xr.DataArray([300, 340, 365], {"time": [0, 10, 20]})
-    >>> Experiment({"temperature": heated}, {"flux": 25e3}, group="25 kW/m2").conditions
+    >>> bp.Experiment({"temperature": heated}, {"flux": 25e3}, group="25 kW/m2").conditions
     {'flux': 25000.0}
     """
 

@@ -15,9 +15,16 @@ from .differences import choose_steps, residuals, slopes
 from .target import SMALLEST_STEP, Target
 
 IMPOSSIBLE = 1e30  # Stands for an infinite depth, which an optimiser cannot subtract.
-FEWEST = 8  # Starts. Beyond the fewest, the search ends once three have found the best.
+# Starts. Beyond the fewest, the search ends once three have found the best.
+FEWEST = 8
 MOST = 32
+AGREEING = 3
+SAME_HEIGHT = 0.5  # In the log density.
+HOPELESS = 96  # If the model fails at this many points of the priors, the search gives up.
 SCOUTS = 3  # Of the fewest, these start far from the others, to find another mode.
+APART = 4  # Standard deviations. Nearer maxima are one mode.
+LIGHTEST = 7  # In the log of the mass. A mode this far below the first holds a thousandth of it.
+MOST_MODES = 8
 NEGLIGIBLE = 0.01  # A gain in the log density that is not worth another step.
 
 
@@ -45,46 +52,63 @@ def find_modes(
 
     Once the model has had this many `calls`, no further start is tried.
     """
-    scores = special.ndtri(
-        sobol_points(max(trials, 96), len(target.names), seed).clip(1e-9, 1 - 1e-9)
-    )
-    scores[0] = target.start
-    heights = np.empty(0)
-    for rows in (slice(0, min(trials, 32)), slice(min(trials, 32), 96), slice(96, None)):
-        if len(heights) >= trials and np.isfinite(heights).any() or not len(scores[rows]):
-            break
-        heights = np.r_[heights, _screen(target, scores[rows])]
-        if len(heights) >= 96 and not np.isfinite(heights).any():
-            reason = target.experiments.first_failure or "The log likelihood is never finite."
-            raise ModelError(
-                f"The model failed at all of {len(heights)} points from the priors. {reason}"
-            )
     found: list[Mode] = []
-    for start in _starts(scores[: len(heights)], heights):
+    findings = []
+    for start in _starts(*_screened_points(target, seed, trials)):
         advance("Finding a start", len(found), FEWEST if len(found) < FEWEST else MOST)
-        with contextlib.suppress(OutOfRuns):
+        try:
             if not found and not target.custom:
                 choose_steps(target, start, step)
             found.append(climb(target, start))
-            best = max(mode.height for mode in found)
-            unsure = len(found) < FEWEST or sum(mode.height > best - 0.5 for mode in found) < 3
-            if unsure and target.experiments.calls < calls:
-                continue
-        break
+        except OutOfRuns:
+            break
+        best = max(mode.height for mode in found)
+        agreeing = sum(mode.height > best - SAME_HEIGHT for mode in found)
+        if len(found) >= FEWEST and agreeing >= AGREEING:
+            break
+        if target.experiments.calls >= calls:
+            if agreeing < AGREEING:
+                findings.append(_about_short_search(len(found)))
+            break
     advance("Finding a start", 1, 1)
     if not found:
         raise ModelError(
             "The search for the best fit used up its runs. Raise max_runs, or narrow the priors."
         )
     modes = distinct(found)
-    findings = []
     if not target.custom:
         with contextlib.suppress(OutOfRuns):
             at_the_start = target.steps
-            findings = choose_steps(target, modes[0].scores, step)
+            findings += choose_steps(target, modes[0].scores, step)
             if (target.steps != at_the_start).any():
                 modes = distinct([climb(target, mode.scores) for mode in modes])
     return modes, findings
+
+
+def _about_short_search(starts: int) -> Finding:
+    cause = (
+        f"The search for the best fit ran out of calls at start {starts}, before {AGREEING} "
+        "starts agreed. It may have missed a better one."
+    )
+    return Finding("modes", cause, "Raise max_evaluations.")
+
+
+def _screened_points(target: Target, seed: int, trials: int) -> tuple[Array, Array]:
+    """Points of the priors with their heights: about `trials`, or more until one is possible."""
+    unit = sobol_points(max(trials, HOPELESS), len(target.names), seed)
+    scores = special.ndtri(unit.clip(1e-9, 1 - 1e-9))
+    scores[0] = target.start
+    heights = np.empty(0)
+    for batch in np.split(scores, [min(trials, MOST), HOPELESS]):
+        if not len(batch) or (len(heights) >= trials and np.isfinite(heights).any()):
+            break
+        heights = np.r_[heights, _screen(target, batch)]
+        if len(heights) >= HOPELESS and not np.isfinite(heights).any():
+            reason = target.experiments.first_failure or "The log likelihood is never finite."
+            raise ModelError(
+                f"The model failed at all of {len(heights)} points from the priors. {reason}"
+            )
+    return scores[: len(heights)], heights
 
 
 def _starts(scores: Array, heights: Array) -> Array:
@@ -106,10 +130,12 @@ def distinct(found: list[Mode]) -> list[Mode]:
     modes: list[Mode] = []
     for mode in sorted(found, key=lambda mode: -mode.height):
         shifts = ((mode.scores - other.scores, other) for other in modes)
-        if all(min(d @ mode.precision @ d, d @ other.precision @ d) > 16 for d, other in shifts):
+        if all(
+            min(d @ mode.precision @ d, d @ other.precision @ d) > APART**2 for d, other in shifts
+        ):
             modes.append(mode)
     modes.sort(key=lambda mode: -mode.log_mass)
-    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - 7][:8]
+    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - LIGHTEST][:MOST_MODES]
 
 
 def _screen(target: Target, scores: Array) -> Array:
@@ -178,7 +204,9 @@ def climb(target: Target, scores: Array) -> Mode:
             result = optimize.minimize(
                 lambda r: depth(r[None])[0], rest, method="L-BFGS-B", bounds=[(-5, 5)] * len(rest)
             )
-            rest, lowest, shifts = result.x, result.fun, 1e-3 * np.eye(len(rest))
+            rest = result.x
+            lowest = result.fun
+            shifts = 1e-3 * np.eye(len(rest))
             scores = np.r_[scores[:moving], rest]
             curves = (depth(rest + shifts) + depth(rest - shifts) - 2 * lowest) / 1e-6
         if before - lowest < 0.3:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import stats
 
 from ..coordinates import transport
+from ..coordinates.chart import varying
 from ..core.arrays import Array
 from ..core.errors import InputError, check_choice
 from ..core.findings import Finding
@@ -49,6 +50,7 @@ class Parameters:
         if {"chain", "draw"} & set(self.names):
             raise InputError("No parameter may be called chain or draw. Rename it.")
         self.units = {name: unit for inputs in self.sources for name, unit in inputs.units.items()}
+        self.constants = {name for inputs in self.sources for name in _constants(inputs)}
         self.findings: list[Finding] = []
         self.marginals: dict[str, Marginal] = {}  # Of the coordinates.
         self.tied: list[Tied] = []
@@ -122,6 +124,12 @@ class Parameters:
                 ranks = stats.rankdata(table, axis=0)
                 moved[tied.scores] = scores[np.abs(ranks[:-1] - ranks[-1]).sum(axis=1).argmin()]
         return moved
+
+
+def _constants(inputs: Inputs) -> list[str]:
+    if not isinstance(inputs, Samples):
+        return []
+    return [name for name, varies in zip(inputs.names, varying(inputs.values)) if not varies]
 
 
 def _centre(inputs: Inputs) -> Array:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import xarray as xr
 
+from ..core.digits import earned
 from ..core.files import PathLike, write_tree
 from ..core.findings import Finding, from_json, merge, to_json
 from ..core.summary import Exhibit, Summary
@@ -45,6 +46,16 @@ class Posterior:
         What the log likelihood was divided by.
     warnings : list of str
         The `findings`, as text.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> line = bp.Model(lambda p: np.outer(p["slope"], [1, 2, 3]), vectorized=True)
+    >>> posterior = bp.calibrate(line, [2.1, 3.9, 6.0], {"slope": stats.norm(0, 10)}, sigma=0.1)
+    >>> posterior.converged, posterior.samples.names
+    (True, ('slope',))
     """
 
     draws: xr.Dataset
@@ -124,11 +135,7 @@ class Posterior:
 
     def overview(self) -> Summary:
         table = self.summary().to_pandas()
-        forms = {"r_hat": ".3f", "ess_bulk": ".0f", "ess_tail": ".0f"}
-        rows = [
-            [str(name), *(format(row[k], forms.get(k, ".4g")) for k in table)]
-            for name, row in table.iterrows()
-        ]
+        rows = [[str(name), *_shown(row)] for name, row in table.iterrows()]
         verdict = "converged" if self.converged else "not converged"
         title = (
             f"Posterior of {len(self.samples)} draws from {self.evaluations} model calls; {verdict}"
@@ -142,3 +149,16 @@ class Posterior:
 
     def _repr_html_(self) -> str:
         return self.overview().html()
+
+
+def _shown(row: Any) -> list[str]:
+    """A parameter's summary as text. A skewed one gets the digits that its short side earns."""
+    spread = min(row["std"], row["median"] - row["q05"], row["q95"] - row["median"]) or row["std"]
+    forms = {"r_hat": ".3f", "ess_bulk": ".0f", "ess_tail": ".0f"}
+    uncertainties = {"mean": row["std"], "std": row["std"], "q95": row["q95"] - row["median"]}
+    return [
+        format(value, forms[key])
+        if key in forms
+        else earned(value, uncertainties.get(key) or spread)
+        for key, value in row.items()
+    ]

@@ -9,6 +9,8 @@ from ..coordinates.warps import Warp
 from ..core.arrays import Array
 from ..inputs.marginals import Marginal
 
+DECADES = 1000  # A range whose ends have a larger ratio is explored in its logarithm.
+
 
 class Priors:
     def __init__(self, marginals: Sequence[Marginal]) -> None:
@@ -30,7 +32,9 @@ class Priors:
                     ends = np.log(ends - self.origin[j])
                 self.shift[j] = ends[0]
                 self.scale[j] = ends[1] - ends[0]
-        self.quick, self.slow, self.log = quick, np.flatnonzero(~quick), self.log & quick
+        self.quick = quick
+        self.slow = np.flatnonzero(~quick)
+        self.log &= quick
 
     def _standard(self, x: Array) -> Array:
         return (
@@ -69,9 +73,17 @@ class Priors:
         """Maps that cover the whole support. The first suits a parameter not yet explored."""
         low = self.low[j]
         high = self.high[j]
-        decades = low >= 0 and (self.log[j] or high > 1000 * low)
-        options = [Warp("log", 0.0, 1.0)] * bool(low >= 0) + [Warp()]
-        options = options if decades else options[::-1]
-        options += [Warp("log", low, 1.0)] * bool(np.isfinite(low) and low != 0)
-        options += [Warp("log", high, -1.0)] * bool(np.isfinite(high))
-        return options + [Warp("logit", low, high)] * bool(np.isfinite(high - low))
+        logarithm = Warp("log", 0.0, 1.0)
+        if low < 0:
+            options = [Warp()]
+        elif self.log[j] or high > DECADES * low:
+            options = [logarithm, Warp()]
+        else:
+            options = [Warp(), logarithm]
+        if np.isfinite(low) and low != 0:
+            options.append(Warp("log", low, 1.0))
+        if np.isfinite(high):
+            options.append(Warp("log", high, -1.0))
+        if np.isfinite(high - low):
+            options.append(Warp("logit", low, high))
+        return options

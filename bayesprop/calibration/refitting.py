@@ -19,7 +19,7 @@ from ..core.findings import Finding
 from ..core.progress import advance
 from ..inputs.measure import stratified
 from .checkpoint import Checkpoint
-from .diagnostics import R_HAT, diagnose, worst
+from .diagnostics import R_HAT, worst
 from .differences import residuals, slopes
 from .modes import Mode
 from .sampler import ENSEMBLES
@@ -66,7 +66,7 @@ class Refitter:
             spent = state["work"] >= most_calls
             if len(state["draws"]) >= wanted or spent:
                 history = self._resampled(state["draws"], state["log_weights"], seed)
-                diagnostics = diagnose(target.reported(history), target.reported_names)
+                diagnostics = target.diagnose(history)
                 r_hat, size = worst(diagnostics)
                 if spent or (r_hat < R_HAT and size >= wanted):
                     checkpoint.save(state, force=True)

@@ -15,7 +15,7 @@ from ..core.arrays import Array
 from ..core.progress import advance
 from . import moves
 from .checkpoint import Checkpoint
-from .diagnostics import R_HAT, diagnose, lag_time, worst
+from .diagnostics import R_HAT, lag_time, worst
 from .modes import Mode
 from .proposal import Proposal, from_draws, from_modes, owners
 from .target import Target
@@ -183,9 +183,7 @@ class Sampler:
                 lag = lag_time(history)
                 goal = max(1.3 * wanted / walkers, 15) * lag
                 if len(history) >= 0.9 * goal or spent:
-                    diagnostics = diagnose(
-                        self.target.reported(history), self.target.reported_names
-                    )
+                    diagnostics = self.target.diagnose(history)
                     r_hat, size = worst(diagnostics)
                     if spent or (r_hat < R_HAT and size >= wanted):
                         self.checkpoint.save(state, force=True)

@@ -16,7 +16,6 @@ from ..running.identity import identify
 from .carrying import sample_beside
 from .checkpoint import Checkpoint
 from .checks import about_convergence
-from .diagnostics import diagnose
 from .modes import Mode, find_modes
 from .proposal import from_modes
 from .refitting import Refitter, about_refits
@@ -97,7 +96,7 @@ class Sampling:
             else:
                 budget = self.wanted, self.most_calls
                 history, findings = sample_beside(target, carry, modes[0], *budget, self.seed)
-                diagnostics = diagnose(target.reported(history), target.reported_names)
+                diagnostics = target.diagnose(history)
         findings += about_convergence(diagnostics, self.sampler, self.wanted)
         return Sampled(history, diagnostics, modes, validation, findings)
 
@@ -107,7 +106,7 @@ class Sampling:
         target = self.target
         if self.sampler == "laplace":
             history = _laplace(target, modes[0], wanted, np.random.default_rng(self.seed))
-            return history, diagnose(target.reported(history), target.reported_names)
+            return history, target.diagnose(history)
         if self.sampler == "refit":
             if target.frozen is None:
                 target.frozen = target.priors.from_scores(modes[0].scores[None])[0]

@@ -9,12 +9,14 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from scipy import stats
 
 from ..core.arrays import Array
 from ..core.errors import InputError, check_choice, show_point
 from ..inputs.marginals import as_marginal
 from ..running.model import describe
+from .diagnostics import diagnose
 from .error_model import ErrorModel
 from .experiments import Experiments
 from .parameters import Parameters
@@ -115,6 +117,12 @@ class Target:
         rows = x.reshape(-1, x.shape[-1])
         table = np.hstack([self.values(rows), rows[:, self.count : len(self.names)]])
         return table.reshape(*x.shape[:-1], -1)
+
+    def diagnose(self, history: Array) -> xr.Dataset:
+        """Of what is reported. A constant that came with a chain has nothing to diagnose."""
+        names = self.reported_names
+        moving = [k for k, name in enumerate(names) if name not in self.parameters.constants]
+        return diagnose(self.reported(history)[..., moving], [names[k] for k in moving])
 
     def predict(self, x: Array) -> Array:
         if self.stand_in:

@@ -37,7 +37,7 @@ def read_chain(
     sheet: str | None = None,
     group: str | None = None,
 ) -> Samples:
-    """Read one chain from a file, a pattern such as "out_*.csv", an object, or a list of those.
+    r"""Read one chain from a file, a pattern such as "out_*.csv", an object, or a list of those.
 
     It reads text, CSV and Excel tables, npy and npz, ArviZ, emcee and dynesty (files or objects),
     CmdStan, GetDist, Cobaya, Dakota and pybitup. Weights are kept. Bookkeeping columns are dropped,
@@ -45,6 +45,7 @@ def read_chain(
 
     Parameters
     ----------
+    source : path, pattern, object, or a list of those
     burn_in : int or float
         Steps to drop from the start of each file and walker, or below 1, their share.
     thin : int
@@ -57,6 +58,18 @@ def read_chain(
         As for `read_table`.
     group : str, optional
         Which run to read, in an HDF5 file that holds several.
+
+    Returns
+    -------
+    Samples
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bayesprop as bp
+    >>> _ = Path("draws.csv").write_text("lp__,a,b\n-3.1,0.5,2.2\n-2.9,0.7,2.1\n-3.4,0.4,2.6\n")
+    >>> bp.read_chain("draws.csv").names
+    ('a', 'b')
     """
     options = {"delimiter": delimiter, "decimal": decimal, "sheet": sheet}
     return combine(read_raw(source, group, **options), burn_in, thin, columns, names)

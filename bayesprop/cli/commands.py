@@ -81,10 +81,12 @@ def _conclude(stages: Any, results: dict[str, Any], shown: list[Finding], strict
     """Write the results, and show what the report shows: their summaries and their findings."""
     from ..study.publishing import publish
 
-    page, findings = publish(stages, results, shown)
+    page, (answers, findings) = publish(stages, results, shown)
     warn(*findings)
     for result in results.values():
         say(result.overview()._replace(findings=()).text() + "\n")
+    for answer in answers:
+        say(answer)
     kinds = {finding.kind for finding in findings}
     doubtful = [check for kind, check in CHECKS.items() if kind in kinds]
     if doubtful:

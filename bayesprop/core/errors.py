@@ -7,7 +7,17 @@ from typing import Any
 
 
 class BayespropError(Exception):
-    """A problem that the user can mend. The message names the cause and the remedy."""
+    """A problem that the user can mend. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import bayesprop as bp
+    >>> try:
+    ...     bp.marginal("normal", mean=1, std=-1)
+    ... except bp.BayespropError as error:
+    ...     print("std" in str(error))
+    True
+    """
 
 
 class InputError(BayespropError, ValueError):
@@ -19,7 +29,20 @@ class ModelError(BayespropError):
 
 
 class BayespropWarning(UserWarning):
-    """A result that was delivered but is doubtful."""
+    """A doubt about a result that was delivered. The result's `findings` keep it too.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    To stop a script at its first doubt:
+
+    >>> with warnings.catch_warnings(action="error", category=bp.BayespropWarning):
+    ...     inputs = bp.Distribution({"a": stats.norm()})
+    ...     bp.propagate(lambda p: p["a"], inputs, runs=10).findings
+    []
+    """
 
 
 def suggest(word: Any, choices: Iterable[str]) -> str:

@@ -15,7 +15,28 @@ def fekete_rule(
     """One point of the chain for each polynomial, chosen to interpolate well.
 
     The weights keep the whole chain's moments, but may be negative: see `condition_number`.
-    `warped` is as for `positive_rule`.
+
+    Parameters
+    ----------
+    inputs : Samples or Distribution
+    degree : int
+    q_norm : float
+        As for `orthonormal_basis`.
+    warped : bool
+        As for `positive_rule`.
+
+    Returns
+    -------
+    Rule
+        Its `points` and `weights`. Pass it to `propagate` as the `design`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bayesprop as bp
+    >>> chain = bp.Samples(np.random.default_rng(0).normal(size=(2000, 2)), ["a", "b"])
+    >>> len(bp.fekete_rule(chain, degree=3))
+    10
     """
     basis = orthonormal_basis(inputs, degree=degree, q_norm=q_norm, warped=warped)
     if len(basis) > 3000:

@@ -23,11 +23,32 @@ MAX_POINTS = 1_000_000
 def gauss_rule(
     inputs: Inputs, *, degree: int = 4, sparse: bool = False, warped: bool = False
 ) -> Rule:
-    """A tensor grid, or with `sparse` a Smolyak grid, that is exact up to `degree`.
+    """A grid of Gauss nodes that is exact up to `degree`.
 
     Independent inputs get each distribution's own nodes. Others get Gauss-Hermite nodes after
     whitening (Lacroix 2020, section 5.3.4), which is exact only as far as they are Gaussian.
-    `warped` is as for `positive_rule`.
+
+    Parameters
+    ----------
+    inputs : Samples or Distribution
+    degree : int
+    sparse : bool
+        Smolyak's grid, which has far fewer points in many dimensions.
+    warped : bool
+        As for `positive_rule`.
+
+    Returns
+    -------
+    Rule
+        Its `points` and `weights`. Pass it to `propagate` as the `design`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> rule = bp.gauss_rule(bp.Distribution({"x": stats.norm()}), degree=4)
+    >>> round(float(rule.weights @ rule.points[:, 0] ** 4), 6)
+    3.0
     """
     check_inputs(inputs)
     check_count("degree", degree, 0)

@@ -36,11 +36,28 @@ def design_points(
 
     Parameters
     ----------
+    inputs : Samples or Distribution
     runs : int
         How many. A chain with fewer distinct rows gives them all.
     design : str
         "auto", "monte_carlo", "latin_hypercube", "sobol", "halton", "r_sequence" or
         "quadratic_resampling"; or "roots", which takes `degree` in place of `runs`.
+    degree : int, optional
+        For "roots".
+    seed : int
+
+    Returns
+    -------
+    (n, d) array
+        In the order of `inputs.names`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
+    >>> bp.design_points(inputs, runs=20).shape
+    (20, 2)
     """
     check_inputs(inputs)
     check_choice("design", design, (name for name in DESIGNS if name not in RULES))

@@ -24,11 +24,34 @@ def positive_rule(
 ) -> Rule:
     """A few of the chain's points, with positive weights that keep its moments up to `degree`.
 
-    They are moments of the parameters themselves, or with `warped` of the coordinates that
-    `orthonormal_basis` finds, which integrates a model on a curved ridge far better.
-    There are at most as many points as moments. A `Distribution` is first replaced by
-    quasi-random draws. `method` is "halving" (Tchernychova and Lyons 2016), or
-    "linear_program" as a slower cross-check.
+    There are at most as many points as moments.
+
+    Parameters
+    ----------
+    inputs : Samples or Distribution
+        A `Distribution` is first replaced by quasi-random draws.
+    degree : int
+    q_norm : float
+        As for `orthonormal_basis`.
+    warped : bool
+        Keep the moments of the coordinates that `orthonormal_basis` finds, and not those of the
+        parameters themselves. That integrates a model on a curved ridge far better.
+    method : {"halving", "linear_program"}
+        The first follows Tchernychova and Lyons (2016). The second is a slower cross-check.
+
+    Returns
+    -------
+    Rule
+        Its `points` and `weights`. Pass it to `propagate` as the `design`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bayesprop as bp
+    >>> chain = bp.Samples(np.random.default_rng(0).normal(size=(2000, 2)), ["a", "b"])
+    >>> rule = bp.positive_rule(chain, degree=2)
+    >>> len(rule), np.allclose(rule.weights @ rule.points**2, (chain.values**2).mean(axis=0))
+    (6, True)
     """
     check_inputs(inputs)
     check_choice("method", method, ("halving", "linear_program"))

@@ -28,6 +28,19 @@ class Distribution:
         themselves (Nataf's model), or of their ranks. For normal parameters the first two agree.
     units : mapping, optional
         Units by parameter name, for plots.
+
+    Returns
+    -------
+    Distribution
+        Inputs for `propagate`, or a prior for `calibrate`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"density": stats.norm(450, 25), "layers": stats.randint(1, 5)})
+    >>> inputs.draw(1000, seed=0).shape
+    (1000, 2)
     """
 
     def __init__(

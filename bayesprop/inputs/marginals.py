@@ -204,12 +204,20 @@ def marginal(
         With `mean` and `std`: normal, lognormal, gumbel, weibull, gamma, uniform, logistic or
         laplace. With `lower` and `upper` alone: uniform or loguniform. Otherwise the name of any
         distribution in `scipy.stats`, with its own `arguments`.
+    mean, std : float, optional
     lower, upper : float, optional
         Truncation. `mean` and `std` describe the distribution before it is truncated.
+    **arguments
+        Those of the SciPy distribution, by their names.
+
+    Returns
+    -------
+    SciPy distribution
 
     Examples
     --------
-    >>> round(float(marginal("gumbel", mean=5e4, std=7.5e3).std()))
+    >>> import bayesprop as bp
+    >>> round(float(bp.marginal("gumbel", mean=5e4, std=7.5e3).std()))
     7500
     """
     low = -np.inf if lower is None else lower

@@ -69,9 +69,27 @@ def cloud(inputs: Inputs, size: int | None = None, seed: Seed = 0) -> tuple[Arra
 def join(*parts: Inputs, seed: Seed = 0) -> Inputs:
     """Join inputs that are independent of each other.
 
-    Distributions alone give a `Distribution`. With a chain among the parts the result is
-    `Samples`: each row of the first chain, repeated if it has fewer than 32,768, beside
-    quasi-random draws of the rest.
+    Parameters
+    ----------
+    *parts : Samples or Distribution
+        Their parameters must have different names.
+    seed : int
+        For the draws that go beside a chain.
+
+    Returns
+    -------
+    Distribution or Samples
+        Distributions alone give a `Distribution`. With a chain among the parts, the result holds each
+        row of the first chain, repeated if it has fewer than 32,768, beside draws of the rest.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> chain = bp.Samples(np.random.default_rng(0).normal(size=(2000, 2)), ["a", "b"])
+    >>> bp.join(chain, bp.Distribution({"flux": stats.norm(50e3, 1e3)})).names
+    ('a', 'b', 'flux')
     """
     for part in parts:
         check_inputs(part)

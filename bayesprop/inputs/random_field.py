@@ -38,11 +38,29 @@ class RandomField:
     modes : int, optional
         By default, as many as hold 99% of the variance.
 
+    Returns
+    -------
+    RandomField
+        A function from the parameters to the values at `points`.
+
     Attributes
     ----------
     inputs : Distribution
     captured : float
         The share of the variance that the modes hold.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> field = bp.RandomField(
+    ...     "k", np.linspace(0, 1, 50), marginal=stats.lognorm(0.2), length=0.5, modes=3
+    ... )
+    >>> field.inputs.names
+    ('k_1', 'k_2', 'k_3')
+    >>> field({"k_1": 0.5, "k_2": 0.0, "k_3": -1.0}).shape
+    (50,)
     """
 
     def __init__(

@@ -123,10 +123,22 @@ class Samples:
     units : mapping, optional
         Units by parameter name, for plots.
 
+    Returns
+    -------
+    Samples
+        Inputs for `propagate`, or a prior for `calibrate`.
+
     Attributes
     ----------
     findings : list
         The doubts about these draws, from their reader or their calibration.
+
+    Examples
+    --------
+    >>> import bayesprop as bp
+    >>> chain = bp.Samples([[1e4, 7.0e4], [2e4, 7.3e4]], ["A", "E"], weights=[1, 3])
+    >>> chain.weights.tolist()
+    [0.25, 0.75]
     """
 
     def __init__(

@@ -14,17 +14,83 @@ from .style import COLOURS, GREY, axes, colour, label, legend
 
 
 def fit(posterior: Posterior, output: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The observations, with the posterior mean and the 95% predictive band."""
+    """The observations, with the posterior mean and the 95% predictive band.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    output : str, optional
+        By default, the first.
+    ax : Axes, optional
+        Where to draw. By default, a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> line = bp.Model(lambda p: np.outer(p["slope"], [1, 2, 3]), vectorized=True)
+    >>> posterior = bp.calibrate(line, [2.1, 3.9, 6.0], {"slope": stats.norm(0, 10)}, sigma=0.1)
+    >>> ax = bp.plots.fit(posterior)
+    """
     return _checks(posterior.checks, output, axes(ax), centred=False)
 
 
 def residuals(posterior: Posterior, output: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Observed less predicted, inside the 95% predictive band."""
+    """Observed less predicted, inside the 95% predictive band.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    output : str, optional
+        By default, the first.
+    ax : Axes, optional
+        Where to draw. By default, a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> line = bp.Model(lambda p: np.outer(p["slope"], [1, 2, 3]), vectorized=True)
+    >>> posterior = bp.calibrate(line, [2.1, 3.9, 6.0], {"slope": stats.norm(0, 10)}, sigma=0.1)
+    >>> ax = bp.plots.residuals(posterior)
+    """
     return _checks(posterior.checks, output, axes(ax), centred=True)
 
 
 def comparison(result: Comparison, output: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The measurements, with the predicted median and its band."""
+    """The measurements, with the predicted median and its band.
+
+    Parameters
+    ----------
+    result : Comparison
+    output : str, optional
+        By default, the first.
+    ax : Axes, optional
+        Where to draw. By default, a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> import bayesprop as bp
+    >>> slopes = xr.DataArray(np.linspace(1, 3, 101), dims="sample")
+    >>> predicted = slopes * xr.DataArray([0.0, 10.0], {"time": [0, 10]})
+    >>> ax = bp.plots.comparison(bp.compare(predicted, xr.DataArray([4.1, 9.8], {"time": [2, 5]})))
+    """
     if not isinstance(result, Comparison):
         raise InputError(f"Pass what bp.compare returns, not {type(result).__name__}.")
     return _checks(result.points.rename(median="mean"), output, axes(ax), centred=False)
@@ -67,7 +133,29 @@ def _scaled(values: Array, name: str, units: str) -> tuple[Array, str]:
 
 
 def trace(posterior: Posterior, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """One walker of each independent ensemble. They should overlap, with no drift."""
+    """One walker of each independent ensemble. They should overlap, with no drift.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    parameter : str, optional
+        By default, the first.
+    ax : Axes, optional
+        Where to draw. By default, a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> line = bp.Model(lambda p: np.outer(p["slope"], [1, 2, 3]), vectorized=True)
+    >>> posterior = bp.calibrate(line, [2.1, 3.9, 6.0], {"slope": stats.norm(0, 10)}, sigma=0.1)
+    >>> ax = bp.plots.trace(posterior)
+    """
     ax = axes(ax)
     name = parameter or posterior.samples.names[0]
     check_choice("parameter", name, map(str, posterior.draws))
@@ -83,7 +171,26 @@ def trace(posterior: Posterior, parameter: str | None = None, *, ax: Axes | None
 def pairs(
     inputs: Posterior | Inputs, parameters: list[str] | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Each parameter against each other, by default for the first twelve."""
+    """Each parameter against each other, by default for the first twelve.
+
+    Parameters
+    ----------
+    inputs : Posterior, Samples or Distribution
+    parameters : list of str, optional
+    ax : Axes, optional
+        Where to draw. By default, a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bayesprop as bp
+    >>> chain = bp.Samples(np.random.default_rng(0).normal(size=(2000, 2)), ["a", "b"])
+    >>> ax = bp.plots.pairs(chain)
+    """
     source = inputs.samples if isinstance(inputs, Posterior) else inputs
     check_inputs(source)
     names = parameters or list(source.names[:12])

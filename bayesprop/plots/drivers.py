@@ -13,7 +13,31 @@ SHOWN = len(COLOURS)
 def shapley(
     surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
 ) -> Axes:
-    """Shapley effects, stacked over time. Blank where the output has no variance."""
+    """Shapley effects, stacked over time. Blank where the output has no variance.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+    output : str, optional
+        If there are several.
+    at : mapping, optional
+        A place, such as `{"depth": 0.004}`. By default it is where the spread is wide.
+    ax : Axes, optional
+        Where to draw. By default, a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
+    >>> surrogate = bp.propagate(lambda p: p["a"] + p["b"] * np.arange(5), inputs, runs=10)
+    >>> ax = bp.plots.shapley(surrogate)
+    """
     ax = axes(ax)
     free, place = cut(surrogate, output, at, 1)
     whole = statistic(surrogate, "shapley", output)
@@ -48,7 +72,31 @@ def shapley(
 def ancova(
     surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
 ) -> Axes:
-    """The largest ANCOVA terms at one place, each with its structural and correlative part."""
+    """The largest ANCOVA terms at one place, each with its structural and correlative part.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+    output : str, optional
+        If there are several.
+    at : mapping, optional
+        A place, such as `{"depth": 0.004}`. By default it is where the spread is wide.
+    ax : Axes, optional
+        Where to draw. By default, a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
+    >>> surrogate = bp.propagate(lambda p: p["a"] + p["b"] * np.arange(5), inputs, runs=10)
+    >>> ax = bp.plots.ancova(surrogate)
+    """
     ax = axes(ax)
     place = focus(surrogate, output, at)
     whole = statistic(surrogate, "ancova", output)

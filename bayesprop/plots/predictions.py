@@ -9,7 +9,7 @@ from ..propagation.sizing import Sizing
 from ..results import sampling
 from ..results.surrogate import Surrogate
 from .style import COLOURS, GREY, axes, colour, label, label_of, legend, text
-from .views import Place, amount, cut, describe, focus, positions, statistic
+from .views import Place, cut, describe, focus, positions, statistic, tick
 
 
 def bands(
@@ -23,8 +23,32 @@ def bands(
 ) -> Axes:
     """The median and 98% band over time, at up to six places. For one number, its density.
 
-    `centred` subtracts the median, to show a band that is too thin to see. `measured` shows the
-    band of a new measurement, as from `Surrogate.predictive`.
+    Parameters
+    ----------
+    surrogate : Surrogate
+    output : str, optional
+        If there are several.
+    centred : bool
+        Subtract the median, to show a band that is too thin to see.
+    measured : bool
+        Show the band of a new measurement, as from `Surrogate.predictive`.
+    at : mapping, optional
+        A place, such as `{"depth": 0.004}`. By default it is where the spread is wide.
+    ax : Axes, optional
+        Where to draw. By default, a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
+    >>> surrogate = bp.propagate(lambda p: p["a"] + p["b"] * np.arange(5), inputs, runs=10)
+    >>> ax = bp.plots.bands(surrogate)
     """
     ax = axes(ax)
     free, place = cut(surrogate, output, at, 2)
@@ -58,7 +82,7 @@ def bands(
         legend(
             ax,
             handles,
-            [amount(v) for v in levels[free[1]].values[picks].tolist()],
+            [tick(levels[free[1]].values, k) for k in picks],
             label_of(levels[free[1]]),
         )
     ax.set(xlabel=label_of(levels[free[0]]), ylabel=label_of(whole, "deviation of " * centred))
@@ -73,7 +97,32 @@ def field_map(
     at: Place = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The "mean", "std", "error" or "presence" over two dimensions, such as time and depth."""
+    """A statistic over two dimensions, such as time and depth.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+    output : str, optional
+        If there are several.
+    show : {"mean", "std", "error", "presence"}
+    at : mapping, optional
+        A place, such as `{"depth": 0.004}`. By default it is where the spread is wide.
+    ax : Axes, optional
+        Where to draw. By default, a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
+    >>> surrogate = bp.propagate(lambda p: p["a"] + p["b"] * np.tri(4), inputs, runs=10)
+    >>> ax = bp.plots.field_map(surrogate, show="std")
+    """
     prefixes = {"mean": "mean ", "std": "std of ", "error": "error in ", "presence": "chance of a "}
     check_choice("statistic to show", show, prefixes)
     free, place = cut(surrogate, output, at, 2)
@@ -105,7 +154,31 @@ def field_map(
 def error(
     surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
 ) -> Axes:
-    """The surrogate's estimated error beside the standard deviation."""
+    """The surrogate's estimated error beside the standard deviation.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+    output : str, optional
+        If there are several.
+    at : mapping, optional
+        A place, such as `{"depth": 0.004}`. By default it is where the spread is wide.
+    ax : Axes, optional
+        Where to draw. By default, a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
+    >>> surrogate = bp.propagate(lambda p: p["a"] + p["b"] * np.arange(5), inputs, runs=10)
+    >>> ax = bp.plots.error(surrogate)
+    """
     ax = axes(ax)
     free, place = cut(surrogate, output, at, 1)
     fields = [statistic(surrogate, kind, output) for kind in ("std", "error")]
@@ -130,7 +203,31 @@ def error(
 def exceedance(
     surrogate: Surrogate, output: str | None = None, *, at: Place = None, ax: Axes | None = None
 ) -> Axes:
-    """The probability of exceeding each value, with twice its sampling error."""
+    """The probability of exceeding each value, with twice its sampling error.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+    output : str, optional
+        If there are several.
+    at : mapping, optional
+        A place, such as `{"depth": 0.004}`. By default it is where the spread is wide.
+    ax : Axes, optional
+        Where to draw. By default, a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
+    >>> surrogate = bp.propagate(lambda p: p["a"] + p["b"] * np.arange(5), inputs, runs=10)
+    >>> ax = bp.plots.exceedance(surrogate)
+    """
     ax = axes(ax)
     place = focus(surrogate, output, at)
     field = statistic(surrogate, "mean", output)
@@ -160,7 +257,29 @@ def exceedance(
 
 
 def sizing(result: Sizing, *, ax: Axes | None = None) -> Axes:
-    """The probability of meeting the limit, by the value of the design variable."""
+    """The probability of meeting the limit, by the value of the design variable.
+
+    Parameters
+    ----------
+    result : Sizing
+    ax : Axes, optional
+        Where to draw. By default, a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"load": stats.norm(100, 10)})
+    >>> sizing = bp.size(
+    ...     lambda p: p["load"] - 20 * p["thickness"], inputs,
+    ...     variable="thickness", between=(0, 5), limit=80, probability=0.99, runs=12,
+    ... )
+    >>> ax = bp.plots.sizing(sizing)
+    """
     ax = axes(ax)
     details = result.details
     ax.plot(details["design"], details["success"], color="black")

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.arrays import Array
+from ..core.digits import EXACT_DIGITS, exact, with_units
 from ..core.errors import check_choice
 from ..core.findings import warn
 from ..core.listening import listening
@@ -17,7 +18,9 @@ from ..sensitivity.shapley import shapley
 from ..sensitivity.shares import check_surrogate
 
 Place = Mapping[Any, Any] | None
-LEVELS = [0.01, 0.5, 0.99]
+LEVELS = [0.01, 0.5, 0.99]  # The ends of the 98% band, and the median.
+FEWEST_DIGITS = 4
+MOST_FOR_PAIRS = 12  # Parameters. With more, ANCOVA lists no pair.
 STATISTICS: dict[str, Callable[[Surrogate], xr.Dataset]] = {
     "mean": Surrogate.mean,
     "std": Surrogate.std,
@@ -26,7 +29,7 @@ STATISTICS: dict[str, Callable[[Surrogate], xr.Dataset]] = {
     "error": lambda s: s.local_error,
     "presence": lambda s: s.presence(),
     "shapley": shapley,
-    "ancova": lambda s: ancova(s, order=1 + (len(s.inputs.names) <= 12)),
+    "ancova": lambda s: ancova(s, order=2 if len(s.inputs.names) <= MOST_FOR_PAIRS else 1),
 }
 _known: weakref.WeakKeyDictionary[Surrogate, dict[str, Any]] = weakref.WeakKeyDictionary()
 
@@ -94,12 +97,22 @@ def positions(field: xr.DataArray, dim: Hashable) -> Array:
     return values if values.dtype.kind in "fiuM" else np.arange(len(values))
 
 
-def amount(value: Any, units: str = "", digits: int = 4) -> str:
-    shown = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
-    return shown if units in ("", "1") else f"{shown} {units}"
-
-
 def describe(field: xr.DataArray, place: Mapping[Hashable, int]) -> str:
     """Such as "time 60 s, depth 0.012 m"."""
-    parts = ((d, field[d][place[d]]) for d in field.dims if d in place)
-    return ", ".join(f"{d} {amount(c.item(), c.attrs.get('units', ''))}" for d, c in parts)
+    parts = []
+    for dim in field.dims:
+        if dim in place:
+            position = tick(field[dim].values, place[dim])
+            parts.append(f"{dim} {with_units(position, field[dim].attrs.get('units', ''))}")
+    return ", ".join(parts)
+
+
+def tick(grid: Array, index: int) -> str:
+    """A coordinate, with enough digits to tell it from its neighbours."""
+    value = grid.tolist()[index]
+    if not isinstance(value, float):
+        return str(value)
+    for digits in range(FEWEST_DIGITS, EXACT_DIGITS):
+        if len({f"{other:.{digits}g}" for other in grid.tolist()}) == len(set(grid.tolist())):
+            return exact(float(f"{value:.{digits}g}"))
+    return repr(value)

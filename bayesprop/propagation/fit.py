@@ -43,6 +43,7 @@ def fit(
 
     Parameters
     ----------
+    inputs : Samples or Distribution
     x : (n, d) array, or columns by name
     y : (n, ...) array, a dict of those, or xarray
         The first dimension, or the one called "sample", runs over the points. A run in which an
@@ -59,6 +60,20 @@ def fit(
         The most terms for one output, the constant included.
     guide : model, optional
         A cheap model of the same parameters, as for `propagate`.
+
+    Returns
+    -------
+    Surrogate
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
+    >>> x = bp.design_points(inputs, runs=15)
+    >>> surrogate = bp.fit(inputs, x, {"area": x[:, 0] ** 2})
+    >>> round(float(surrogate.mean()["area"]), 2)
+    9.0
     """
     check_inputs(inputs)
     fitter = Fitter(inputs, method, degree, q_norm, rank, anisotropy, max_terms)

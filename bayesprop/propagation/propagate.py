@@ -51,18 +51,23 @@ def propagate(
 
     Parameters
     ----------
+    model : function, Model or ExternalModel
+        From `{name: value}` to a number, an array, a dict of those, or xarray.
+    inputs : Samples or Distribution
     runs : int
         How many times to call the model, failed calls included. A hard cap.
     tolerance : float
         In place of `runs`: add runs until every output's `error` is below this, or until
         `max_runs` (1,000 by default). `Surrogate.converged` says which. Later runs go where the
         error is.
+    max_runs : int, optional
     guide : model, optional
         A cheap model of the same parameters, whose outputs serve as coordinates. It may be crude,
         and have other outputs. It runs about 10,000 times, which `runs` does not count.
     limit : float, or one for each of some outputs by name, optional
         The later runs go where the output's peak is near this, which sharpens `exceedance` there.
         A model with several outputs needs the name, as in `{"temperature": 450}`.
+    seed : int
     executor : concurrent.futures.Executor or Dask client, optional
     workers : int, optional
         In place of `executor`: this many local processes.
@@ -80,6 +85,19 @@ def propagate(
         As for `fit`. With `method="direct"`, a cheap model is run on random draws, 2,000 by
         default, and the statistics are those of the runs themselves. For projection,
         a named rule is built for twice the `degree`.
+
+    Returns
+    -------
+    Surrogate
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
+    >>> surrogate = bp.propagate(lambda p: p["a"] + p["b"], inputs, runs=10)
+    >>> round(float(surrogate.quantile(0.99)["y"]), 1)
+    11.6
     """
     check_inputs(inputs)
     budget = Budget(runs, tolerance, max_runs)
@@ -156,6 +174,7 @@ def carry_out(
         runner.retry_failed |= site.retry_failed
         surrogate = plan.run(fitter, Campaign(runner, inputs, plan.name, seed))
     surrogate.seed = int(seed)
+    surrogate.fixed = model.fixed_numbers(inputs.names)
     deliver(surrogate)
     surrogate.warnings += early
     return surrogate

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from ..core.digits import earned, with_units
 from ..core.errors import InputError, check_between, check_count
 from ..core.files import PathLike, write_tree
 from ..core.findings import Finding, merge, warn
@@ -64,12 +65,21 @@ class Sizing:
         """As netCDF, with the surrogate. `bp.load` reads it."""
         write_tree(path, "sizing", self.surrogate.to_groups() | {"sizing": self.details})
 
+    def shown(self, value: float) -> str:
+        """A design value as text, to a thousandth of the range that was searched."""
+        span = float(np.ptp(self.details["design"].values))
+        return with_units(earned(value, span / 100), self.details.attrs["units"])
+
     def overview(self) -> Summary:
         about = self.details.attrs
         title = f"{about['variable']} that keeps {about['output']} under {about['limit']:g}"
-        cases = f"with probability {about['probability']:g}", "nominal", "ignoring correlation"
-        values = (f"{value:.5g}" for value in (self.value, self.nominal, self.independent))
-        return Summary(title, [("case", about["variable"]), *zip(cases, values)], self.findings)
+        cases = {
+            f"with probability {about['probability']:g}": self.value,
+            "nominal": self.nominal,
+            "ignoring correlation": self.independent,
+        }
+        rows = [(case, self.shown(value)) for case, value in cases.items() if np.isfinite(value)]
+        return Summary(title, [("case", about["variable"]), *rows], self.findings)
 
     def __repr__(self) -> str:
         return self.overview().text()
@@ -101,10 +111,48 @@ def size(
     """Find the `variable` at which the peak of `output` stays under `limit` with `probability`.
 
     One surrogate covers the inputs and the range `between`, with its later runs near the limit.
-    Then `confirm` true runs, at the answer and at the draws nearest the limit, measure the
-    surrogate's bias there and remove it. `compare` also sizes with the correlation ignored, which
-    takes as many runs again. `units` are the variable's. The other options are those of
-    `propagate`.
+    Then true runs, at the answer and at the draws nearest the limit, measure the surrogate's bias
+    there and remove it.
+
+    Parameters
+    ----------
+    model : function, Model or ExternalModel
+        It gets the `variable` beside the parameters.
+    inputs : Samples or Distribution
+    variable : str
+    between : (low, high)
+        The range in which the answer lies.
+    limit, probability : float
+    output : str, optional
+        If the model has several.
+    runs : int
+        For the surrogate.
+    confirm : int
+        Further runs at the answer.
+    compare : bool
+        Also size with the correlation ignored, which takes as many runs again.
+    units : str
+        Of the variable.
+    guide, seed, executor, workers, store, adopt
+        As for `propagate`.
+
+    Returns
+    -------
+    Sizing
+        Its `value` is the answer, and `nominal` is that for the parameters' medians. It also has
+        `independent`, `details`, `surrogate`, `findings` and `save`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"load": stats.norm(100, 10)})
+    >>> sizing = bp.size(
+    ...     lambda p: p["load"] - 20 * p["thickness"], inputs,
+    ...     variable="thickness", between=(0, 5), limit=80, probability=0.99, runs=12,
+    ... )
+    >>> round(sizing.value, 2), round(sizing.nominal, 2)
+    (2.16, 1.0)
     """
     check_inputs(inputs)
     check_between("probability", probability, 0, 1)

@@ -1,50 +1,116 @@
 """The answer in plain words."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..calibration.comparison import Comparison
 from ..calibration.posterior import Posterior
-from ..plots.views import amount, describe, focus, statistic, was_measured
+from ..core.digits import earned, exact, with_units
+from ..plots.views import LEVELS, was_measured
 from ..propagation.sizing import Sizing
 from ..results.surrogate import Surrogate
+from .estimates import Estimate
+
+MOST_DRIVERS = 3
+LEAST_SHARE = 0.05  # Of the variance. A smaller driver is not named.
+NOT_REACHED = "not reached"
 
 
-def about_sizing(sizing: Sizing) -> str:
+class Answer(NamedTuple):
+    """What is asked, its value, and sentences on how far that can be trusted."""
+
+    name: str
+    value: str
+    details: list[str]
+
+    def __str__(self) -> str:
+        return " ".join([f"{self.name}: {self.value}.", *self.details])
+
+
+def about_sizing(sizing: Sizing) -> Answer:
     about = sizing.details.attrs
-    units = sizing.details.attrs["units"]
-    limit = amount(
-        float(about["limit"]), sizing.surrogate.outputs[about["output"]].attrs.get("units", "")
-    )
-    words = (
-        f"A {about['variable']} of {amount(sizing.value, units)} keeps {about['output']} under "
-        f"{limit} with probability {about['probability']:g}."
-    )
-    for lead, value in (
-        ("Nominal values give", sizing.nominal),
-        ("Ignoring the correlation gives", sizing.independent),
-    ):
-        words += f" {lead} {amount(value, units)}." if np.isfinite(value) else ""
-    return words
+    output_units = sizing.surrogate.outputs[about["output"]].attrs.get("units", "")
+    limit = with_units(exact(float(about["limit"])), output_units)
+    details = [
+        f"It keeps {about['output']} under {limit} with probability {about['probability']:g}."
+    ]
+    if np.isfinite(sizing.nominal):
+        details.append(f"Nominal values give {sizing.shown(sizing.nominal)}.")
+    if np.isfinite(sizing.independent):
+        details.append(f"Ignoring the correlation gives {sizing.shown(sizing.independent)}.")
+    return Answer(about["variable"], sizing.shown(sizing.value), details)
 
 
-def about_output(surrogate: Surrogate, name: str) -> str:
-    place = focus(surrogate, name)
-    levels = statistic(surrogate, "quantile", name)
-    low, middle, high = levels.isel(place).values.tolist()
-    if not high > low:
-        return f"{name} does not vary with the parameters."
-    digits = int(np.clip(np.log10(max(abs(low), abs(high)) / (high - low)) + 3, 3, 12))
-    digits = max(digits, len(f"{abs(high):.0f}")) if abs(high) < 1e6 else digits
-    values = [amount(v, levels.attrs.get("units", ""), digits) for v in (middle, low, high)]
-    lead = f"At {describe(levels, place)}, " if place else ""
-    words = f"{lead}{name} is {values[0]}, with 98% between {values[1]} and {values[2]}."
-    if was_measured(surrogate, name):
-        ends = statistic(surrogate, "predictive", name).isel(place).values[[0, 2]].tolist()
-        wider = " and ".join(amount(end, levels.attrs.get("units", ""), digits) for end in ends)
-        words += f" A new measurement should lie between {wider}."
-    shares = statistic(surrogate, "shapley", name).isel(place).to_series().dropna().nlargest(3)
-    drivers = ", ".join(f"{key} ({share:.0%})" for key, share in shares.items() if share > 0.05)
-    return words + (f" Its main drivers: {drivers}." if drivers else "")
+def about_quantity(surrogate: Surrogate, estimate: Estimate) -> Answer:
+    low, median, high = estimate.band
+    if np.isnan(median):
+        return Answer(estimate.name, "none", [f"{estimate.output} exists there in no draw."])
+    if estimate.spread:
+        details = [f"The 98% band is {_shown(estimate, low)} to {_shown(estimate, high)}."]
+    elif np.isfinite(median):
+        details = [f"{estimate.name} does not vary with the parameters."]
+    else:
+        details = []
+    details += _about_measurement(surrogate, estimate)
+    details += _about_limits(estimate)
+    if never := np.isinf(estimate.draws).mean():
+        details.append(f"In {_share(never, estimate)} of the draws, the run ends before that.")
+    if missing := np.isnan(estimate.draws).mean():
+        details.append(f"It does not exist in {_share(missing, estimate)} of the draws.")
+    if estimate.still_rising:
+        details.append("The output is still rising at the last time.")
+    if estimate.shares is not None:
+        largest = estimate.shares[estimate.shares > LEAST_SHARE].nlargest(MOST_DRIVERS)
+        if drivers := ", ".join(f"{name} ({share:.0%})" for name, share in largest.items()):
+            details.append(f"Main drivers: {drivers}.")
+    return Answer(estimate.name, _shown(estimate, median), details)
+
+
+def _shown(estimate: Estimate, value: float) -> str:
+    if np.isinf(value):
+        return NOT_REACHED
+    return with_units(earned(value, estimate.spread), estimate.units)
+
+
+def _share(share: float, estimate: Estimate) -> str:
+    """A share of the draws in percent. Its digits follow from its sampling error."""
+    one_draw = 1 / estimate.independent_draws
+    if share in (0, 1):
+        return f"{share:.0%}"
+    if min(share, 1 - share) < one_draw:
+        return "nearly all" if share > 0.5 else "nearly none"
+    error = np.sqrt(share * (1 - share) * one_draw)
+    return f"{earned(100 * share, 1000 * error)}%"  # One digit of the error is enough.
+
+
+def _about_limits(estimate: Estimate) -> list[str]:
+    probability = estimate.probability
+    if np.isnan(probability):
+        return []
+    limits = {"at least": estimate.quantity.lower_limit, "at most": estimate.quantity.limit}
+    stated = " and ".join(
+        f"{words} {with_units(exact(float(limit)), estimate.units)}"
+        for words, limit in limits.items()
+        if limit is not None
+    )
+    count = estimate.independent_draws
+    if min(probability, 1 - probability) * count < 1:
+        verb = "met" if probability > 0.5 else "missed"
+        # The rule of three: what no draw shows can still happen this often (Hanley 1983).
+        odds = earned(count / 3, count / 3)
+        return [f"The limit of {stated} is {verb}, but for a chance of under 1 in {odds}."]
+    return [f"The limit of {stated} is met with a probability of {_share(probability, estimate)}."]
+
+
+def _about_measurement(surrogate: Surrogate, estimate: Estimate) -> list[str]:
+    if estimate.quantity.reaches is not None or not was_measured(surrogate, estimate.output):
+        return []
+    scatter = surrogate.response.scatter(estimate.output)
+    offsets = np.random.default_rng(0).normal(0, scatter, len(estimate.existing))
+    low, _, high = np.quantile(estimate.existing + offsets, LEVELS)
+    ends = [with_units(earned(end, (high - low) / 2), estimate.units) for end in (low, high)]
+    return [f"A new measurement should lie between {ends[0]} and {ends[1]}."]
 
 
 def about_posterior(posterior: Posterior, stage: str) -> str:
@@ -60,7 +126,9 @@ def about_posterior(posterior: Posterior, stage: str) -> str:
 def about_comparison(comparison: Comparison) -> list[str]:
     sentences = []
     for output, own in comparison.scores.to_dataframe().groupby("output", sort=False):
-        error = amount(float(np.sqrt(np.mean(own["error"] ** 2))), own["output_units"].iloc[0], 2)
+        error = with_units(
+            f"{np.sqrt(np.mean(own['error'] ** 2)):.2g}", own["output_units"].iloc[0]
+        )
         sentences.append(
             f"The {comparison.level:.0%} band holds {own['coverage'].mean():.0%} of the measured "
             f"{output}, and the median is off by {error} (root mean square)."

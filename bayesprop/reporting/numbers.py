@@ -1,14 +1,18 @@
 """A surrogate's statistics as one Dataset, and every result as CSV tables."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from ..plots.views import STATISTICS, statistic, was_measured
+from ..plots.views import LEVELS, STATISTICS, statistic, was_measured
 from ..results.surrogate import Surrogate
+from .estimates import Estimate
 from .results import Results
+
+LONGEST_NAME = 40  # Letters of an output's name that go into its file's.
 
 
 def statistics(surrogate: Surrogate) -> xr.Dataset:
@@ -22,8 +26,10 @@ def statistics(surrogate: Surrogate) -> xr.Dataset:
     return xr.Dataset(variables)
 
 
-def tables(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
+def tables(results: Results, estimates: Sequence[Estimate]) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each table with a file name, which never holds more of a user's text than its letters."""
+    if estimates:
+        yield "quantities.csv", pd.DataFrame(map(_of_quantity, estimates))
     if results.sizing:
         yield "sizing.csv", results.sizing.details["success"].to_dataframe().reset_index()
     for k, posterior in enumerate(results.posteriors, 1):
@@ -33,25 +39,35 @@ def tables(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
     if results.comparison:
         yield "comparison.csv", results.comparison.scores.to_dataframe()
         yield "comparison_points.csv", results.comparison.points.drop_dims("label").to_dataframe()
-    surrogate = results.surrogate
-    for k, name in enumerate(surrogate.response.fits if surrogate else ()):
-        assert surrogate
-        mean, levels, shares = (
-            statistic(surrogate, kind, name) for kind in ("mean", "quantile", "shapley")
-        )
-        columns = {
-            _headed(kind, mean): statistic(surrogate, kind, name)
-            for kind in ("mean", "std", "error")
-        }
-        columns |= {_headed(f"quantile {part['quantile'].item()}", mean): part for part in levels}
-        for part in (
-            statistic(surrogate, "predictive", name) if was_measured(surrogate, name) else ()
-        ):
-            columns[_headed(f"measurement's quantile {part['quantile'].item()}", mean)] = part
-        columns |= {f"shapley {key}": shares.sel(parameter=key) for key in surrogate.inputs.names}
-        places = {_headed(str(dim), mean[dim]): mean[dim].broadcast_like(mean) for dim in mean.dims}
-        frame = pd.DataFrame({key: part.values.ravel() for key, part in (places | columns).items()})
-        yield f"output_{k + 1}_{re.sub('[^A-Za-z0-9]+', '_', name)[:40]}.csv", frame
+    if results.surrogate:
+        for k, name in enumerate(results.surrogate.response.fits, 1):
+            letters = re.sub("[^A-Za-z0-9]+", "_", name)[:LONGEST_NAME]
+            yield f"output_{k}_{letters}.csv", _of_output(results.surrogate, name)
+
+
+def _of_quantity(estimate: Estimate) -> dict[str, Any]:
+    row: dict[str, Any] = {"quantity": estimate.name, "units": estimate.units}
+    row |= {f"quantile {level}": value for level, value in zip(LEVELS, estimate.band)}
+    row["probability of meeting the limit"] = estimate.probability
+    if estimate.shares is not None:
+        row |= {f"shapley {name}": share for name, share in estimate.shares.items()}
+    return row
+
+
+def _of_output(surrogate: Surrogate, name: str) -> pd.DataFrame:
+    mean = statistic(surrogate, "mean", name)
+    columns = {_headed(str(dim), mean[dim]): mean[dim].broadcast_like(mean) for dim in mean.dims}
+    for kind in ("mean", "std", "error"):
+        columns[_headed(kind, mean)] = statistic(surrogate, kind, name)
+    for level, part in zip(LEVELS, statistic(surrogate, "quantile", name)):
+        columns[_headed(f"quantile {level}", mean)] = part
+    if was_measured(surrogate, name):
+        for level, part in zip(LEVELS, statistic(surrogate, "predictive", name)):
+            columns[_headed(f"measurement's quantile {level}", mean)] = part
+    shares = statistic(surrogate, "shapley", name)
+    for parameter in surrogate.inputs.names:
+        columns[f"shapley {parameter}"] = shares.sel(parameter=parameter)
+    return pd.DataFrame({header: part.values.ravel() for header, part in columns.items()})
 
 
 def _headed(name: str, array: xr.DataArray) -> str:

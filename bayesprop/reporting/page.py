@@ -5,7 +5,7 @@ import platform
 from collections.abc import Mapping, Sequence
 from importlib import metadata, resources
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 
@@ -15,35 +15,73 @@ from ..calibration.posterior import Posterior
 from ..core.files import PathLike, atomic, digest
 from ..core.findings import Finding, merge, warn
 from ..core.listening import listening
-from ..core.progress import advance
 from ..inputs.saving import inputs_key
 from ..propagation.sizing import Sizing
 from ..results.surrogate import Surrogate
 from ..tables.writer import to_csv
-from . import answers, numbers, sections
+from . import numbers
+from .content import gather
+from .quantities import Quantity, check_quantities
 from .results import Results, sort_results
 from .verdicts import verdicts
 
-MOST_OUTPUTS = 12
-LARGEST_LINK = 2**20
+LARGEST_LINK = 2**20  # Bytes. A larger table stands only in the folder.
 _PACKAGES = ("numpy", "scipy", "numba", "xarray", "emcee", "arviz")
+
+
+class Written(NamedTuple):
+    """What the top of a page says, for the console to repeat."""
+
+    answers: list[str]
+    findings: list[Finding]
 
 
 def report(
     *results: Posterior | Surrogate | Sizing | Comparison,
     path: PathLike = "report.html",
     title: str = "Uncertainty report",
+    quantities: Mapping[str, Quantity] | None = None,
     hashes: Mapping[str, str] | None = None,
     source: str = "",
 ) -> Path:
-    """Write one page on a posterior, a surrogate, a sizing and a comparison, or any of them.
+    """Write one page with the answer, a verdict on each check, and the evidence.
 
-    Several posteriors are the stages of one calibration, in order.
+    The numbers go as CSV files in a folder beside the page, such as `report_tables`.
 
-    The numbers go as CSV files in a folder beside the page, such as `report_tables`. `hashes` of
-    input files by name, and the `source` of the study or script, are printed at the end.
+    Parameters
+    ----------
+    *results : Posterior, Surrogate, Sizing or Comparison
+        Any of them. Several posteriors are the stages of one calibration, in order.
+    path : str or Path
+    title : str
+    quantities : mapping, optional
+        A `Quantity` for each number that the report is to give, by the name to show. By default,
+        each output is quoted at its peak or its end.
+    hashes : mapping, optional
+        Of input files, by their names. They are printed at the end.
+    source : str, optional
+        The text of the study or the script, which is printed at the end too.
+
+    Returns
+    -------
+    Path
+        The page. It needs no other file and no network.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"load": stats.norm(100, 5)})
+    >>> surrogate = bp.propagate(lambda p: {"stress": 2 * p["load"]}, inputs, runs=10)
+    >>> asked = {"stress at the root": bp.Quantity("stress", limit=220)}
+    >>> "probability of 97.7" in bp.report(surrogate, quantities=asked).read_text("utf-8")
+    True
     """
-    write_report(results, Path(path), title=title, hashes=hashes or {}, source=source)
+    quantities = {} if quantities is None else quantities
+    check_quantities(quantities)
+    write_report(
+        results, Path(path), title=title, quantities=quantities, hashes=hashes or {}, source=source
+    )
     return Path(path)
 
 
@@ -52,47 +90,44 @@ def write_report(
     page: Path,
     *,
     title: str,
+    quantities: Mapping[str, Quantity],
     hashes: Mapping[str, str],
     source: str,
     others: Sequence[Finding] = (),
     stages: Sequence[str] = (),
-) -> list[Finding]:
-    """Returns the findings on the page: the results', the `others`, and its own."""
+) -> Written:
+    """The findings on the page are the results', the `others`, and its own."""
     held = sort_results(results, stages)
-    surrogate = held.surrogate
     with listening() as heard:
-        sentences, parts = _content(held)
-        tables = {name: to_csv(frame) for name, frame in numbers.tables(held)}
+        content = gather(held, quantities)
+        tables = {name: to_csv(frame) for name, frame in numbers.tables(held, content.estimates)}
     # What the plotting libraries warn of says nothing about the results.
     own = [finding for finding in merge(heard) if finding.kind != "note"]
     findings = merge(others, *(result.findings for result in results), own)
     here = resources.files(__package__)
     folder = page.with_name(f"{page.stem}_tables")
-    template = jinja2.Environment(autoescape=True).from_string(
-        (here / "page.jinja").read_text("utf-8")
-    )
-    html = template.render(
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True)
+    html = environment.from_string((here / "page.jinja").read_text("utf-8")).render(
         title=title,
         style=(here / "page.css").read_text("utf-8"),
-        answers=sentences,
-        fields=surrogate and any(fit.variance.size > 1 for fit in surrogate.response.fits.values()),
+        content=content,
         verdicts=verdicts(findings, held),
         remarks=[finding for finding in findings if not finding.check],
-        sections=parts,
         folder=folder.name,
-        tables={
-            name: base64.b64encode(table).decode() if len(table) < LARGEST_LINK else ""
-            for name, table in tables.items()
-        },
-        record=_record(held) | {f"SHA-256 of {n}": h for n, h in hashes.items()},
+        tables={name: _embedded(table) for name, table in tables.items()},
+        record=_record(held) | {f"SHA-256 of {name}": value for name, value in hashes.items()},
         source=source,
     )
     files = {folder / name: table for name, table in tables.items()} | {page: html.encode()}
-    for file, content in files.items():
+    for file, data in files.items():
         with atomic(file) as scratch:
-            scratch.write_bytes(content)
+            scratch.write_bytes(data)
     warn(*own)
-    return findings
+    return Written(list(map(str, content.answers)), findings)
+
+
+def _embedded(table: bytes) -> str:
+    return base64.b64encode(table).decode() if len(table) < LARGEST_LINK else ""
 
 
 def _record(results: Results) -> dict[str, str]:
@@ -106,32 +141,3 @@ def _record(results: Results) -> dict[str, str]:
     if results.surrogates:
         record["hash of the inputs"] = inputs_key(results.surrogates[0].inputs)
     return record
-
-
-def _content(results: Results) -> tuple[list[str], list[sections.Section]]:
-    """The answers, and the sections."""
-    surrogate = results.surrogate
-    names = list(surrogate.response.fits)[:MOST_OUTPUTS] if surrogate else []
-    advance("Writing the report", 0, len(names) + 1)
-    sentences = []
-    parts = []
-    if results.sizing:
-        sentences.append(answers.about_sizing(results.sizing))
-        parts.append(sections.of_sizing(results.sizing))
-    if results.comparison:
-        sentences += answers.about_comparison(results.comparison)
-        parts.append(sections.of_comparison(results.comparison))
-    parts += map(sections.of_calibration, results.posteriors, results.stages)
-    if surrogate:
-        parts.append(sections.of_surrogate(surrogate, not results.posteriors))
-        if len(surrogate.response.fits) > len(names):
-            parts[-1].notes.append(
-                f"The first {len(names)} outputs are drawn. The CSV files hold them all."
-            )
-        for k, name in enumerate(names):
-            advance("Writing the report", k + 1, len(names) + 1)
-            sentences.append(answers.about_output(surrogate, name))
-            parts.append(sections.of_output(surrogate, name))
-    advance("Writing the report", 1, 1)
-    sentences += map(answers.about_posterior, results.posteriors, results.stages)
-    return sentences, parts

@@ -1,10 +1,6 @@
 """The report's sections, each a list of figures and tables."""
 
-import base64
-import io
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -16,24 +12,12 @@ from ..inputs.measure import Inputs, is_independent
 from ..plots.views import field_dims, statistic, was_measured
 from ..propagation.sizing import Sizing
 from ..results.surrogate import Surrogate
+from .figures import Role, Section
 
-
-@dataclass
-class Section:
-    title: str
-    notes: list[str] = field(default_factory=list)
-    tables: list[Sequence[Sequence[str]]] = field(default_factory=list)
-    figures: list[dict[str, Any]] = field(default_factory=list)
-
-    def draw(self, caption: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> None:
-        figure = Figure((5.6, 3.4), layout="constrained")
-        plot(*arguments, ax=figure.subplots(), **options)
-        self.add(caption, figure)
-
-    def add(self, caption: str, figure: Figure) -> None:
-        figure.savefig(image := io.BytesIO(), format="png", dpi=130, metadata={"Software": None})
-        data = base64.b64encode(image.getvalue()).decode()
-        self.figures.append({"caption": caption, "data": data, "wide": figure.get_figwidth() > 7})
+MOST_TRACES = 16
+TRACES_IN_A_ROW = 4
+MOST_FAILURES = 20
+LONGEST_LOG = 300  # Characters. The first of them hold the reason.
 
 
 def of_sizing(sizing: Sizing) -> Section:
@@ -48,7 +32,7 @@ def of_sizing(sizing: Sizing) -> Section:
         f"{float(details['spread']):.2g}."
     )
     section.tables.append(sizing.overview().rows)
-    section.draw("The probability of meeting the limit.", plots.sizing, sizing)
+    section.draw("The probability of meeting the limit.", plots.sizing, sizing, role=Role.SIZING)
     return section
 
 
@@ -58,7 +42,7 @@ def of_comparison(comparison: Comparison) -> Section:
         caption = (
             f"Measured {name} (points), the predicted median and its {comparison.level:.0%} band."
         )
-        section.draw(caption, plots.comparison, comparison, name)
+        section.draw(caption, plots.comparison, comparison, name, role=Role.COMPARISON)
     return section
 
 
@@ -80,12 +64,14 @@ def of_calibration(posterior: Posterior, stage: str) -> Section:
             plots.fit,
             posterior,
             name,
+            role=Role.FIT,
         )
         section.draw(
             "Residuals in the 95% band. A smooth pattern is an error of the model, not noise.",
             plots.residuals,
             posterior,
             name,
+            role=Role.RESIDUALS,
         )
     for exhibit in posterior.exhibits():
         if exhibit.draw:
@@ -94,16 +80,19 @@ def of_calibration(posterior: Posterior, stage: str) -> Section:
             section.notes.append(exhibit.caption)
             section.tables += [exhibit.rows] if exhibit.rows else []
     _add_pairs(section, posterior.samples)
-    names = list(map(str, posterior.draws))[:16]
-    figure = Figure((10, 1.6 * (rows_of_four := (len(names) + 3) // 4) + 0.3), layout="constrained")
-    for k, name in enumerate(names):
-        plots.trace(posterior, name, ax=figure.add_subplot(rows_of_four, min(len(names), 4), k + 1))
-    section.add(
-        "One walker of each independent ensemble, after warm-up. They should overlap, "
-        "with no drift.",
-        figure,
-    )
+    _add_traces(section, posterior)
     return section
+
+
+def _add_traces(section: Section, posterior: Posterior) -> None:
+    names = list(map(str, posterior.draws))[:MOST_TRACES]
+    columns = min(len(names), TRACES_IN_A_ROW)
+    rows = -(-len(names) // columns)
+    figure = Figure((10, 1.6 * rows + 0.3), layout="constrained")
+    for k, name in enumerate(names, 1):
+        plots.trace(posterior, name, ax=figure.add_subplot(rows, columns, k))
+    caption = "One walker of each independent ensemble. They should overlap, with no drift."
+    section.add(caption, figure)
 
 
 def _held_out_table(posterior: Posterior, validation: xr.Dataset) -> list[Sequence[str]]:
@@ -136,17 +125,23 @@ def _add_pairs(section: Section, inputs: Inputs) -> None:
     figure = Figure((side, side))
     plots.pairs(inputs, ax=figure.add_axes((0.9 / side, 0.9 / side, 1 - 1 / side, 1 - 1 / side)))
     section.add(
-        "The parameters in pairs. A thin line means that two are known only together.", figure
+        "The parameters in pairs. A thin line means that two are known only together.",
+        figure,
+        Role.PARAMETERS,
     )
 
 
 def of_surrogate(surrogate: Surrogate, with_inputs: bool) -> Section:
     summary = surrogate.overview()
     section = Section(surrogate.response.title, [f"{summary.title}."], [summary.rows])
+    section.notes += _about_guide(surrogate)
     if surrogate.failures:
         rows = [
-            (", ".join(f"{k}={v:.6g}" for k, v in entry["parameters"].items()), entry["log"][:300])
-            for entry in surrogate.failures[:20]
+            (
+                ", ".join(f"{k}={v:.6g}" for k, v in entry["parameters"].items()),
+                entry["log"][:LONGEST_LOG],
+            )
+            for entry in surrogate.failures[:MOST_FAILURES]
         ]
         section.tables.append([("failed run", "log"), *rows])
     if with_inputs and not is_independent(surrogate.inputs):
@@ -154,64 +149,73 @@ def of_surrogate(surrogate: Surrogate, with_inputs: bool) -> Section:
     return section
 
 
-def of_output(surrogate: Surrogate, name: str) -> Section:
+def _about_guide(surrogate: Surrogate) -> list[str]:
+    sentences = []
+    for name, fitted in surrogate.response.fits.items():
+        if fitted.unguided_error is None:
+            continue
+        if fitted.guide:
+            gain = fitted.unguided_error / max(fitted.error, 1e-300)
+            sentences.append(f"The guide makes the error of {name} {gain:,.1f} times smaller.")
+        else:
+            sentences.append(f"The guide gains nothing for {name}, so its fit does not use it.")
+    return sentences
+
+
+def band_caption(name: str) -> str:
+    return f"{name}: the median and its 98% band."
+
+
+def of_output(surrogate: Surrogate, name: str, leads: bool) -> Section:
+    """If it `leads`, its band is at the top of the page already."""
     section = Section(name)
     spread = statistic(surrogate, "std", name)
-    dims = len(field_dims(spread))
-    gaps = surrogate.response.fits[name].gaps
-    if gaps:
+    is_field = bool(field_dims(spread))
+    if surrogate.response.fits[name].gaps:
         section.notes.append(
             "Some values exist in only some runs. Their bands hold where they exist, and they "
             "have no drivers."
         )
-    section.draw(
-        "The median and its 98% band." if dims else "The density, with its central 98% shaded.",
-        plots.bands,
-        surrogate,
-        name,
-    )
+    if is_field:
+        role = Role.DETAIL if leads else Role.BANDS
+        section.draw(band_caption(name), plots.bands, surrogate, name, role=role)
+    else:
+        section.draw("The density, with its central 98% shaded.", plots.bands, surrogate, name)
     if not spread.max() > 0:
         return section
-    if dims and was_measured(surrogate, name):
+    if is_field:
+        _add_field(section, surrogate, name)
+    captions = {
+        plots.exceedance: "The chance of exceeding a value. The shade is the sampling error.",
+        plots.shapley: (
+            "Shapley effects: each parameter's share of the variance. Correlated parameters "
+            "share the credit."
+        ),
+        plots.ancova: (
+            "ANCOVA: a term's own variance (structural) and its covariance with the rest. For "
+            "strongly correlated parameters these are large and cancel; that is correct."
+        ),
+    }
+    for plot, caption in captions.items():
+        section.draw(caption, plot, surrogate, name)
+    return section
+
+
+def _add_field(section: Section, surrogate: Surrogate, name: str) -> None:
+    error_name = surrogate.response.error_name
+    if was_measured(surrogate, name):
         caption = "The 98% band of a new measurement, which adds the scatter about the model."
         section.draw(caption, plots.bands, surrogate, name, measured=True)
-    if dims:
-        section.draw(
-            "The model's band, about the median.", plots.bands, surrogate, name, centred=True
-        )
-    section.draw(
-        "The chance of exceeding a value. The shade is the sampling error.",
-        plots.exceedance,
-        surrogate,
-        name,
-    )
-    maps = {
-        "mean": "The mean.",
-        "std": "The standard deviation.",
-        "error": f"The estimated {surrogate.response.error_name}.",
-    }
-    maps |= {"presence": "The probability that the value exists."} if gaps else {}
-    for kind, caption in maps.items() if dims > 1 else ():
-        section.draw(caption, plots.field_map, surrogate, name, show=kind)
-    if dims:
-        section.draw(
-            f"The {surrogate.response.error_name} should lie far below the spread.",
-            plots.error,
-            surrogate,
-            name,
-        )
-    section.draw(
-        "Shapley effects: each parameter's share of the variance. Measure those with the largest "
-        "shares better; correlated ones share the credit.",
-        plots.shapley,
-        surrogate,
-        name,
-    )
-    section.draw(
-        "ANCOVA: a term's own variance (structural) and its covariance with the rest. For "
-        "strongly correlated parameters these are large and cancel; that is correct.",
-        plots.ancova,
-        surrogate,
-        name,
-    )
-    return section
+    section.draw("The model's band, about the median.", plots.bands, surrogate, name, centred=True)
+    if len(field_dims(statistic(surrogate, "std", name))) > 1:
+        maps = {
+            "mean": "The mean.",
+            "std": "The standard deviation.",
+            "error": f"The estimated {error_name}.",
+        }
+        if surrogate.response.fits[name].gaps:
+            maps["presence"] = "The probability that the value exists."
+        for kind, caption in maps.items():
+            section.draw(caption, plots.field_map, surrogate, name, show=kind)
+    caption = f"The {error_name} should lie far below the spread."
+    section.draw(caption, plots.error, surrogate, name)

@@ -51,6 +51,17 @@ class Surrogate:
         The `findings`, as text.
     fixed : list of str
         The model's own numbers that no parameter varied, if the model tells them.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
+    >>> surrogate = bp.propagate(lambda p: p["a"] + p["b"], inputs, runs=10)
+    >>> round(float(surrogate.std()["y"]), 2)
+    5.0
+    >>> round(float(surrogate.predict({"a": [1], "b": [2]})["y"][0]), 2)
+    3.0
     """
 
     inputs: Inputs

@@ -42,6 +42,22 @@ class ExternalModel(Model):
         temporary, and only those of failed runs are kept.
     gaps, grid, version
         As for `Model`. Without `grid`, runs on different steps are put on the first run's.
+
+    Returns
+    -------
+    ExternalModel
+        A model, which can also be called for one run.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import sys
+    >>> import bayesprop as bp
+    >>> code = "import json; json.dump({'y': 2 * {{a}} }, open('out.json', 'w'))"
+    >>> _ = Path("a.py").write_text(code)
+    >>> program = bp.ExternalModel([sys.executable, "a.py"], template="a.py", outputs="out.json")
+    >>> float(program({"a": 1.5})["y"])
+    3.0
     """
 
     own_steps = True

@@ -30,6 +30,7 @@ class Model:
 
     Parameters
     ----------
+    function : callable
     vectorized : bool
         The function takes an array for each name and returns arrays of shape (n, ...).
     gaps : bool
@@ -41,6 +42,18 @@ class Model:
     version : str, optional
         A run store knows a model by its code, its data and this. Change it when the results
         change for a reason that cannot be seen, such as a setting of the machine.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bayesprop as bp
+    >>> model = bp.Model(lambda p: p["a"] ** 2, vectorized=True)
+    >>> model({"a": np.array([2, 3])}).tolist()
+    [4, 9]
     """
 
     own_steps = False
@@ -85,6 +98,11 @@ class Model:
     def unused_parameters(self, names: Sequence[str]) -> list[str]:
         """Parameters that cannot reach the model, as far as can be told."""
         return []
+
+    def fixed_numbers(self, names: Sequence[str]) -> list[str]:
+        """What stays fixed when the parameters `names` vary, if the function can tell."""
+        tell = getattr(self.function, "fixed_numbers", None)
+        return list(tell(names)) if tell else []
 
     def stop_runs(self) -> None:
         """End the runs that are under way."""

@@ -27,11 +27,26 @@ def ancova(
 
     Parameters
     ----------
+    surrogate : Surrogate
     order : int, optional
         Terms in more parameters are gathered as "rest". By default 3 up to ten parameters, 2 up
         to thirty, and 1 beyond.
     aggregate : bool
         One variance-weighted index for each whole field.
+
+    Returns
+    -------
+    Dataset
+        For each output, its indices at each time and place.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(), "b": stats.norm()}, [[1, 0.6], [0.6, 1]])
+    >>> surrogate = bp.propagate(lambda p: p["a"] + p["b"], inputs, runs=10)
+    >>> bp.ancova(surrogate)["y"].sel(term="a").round(2).values.tolist()
+    [0.31, 0.19, 0.5]
     """
     check_surrogate(surrogate)
     inputs = surrogate.inputs
@@ -57,7 +72,7 @@ def ancova(
         indices = terms_for(frame, fitted.expansion, x, weights)
         loadings = fitted.expansion.loadings[1:]
         indices = indices[np.argsort(indices.sum(axis=1), kind="stable")]
-        projection = Projection(frame, indices, fitted.expansion, x, weights)
+        projection = Projection.of(frame, indices, fitted.expansion, x, weights)
         variance = quadratic(projection.covariance, loadings)
         size = _adequate(projection, loadings, variance)
         basis = projection.basis[:size, :size]

@@ -17,7 +17,7 @@ def as_polynomial(fitted: Fitted, inputs: Inputs) -> tuple[Expansion, Array | fl
     frame = parameter_frame(inputs)
     x, weights = cloud(fitted.known_over(inputs), DRAWS // 2)
     indices = terms_for(frame, expansion, x, weights)
-    projection = Projection(frame, indices, expansion, x, weights)
+    projection = Projection.of(frame, indices, expansion, x, weights)
     table = np.pad(projection.coefficients, ((1, 0), (1, 0)))
     left = projection.covariance - projection.target.T @ projection.target
     missed = (expansion.loadings[1:] * (left @ expansion.loadings[1:])).sum(axis=0)

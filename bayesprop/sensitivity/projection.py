@@ -4,6 +4,7 @@ Var E[Y | X_u] is the variance of the projection on the polynomials of X_u alone
 density model. One QR factor serves every subset and every output.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,14 @@ from ..fitting.stepwise import stepwise
 from ..inputs.measure import Inputs
 
 DRAWS = 2**16
+MOST_TERMS = 500  # The work for each subset grows with their cube.
+HIGHEST_DEGREE = 14
+# Each term explains a little by chance. A short chain still gets enough terms for the low degrees.
+DRAWS_PER_TERM = 30
+FEWEST_DRAWS_PER_TERM = 6
+FEW_TERMS = 45
+FURTHER_TERMS = 200  # They are searched for if the usual ones miss this share of the variance:
+TOLERATED_MISS = 1e-3
 
 
 def parameter_frame(inputs: Inputs) -> Frame:
@@ -31,15 +40,23 @@ def supports(frame: Frame, indices: Array) -> Array:
     return (indices > 0) @ (frame.chart.matrix != 0).T
 
 
-def terms_for(
-    frame: Frame, expansion: Expansion, x: Array, weights: Array, most: int = 500
-) -> Array:
-    """As many terms as the draws support, with any further ones that the surrogate needs."""
+def usual_terms(frame: Frame, weights: Array) -> Array:
+    """As many terms as draws of these weights support: low degrees, and a few high ones."""
+    most = _supported(weights)
+    limits = np.minimum(frame.limits, HIGHEST_DEGREE)
+    return union(largest_set(limits, most), largest_set(limits, most // 4, 0.5, 8))
+
+
+def _supported(weights: Array) -> int:
     draws = effective_size(weights)
-    most = int(min(most, max(draws / 30, min(draws / 6, 45))))
-    limits = np.minimum(frame.limits, 14)
-    indices = union(largest_set(limits, most), largest_set(limits, most // 4, 0.5, 8))
-    if most < 200:
+    at_a_pinch = min(draws / FEWEST_DRAWS_PER_TERM, FEW_TERMS)
+    return int(min(MOST_TERMS, max(draws / DRAWS_PER_TERM, at_a_pinch)))
+
+
+def terms_for(frame: Frame, expansion: Expansion, x: Array, weights: Array) -> Array:
+    """The usual terms, with any further ones that the surrogate needs."""
+    indices = usual_terms(frame, weights)
+    if _supported(weights) < FURTHER_TERMS:
         return indices
     some = x[:: max(len(x) // 2000, 1)]
     latent = expansion.latent(some)
@@ -48,10 +65,11 @@ def terms_for(
     missed = latent - values @ np.linalg.lstsq(values, latent, rcond=None)[0]
     sizes, axes = np.linalg.eigh(expansion.loadings @ expansion.loadings.T)
     leading = axes * np.sqrt(sizes.clip(0))
-    if ((missed @ leading) ** 2).sum() <= 1e-3 * ((latent @ leading) ** 2).sum():
+    if ((missed @ leading) ** 2).sum() <= TOLERATED_MISS * ((latent @ leading) ** 2).sum():
         return indices
     left, sizes, _ = np.linalg.svd(latent @ leading, full_matrices=False)
-    return union(indices, ranked_terms(frame, some, left * sizes / sizes[0], solver=stepwise)[:200])
+    further = ranked_terms(frame, some, left * sizes / sizes[0], solver=stepwise)
+    return union(indices, further[:FURTHER_TERMS])
 
 
 def _upper(matrix: Array) -> Array:
@@ -62,18 +80,24 @@ class Projection:
     """`basis` and `target` have the same inner products as the centred terms and the latents."""
 
     def __init__(
-        self, frame: Frame, indices: Array, expansion: Expansion, x: Array, weights: Array
+        self,
+        frame: Frame,
+        indices: Array,
+        x: Array,
+        weights: Array,
+        latents: Callable[[slice], Array],
     ) -> None:
+        """`latents` gives the functions that are to be projected, at some rows of `x`."""
         self.indices = indices[1:]
         self.supports = supports(frame, indices[1:])
         self.draws = effective_size(weights)
         size = len(indices)
-        width = size + len(expansion.loadings) - 1
+        width = size + latents(slice(0, 1)).shape[1]
 
         def factor(rows: slice) -> Array:
             values = np.empty((rows.stop - rows.start, width), order="F")
             values[:, :size] = frame.products(frame.chart(x[rows]), indices)
-            values[:, size:] = expansion.latent(x[rows])[:, 1:]
+            values[:, size:] = latents(rows)
             values *= np.sqrt(weights[rows] / weights.sum())[:, None]
             return _upper(values)
 
@@ -84,6 +108,13 @@ class Projection:
         self.basis = upper[: size - 1, : size - 1]
         self.target = upper[: size - 1, size - 1 :]
         self.covariance = upper[:, size - 1 :].T @ upper[:, size - 1 :]
+
+    @classmethod
+    def of(
+        cls, frame: Frame, indices: Array, expansion: Expansion, x: Array, weights: Array
+    ) -> "Projection":
+        """Of an expansion's latents, less the constant one."""
+        return cls(frame, indices, x, weights, lambda rows: expansion.latent(x[rows])[:, 1:])
 
     def scores(self, columns: Array) -> Array:
         """The latents on an orthonormal basis of those columns, taken in their order."""

@@ -5,17 +5,19 @@ import math
 import numpy as np
 import xarray as xr
 
-from ..core.arrays import Array, quadratic
+from ..core.arrays import Array, quadratic, ratio
 from ..core.threads import thread_map
 from ..fitting.fitted import Fitted
-from ..inputs.measure import cloud, is_independent
+from ..inputs.measure import Inputs, cloud, is_independent, thin
+from ..inputs.samples import distinct_rows
 from ..results.surrogate import Surrogate
 from .orthogonal import as_polynomial, held, weighted_variance
-from .projection import DRAWS, Projection, parameter_frame, terms_for
+from .projection import DRAWS, Projection, parameter_frame, terms_for, usual_terms
 from .shares import Groups, Parts, check_surrogate, labelled, membership
 
-EXACT_UP_TO = 12
-BLOCKS = 5
+EXACT_UP_TO = 12  # Groups. Their 4,096 subsets take seconds, and each further one doubles that.
+BLOCKS = 5  # Of the draws. Their scatter gives the sampling error.
+DRAWS_OF_VALUES = 2**13  # They give a share to about a hundredth.
 
 
 def shapley(
@@ -32,6 +34,7 @@ def shapley(
 
     Parameters
     ----------
+    surrogate : Surrogate
     groups : mapping, optional
         Parameters that act as one, such as `{"reaction 1": ["A1", "E1"]}`.
     aggregate : bool
@@ -41,6 +44,20 @@ def shapley(
         error and the sampling error.
     seed : int
         For the orderings that are sampled beyond 12 dependent parameters.
+
+    Returns
+    -------
+    Dataset
+        For each output, its shares at each time and place.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
+    >>> surrogate = bp.propagate(lambda p: p["a"] + p["b"], inputs, runs=10)
+    >>> bp.shapley(surrogate)["y"].round(2).values.tolist()
+    [0.36, 0.64]
     """
     check_surrogate(surrogate)
     inputs = surrogate.inputs
@@ -57,23 +74,44 @@ def shapley(
         indices = terms_for(frame, fitted.expansion, x, weights)
         loadings = fitted.expansion.loadings[1:]
         rng = np.random.default_rng(seed)
+        every_row = np.arange(len(x))
+        repeats = np.array_split(every_row, BLOCKS) if interval else []
         found = []
-        for rows in [
-            np.arange(len(x)),
-            *(np.array_split(np.arange(len(x)), BLOCKS) if interval else ()),
-        ]:
-            projection = Projection(frame, indices, fitted.expansion, x[rows], weights[rows])
-            exact = len(members) <= EXACT_UP_TO
-            shares = (
-                _by_subsets(projection, members) if exact else _by_orders(projection, members, rng)
-            )
+        for rows in [every_row, *repeats]:
+            projection = Projection.of(frame, indices, fitted.expansion, x[rows], weights[rows])
+            shares = _shares(projection, members, rng)
             matrices = [*shares, shares.sum(axis=0), projection.covariance]
             found.append(np.array([quadratic(matrix, loadings) for matrix in matrices]))
-        missed = (found[0][-1] - found[0][-2]).clip(0)
-        return Parts(_not_negative(found[0][:-1]), missed, [table[:-1] for table in found[1:]])
+        whole, *of_repeats = found
+        *_, explained, variance = whole
+        missed = (variance - explained).clip(0)
+        return Parts(_not_negative(whole[:-1]), missed, [table[:-1] for table in of_repeats])
 
     compute = independent if is_independent(inputs) else dependent
     return labelled(surrogate, compute, {"parameter": names}, aggregate, interval)
+
+
+def shapley_of_draws(inputs: Inputs, x: Array, values: Array) -> Array:
+    """Shares, of shape (parameters, columns), of any `values` at draws `x` of equal weight."""
+    rows, weights = thin(np.ones(len(x)), DRAWS_OF_VALUES)
+    first, inverse = distinct_rows(x[rows])  # A repeated row is no further evidence.
+    rows = rows[first]
+    weights = np.bincount(inverse, weights)
+    scaled = (values - values.mean(axis=0)) / values.std(axis=0)
+    frame = parameter_frame(inputs)
+    terms = usual_terms(frame, weights)
+    projection = Projection(frame, terms, x[rows], weights, lambda part: scaled[rows[part]])
+    alone = np.eye(len(inputs.names), dtype=bool)
+    matrices = _shares(projection, alone, np.random.default_rng(0))
+    shares = np.diagonal(matrices, axis1=1, axis2=2).clip(0)
+    return ratio(shares, shares.sum(axis=0))
+
+
+def _shares(projection: Projection, members: Array, rng: np.random.Generator) -> Array:
+    """Each group's part of the covariance of the latents."""
+    if len(members) <= EXACT_UP_TO:
+        return _by_subsets(projection, members)
+    return _by_orders(projection, members, rng)
 
 
 def _not_negative(table: Array) -> Array:

@@ -25,9 +25,28 @@ def sobol(
 ) -> xr.Dataset:
     """Sobol' indices, along "parameter" and "index" (first, total). For independent inputs.
 
-    With `order` above 1, "parameter" also lists sets such as "x1:x2". Their "first" index is the
-    share of that interaction alone, and their "total" that of every term that holds it. The other
-    options are those of `shapley`.
+    Parameters
+    ----------
+    surrogate : Surrogate
+    order : int
+        Above 1, "parameter" also lists sets such as "x1:x2". Their "first" index is the share of
+        that interaction alone, and their "total" that of every term that holds it.
+    groups, aggregate, interval
+        As for `shapley`.
+
+    Returns
+    -------
+    Dataset
+        For each output, its indices at each time and place.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
+    >>> surrogate = bp.propagate(lambda p: p["a"] + p["b"], inputs, runs=10)
+    >>> bp.sobol(surrogate)["y"].sel(index="first").round(2).values.tolist()
+    [0.36, 0.64]
     """
     check_surrogate(surrogate)
     check_count("order", order)

@@ -16,6 +16,7 @@ from ..inputs.distribution import Distribution
 from ..inputs.marginals import marginal
 from ..inputs.measure import Inputs, join
 from ..inputs.samples import Samples
+from ..reporting.quantities import Quantity
 from ..running.external import ExternalModel
 from ..running.model import Model, describe
 from ..running.result_files import read_result
@@ -66,6 +67,16 @@ def build_distribution(parameters: Mapping[str, schema.Parameter], **options: An
     return Distribution(
         marginals, units={n: p.units for n, p in parameters.items() if p.units}, **options
     )
+
+
+def build_quantities(stated: Mapping[str, schema.Options]) -> dict[str, Quantity]:
+    quantities = {}
+    for name, options in stated.items():
+        try:
+            quantities[name] = Quantity(**options)
+        except InputError as error:
+            raise InputError(f"In the quantity {name!r}: {error}") from None
+    return quantities
 
 
 def read_measurements(

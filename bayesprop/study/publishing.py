@@ -14,17 +14,19 @@ from ..core.files import PathLike, file_hash, write_tree, writing
 from ..core.findings import Finding, from_json, merge, to_json, warn
 from ..loading import load
 from ..reporting.numbers import statistics
-from ..reporting.page import write_report
+from ..reporting.page import Written, write_report
+from .building import build_quantities
 from .stages import Stages
 
 
 def publish(
     stages: Stages, results: dict[str, Any], shown: Sequence[Finding]
-) -> tuple[Path, list[Finding]]:
-    """Returns the report's path and its findings, which include those `shown` so far."""
+) -> tuple[Path, Written]:
+    """Returns the report's path and what it says. Its findings include those `shown` so far."""
     folder = Path(stages.study.results).absolute()
     about: dict[str, Any] = {
         "title": stages.study.title,
+        "quantities": stages.quantities,
         "hashes": stages.hashes,
         "source": stages.source,
         "stages": [stage.name for stage in stages.study.calibration],
@@ -36,24 +38,40 @@ def publish(
     record = {"about": about, "stages": order, "others": to_json(others)}
     kept = {name: stages.files[name] for name in results if name in stages.files}
     if len(kept) == len(results) and _is_published(folder, kept, record):
-        return folder / "report.html", from_json(load(folder / "results.nc").attrs["findings"])
+        attrs = load(folder / "results.nc").attrs
+        written = Written(json.loads(attrs["answers"]), from_json(attrs["findings"]))
+        return folder / "report.html", written
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".part-", dir=folder) as name:
             scratch = Path(name)
             for stage, result in results.items():
                 file = scratch / f"{stage}.nc"
-                file.write_bytes(kept[stage].read_bytes()) if stage in kept else result.save(file)
+                if stage in kept:
+                    file.write_bytes(kept[stage].read_bytes())
+                else:
+                    result.save(file)
             in_order = [results[stage] for stage in order]
-            findings = write_report(in_order, scratch / "report.html", others=others, **about)
+            written = _write(in_order, scratch / "report.html", others, about)
             numbers = statistics(results["surrogate"]) if "surrogate" in results else xr.Dataset()
-            attrs = {"record": json.dumps(record), "findings": to_json(findings)}
+            attrs = {
+                "record": json.dumps(record),
+                "answers": json.dumps(written.answers),
+                "findings": to_json(written.findings),
+            }
             write_tree(scratch / "results.nc", "results", {"/": numbers}, **attrs)
             if (folder / "report_tables").exists():
                 (folder / "report_tables").replace(scratch / ".old")
             for file in sorted(scratch.glob("[!.]*"), key=lambda file: file.name == "results.nc"):
                 file.replace(folder / file.name)
-    return folder / "report.html", findings
+    return folder / "report.html", written
+
+
+def _write(
+    results: Sequence[Any], page: Path, others: Sequence[Finding], about: dict[str, Any]
+) -> Written:
+    about = about | {"quantities": build_quantities(about.get("quantities", {}))}
+    return write_report(results, page, others=others, **about)
 
 
 def _is_published(folder: Path, kept: dict[str, Path], record: dict[str, Any]) -> bool:
@@ -81,5 +99,5 @@ def rebuild(path: PathLike) -> Path:
         about = record["about"]
         files = [path / f"{stage}.nc" for stage in record["stages"]]
         others = from_json(record.get("others"))
-    warn(*write_report([load(file) for file in files], page, others=others, **about))
+    warn(*_write([load(file) for file in files], page, others, about).findings)
     return page

@@ -143,6 +143,15 @@ class Sizing(Section):
     units: str | None = None
 
 
+class Quantity(Section):
+    output: str | None = None
+    at: dict[str, float | str] = {}
+    take: str | None = None
+    reaches: float | None = None
+    limit: float | None = None
+    lower_limit: float | None = None
+
+
 class Study(Section):
     title: str = "Uncertainty report"
     seed: int = 0
@@ -157,6 +166,7 @@ class Study(Section):
     propagation: Propagation | None = None
     sizing: Sizing | None = None
     comparison: Comparison | None = None
+    quantities: dict[str, Quantity] = {}
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -172,6 +182,8 @@ class Study(Section):
             raise ValueError("add the [propagation] or [sizing] that [guide] is to help")
         if self.comparison and not self.propagation:
             raise ValueError("add the [propagation] whose prediction [comparison] is about")
+        if self.quantities and not self.propagation:
+            raise ValueError("add the [propagation] from which the [quantities] are taken")
         if self.calibration and self.calibration[0].carry:
             raise ValueError("the first calibration has no earlier stage to carry")
         if any(stage.routine for stage in self.calibration[1:]):
@@ -224,6 +236,10 @@ def _explained(error: Any) -> str:
         return f"unknown key {key}. Move {place[-1]} to the top, above the first [section]."
     section: Any = Study
     for part in place[:-1]:
+        if typing.get_origin(section) is dict:  # This part is a name of the user's choice.
+            section = typing.get_args(section)[1]
+            continue
         section = section.model_fields[part].annotation
-        section = next(iter(typing.get_args(section)), section)
+        if typing.get_origin(section) is not dict:
+            section = next(iter(typing.get_args(section)), section)
     return f"unknown key {key}. {suggest(place[-1], section.model_fields)}"

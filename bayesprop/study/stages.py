@@ -30,6 +30,7 @@ from .building import (
     build_calibration,
     build_distribution,
     build_model,
+    build_quantities,
     read_measurements,
 )
 from .naming import check_options, find_files
@@ -47,6 +48,8 @@ def opened(path: PathLike) -> Iterator["Stages"]:
 class Stages:
     def __init__(self, file: Path, cleanup: contextlib.ExitStack) -> None:
         self.study, self.source = read_study(file)
+        self.quantities = {name: own.stated() for name, own in self.study.quantities.items()}
+        build_quantities(self.quantities)  # So that a mistake shows before any run is paid for.
         self.cleanup = cleanup
         self.store = self.study.store_folder
         self.adopt: bool | None = None

@@ -34,10 +34,33 @@ def read_table(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> "pd.DataFrame":
-    """The numbers in a text, CSV or Excel file. `attrs["units"]` holds the units by column.
+    r"""The numbers in a text, CSV or Excel file.
 
     The encoding, delimiter, decimal mark and header are found from the file, and titles, comments
     and footers are skipped. State an option where a message asks for it.
+
+    Parameters
+    ----------
+    path : str or Path
+    delimiter : str, optional
+        Such as "," or ";".
+    decimal : {".", ","}, optional
+    sheet : str, optional
+        Of a workbook.
+
+    Returns
+    -------
+    DataFrame
+        Its `attrs["units"]` holds the units by column.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bayesprop as bp
+    >>> _ = Path("log.csv").write_text("Run 7\ntime (s);mass (mg)\n0;5,2\n10;4,9\n")
+    >>> table = bp.read_table("log.csv")
+    >>> table["mass"].tolist(), table.attrs["units"]["mass"]
+    ([5.2, 4.9], 'mg')
     """
     import pandas as pd
 

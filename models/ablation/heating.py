@@ -61,7 +61,27 @@ def _air() -> Array:
 
 
 class SurfaceTemperature(Heating):
-    """A prescribed wall `temperature` (K)."""
+    """A wall whose temperature is prescribed.
+
+    Parameters
+    ----------
+    temperature
+        In K.
+    time : sequence of float, optional
+        In s. With it, each load may be a list, which is linear between these times.
+
+    Returns
+    -------
+    SurfaceTemperature
+        For the `heating` of `Ablation1D`.
+
+    Examples
+    --------
+    >>> from bayesprop import models
+    >>> ramp = models.SurfaceTemperature([300, 1200], time=[0, 30])
+    >>> round(float(models.Ablation1D(heating=ramp)()["temperature"].sel(time=15, depth=0)))
+    750
+    """
 
     def __init__(self, temperature: Any = 1644.0, *, time: Any = None) -> None:
         super().__init__(time, {"wall_temperature": temperature})
@@ -75,12 +95,24 @@ class HeatFlux(Heating):
     ----------
     flux
         Incident, in W/m². The surface absorbs it by its emissivity.
+    time : sequence of float, optional
+        In s. With it, each load may be a list, which is linear between these times.
     background : float
         The temperature of the surroundings, to which the surface radiates, in K.
     convection : float
         The heat transfer coefficient, in W/m²/K.
     gas_temperature : float, optional
         Of the gas at the surface. By default it is `background`.
+
+    Returns
+    -------
+    HeatFlux
+        For the `heating` of `Ablation1D`.
+
+    Examples
+    --------
+    >>> from bayesprop import models
+    >>> slab = models.Ablation1D(heating=models.HeatFlux(50e3, convection=10))
     """
 
     def __init__(
@@ -111,6 +143,16 @@ class Exposed:
     emissivity : float
     background, gas_temperature
         As for `HeatFlux`.
+
+    Returns
+    -------
+    Exposed
+        For the `back` of `Ablation1D`.
+
+    Examples
+    --------
+    >>> from bayesprop import models
+    >>> slab = models.Ablation1D(back=models.Exposed(convection=4, emissivity=0.92))
     """
 
     convection: float = 0.0
@@ -130,6 +172,8 @@ class Convection(Heating):
     ----------
     coefficient, enthalpy
         The transfer coefficient without blowing (kg/m²/s), and the recovery enthalpy (J/kg).
+    time : sequence of float, optional
+        In s. With it, each load may be a list, which is linear between these times.
     bprime : path, optional
         A table with columns p, B'g, B'c, T and wall enthalpy. Without one, the wall is inert: it
         does not recede, and the air at it is frozen.
@@ -141,6 +185,17 @@ class Convection(Heating):
         The blowing correction's λ: 0.5 for laminar flow.
     flux, background
         As for `HeatFlux`.
+
+    Returns
+    -------
+    Convection
+        For the `heating` of `Ablation1D`.
+
+    Examples
+    --------
+    >>> from bayesprop import models
+    >>> pulse = models.Convection([0, 0.2, 0.2, 0], 5e6, time=[0, 20, 50, 90])
+    >>> shield = models.Ablation1D(heating=pulse, duration=120)
     """
 
     def __init__(

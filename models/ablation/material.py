@@ -54,14 +54,23 @@ class Solid(Decomposing):
     scheme : {"parallel", "consecutive", "competitive"}
         As for `Pyrolysis`. In the last two, G takes the place of F.
 
+    Returns
+    -------
+    Solid
+        For the `material` of `Ablation1D`.
+
     Examples
     --------
-    >>> polymer = Solid(
+    >>> from bayesprop import models
+    >>> polymer = models.Solid(
     ...     density=1100,
     ...     reactions=[[2.85e13, 1.91e5, 1, 1]],
     ...     heats=[8.7e5],
     ...     virgin={"heat_capacity": 2200, "conductivity": 0.2, "emissivity": 0.9},
     ... )
+    >>> slab = models.Ablation1D(material=polymer, thickness=0.006, heating=models.HeatFlux(25e3))
+    >>> round(float(slab()["mass"][0]), 2)
+    6.6
     """
 
     def __init__(
@@ -160,6 +169,17 @@ class Material(Decomposing):
         The pyrolysis gas's "enthalpy" by "temperature".
     scheme : {"parallel", "consecutive", "competitive"}
         As for `Pyrolysis`. The last two take nothing from TACOT's reactions, which are parallel.
+
+    Returns
+    -------
+    Material
+        For the `material` of `Ablation1D`.
+
+    Examples
+    --------
+    >>> from bayesprop import models
+    >>> denser = models.Material(density=300, resin_density=140)
+    >>> shield = models.Ablation1D(material=denser)
     """
 
     def __init__(
@@ -257,6 +277,17 @@ class Backing:
     thickness, density : float
     heat_capacity, conductivity : float, or a list that goes with `temperature`
     temperature : sequence of float, optional
+
+    Returns
+    -------
+    Backing
+        For the `backing` of `Ablation1D`.
+
+    Examples
+    --------
+    >>> from bayesprop import models
+    >>> plate = models.Backing(thickness=0.002, density=2700, heat_capacity=900, conductivity=150)
+    >>> shield = models.Ablation1D(backing=plate, outputs=["bondline_temperature"])
     """
 
     thickness: float

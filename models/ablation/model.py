@@ -1,5 +1,6 @@
 """The slab as a model: from its set-up and a run's parameters to labelled outputs."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from .arguments import as_back, as_heating, as_layers, as_material
 from .heating import LOADS, Exposed, HeatFlux, Heating, SurfaceTemperature
 from .material import PREFIXES, THERMAL, Backing, Material, Solid
 from .outputs import UNITS, Readings, blank_outputs
-from .parameters import FACTORS, replaced
+from .parameters import FACTORS, replaced, untouched
 from .properties import Property, enthalpy
 from .solver import solve
 from .state import TEMPERATURES, Chemistry, Face, Loads, Properties, Slab
@@ -51,6 +52,8 @@ class Ablation1D:
         Or their arguments as mappings.
     back : Exposed, or its arguments as a mapping, optional
         By default the back is adiabatic.
+    thickness, duration, initial_temperature : float
+        Of the solid in m, of the run in s, and in K.
     times, depths : sequences, optional
         Where to report. By default each second up to `duration`, and 16 depths down to 50 mm.
         Depths count from the initial surface, and a probe that the surface has passed is NaN.
@@ -63,9 +66,15 @@ class Ablation1D:
     refine : float
         Multiplies the numbers of nodes and steps, to check convergence.
 
+    Returns
+    -------
+    Ablation1D
+        A model, whose calls return a Dataset of the `outputs`.
+
     Examples
     --------
-    >>> round(float(Ablation1D()({"n1": 3.2})["virgin_depth"][-1]), 2)
+    >>> from bayesprop import models
+    >>> round(float(models.Ablation1D()({"n1": 3.2})["virgin_depth"][-1]), 2)
     0.02
     """
 
@@ -164,6 +173,18 @@ class Ablation1D:
         table, _, entry = name.rpartition("_")
         in_table = entry.isdigit() and table in self._numbers
         return bool(reactions.KINETIC.fullmatch(name)) or name in self._numbers or in_table
+
+    def fixed_numbers(self, names: Sequence[str]) -> list[str]:
+        """Those of its numbers that the parameters `names` leave as they are, for the report."""
+        numbers = dict(self._numbers)
+        if self.back == Exposed():  # An adiabatic back has none.
+            numbers = {name: own for name, own in numbers.items() if not name.startswith("back_")}
+        fixed = untouched(numbers, names)
+        if isinstance(self.material, Solid) and not any(re.fullmatch(r"heat\d+", n) for n in names):
+            fixed.insert(0, "the heats of reaction")
+        if not any(re.fullmatch(r"[AE]\d+", name) for name in names):
+            fixed.insert(0, "the kinetics")
+        return fixed
 
     def __call__(self, parameters: Mapping[str, float] | None = None) -> xr.Dataset:
         parameters = parameters or {}

@@ -1,6 +1,7 @@
 """Every number of a slab has a name, by which a run's parameters can replace it."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,13 @@ from bayesprop.core.errors import InputError, suggest
 from .reactions import KINETIC
 
 FACTORS = ("conductivity_factor", "heat_capacity_factor", "emissivity_factor", "heating_factor")
+_SCALES = {
+    "conductivity_factor": ("conductivity", "char_conductivity"),
+    "heat_capacity_factor": ("heat_capacity", "char_heat_capacity"),
+    "emissivity_factor": ("emissivity", "char_emissivity"),
+    "heating_factor": ("wall_temperature", "flux", "coefficient"),
+    "initial_mass": ("density",),
+}
 # The other numbers must be positive.
 _MAY_BE_ZERO = (
     "flux",
@@ -46,6 +54,15 @@ def replaced(
             known = ["A1", "E1", "n1", "F1", "heat1", *numbers]
             raise InputError(f"Unknown parameter of Ablation1D {name!r}. {suggest(name, known)}")
     return values, kinetic
+
+
+def untouched(numbers: Mapping[str, Any], names: Sequence[str]) -> list[str]:
+    """The numbers that are stated, and that no parameter replaces or scales."""
+    touched = {*names, *(re.sub(r"_\d+$", "", name) for name in names)}
+    for name in names:
+        touched.update(_SCALES.get(name, ()))
+    stated = [name for name, value in numbers.items() if value is not None and np.any(value)]
+    return [name for name in stated if name not in touched and name not in FACTORS]
 
 
 def _entries(number: Any) -> int:

@@ -64,8 +64,23 @@ def calibrate_kinetics(
         and as a share of the loss. False leaves this error out, as suits synthetic curves.
     data : {"mass", "rate"}
         Fit the mass, or its loss rate.
+    seed : int
     errors, effective_draws, max_evaluations, options
         Go to `bp.calibrate`, as do `sigma`, `sampler` and `store`.
+
+    Returns
+    -------
+    KineticsPosterior
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> from bayesprop import models
+    >>> folder = files("bayesprop.data") / "synthetic_polymer"
+    >>> curves = [models.read_tga(folder / f"{rate}K.csv") for rate in ("05", "10", "20")]
+    >>> kinetics = models.calibrate_kinetics(curves, reactions=1, priors={"F1": 1.0})
+    >>> kinetics.samples.names
+    ('A1', 'E1', 'n1', 'F1')
     """
     curves = checked(curves)
     check_choice("data", data, ("mass", "rate"))

@@ -42,6 +42,15 @@ def isoconversional(curves: Sequence[xr.Dataset]) -> xr.Dataset:
     Dataset
         "energy" and its standard "error" in J/mol, over "analysis" and "conversion". The error
         holds the scatter about the fit, and at least that of 1 K in each curve's temperature.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> from bayesprop import models
+    >>> folder = files("bayesprop.data") / "synthetic_polymer"
+    >>> curves = [models.read_tga(folder / f"{rate}K.csv") for rate in ("05", "10", "20")]
+    >>> models.isoconversional(curves)["energy"].dims
+    ('analysis', 'conversion')
     """
     found = analyse(checked(curves))
     if found is None:
@@ -151,7 +160,23 @@ def about_lag(curves: Sequence[xr.Dataset]) -> list[Finding]:
 def plot_isoconversional(analysis: xr.Dataset, *, ax: Any = None) -> Any:
     """Draw what `isoconversional` returned, with bands of two standard errors.
 
-    Returns the Matplotlib axes, which are new unless `ax` is given.
+    Parameters
+    ----------
+    analysis : Dataset
+    ax : Axes, optional
+        Where to draw. By default, a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> from bayesprop import models
+    >>> folder = files("bayesprop.data") / "synthetic_polymer"
+    >>> curves = [models.read_tga(folder / f"{rate}K.csv") for rate in ("05", "10", "20")]
+    >>> ax = models.plot_isoconversional(models.isoconversional(curves))
     """
     if ax is None:
         from matplotlib import pyplot

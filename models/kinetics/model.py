@@ -32,6 +32,19 @@ class Pyrolysis:
     points : int, optional
         Report at this many even times. By default, at `time` itself if it has over 20 entries,
         and else at 201.
+
+    Returns
+    -------
+    Pyrolysis
+        A model.
+
+    Examples
+    --------
+    >>> from bayesprop import models
+    >>> hold = models.Pyrolysis(time=[0, 100], temperature=[600, 600])
+    >>> mass = hold({"A1": 1e10, "E1": 1.4e5, "n1": 1, "F1": 0.8})["mass"]
+    >>> round(float(mass[-1]), 2)
+    0.62
     """
 
     def __init__(

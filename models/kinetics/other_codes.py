@@ -55,8 +55,9 @@ def convert_kinetics(
 
     Examples
     --------
+    >>> from bayesprop import models
     >>> draw = {"A1": 1e4, "E1": 7e4, "n1": 3, "F1": 0.1}
-    >>> round(convert_kinetics(draw, "pato", density=280, phase_density=120)["pato_F1"], 4)
+    >>> round(models.convert_kinetics(draw, "pato", density=280, phase_density=120)["pato_F1"], 4)
     0.2333
     """
     check_choice("code", code, CODES)

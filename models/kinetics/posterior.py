@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayesprop import Posterior, Samples
 from bayesprop.core.arrays import Array
+from bayesprop.core.digits import earned
 from bayesprop.core.errors import check_choice, check_count
 from bayesprop.core.summary import Exhibit, Summary
 
@@ -28,6 +29,16 @@ class KineticsPosterior(Posterior):
 
     `draws` are the kinetics as the instrument saw them. `samples` describe the material, so they
     also hold the error of the laboratory.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> from bayesprop import models
+    >>> folder = files("bayesprop.data") / "synthetic_polymer"
+    >>> curves = [models.read_tga(folder / f"{rate}K.csv") for rate in ("05", "10", "20")]
+    >>> kinetics = models.calibrate_kinetics(curves, reactions=1, priors={"F1": 1.0})
+    >>> kinetics.predictive(curves[0], draws=100).dims
+    ('sample', 'time')
     """
 
     _kind: ClassVar[str] = "kinetics"
@@ -175,12 +186,16 @@ class KineticsPosterior(Posterior):
         return Exhibit(caption, [["laboratory", "temperature", "loss"], *rows] if rows else ())
 
 
-def _shown(name: str, values: Any) -> tuple[str, list[str]]:
+def _shown(name: str, quantiles: Any) -> tuple[str, list[str]]:
+    """The label, and the three quantiles in the units in which kinetics are quoted."""
+    values = np.asarray(quantiles)
     if name[0] == "A":
-        return f"log10 {name} (1/s)", [f"{np.log10(max(value, 1e-300)):.1f}" for value in values]
-    if name[0] == "E":
-        return f"{name} (kJ/mol)", [f"{value / 1e3:.0f}" for value in values]
-    return name, [f"{value:.3g}" for value in values]
+        name = f"log10 {name} (1/s)"
+        values = np.log10(np.maximum(values, 1e-300))
+    elif name[0] == "E":
+        name = f"{name} (kJ/mol)"
+        values = values / 1e3
+    return name, [earned(value, float(np.diff(values).min())) for value in values]
 
 
 def interval_width(name: str, quantiles: Sequence[float] | Array) -> float:

@@ -27,10 +27,35 @@ def compare_kinetics(
     schemes: Sequence[str] = ("parallel",),
     seed: int = 0,
 ) -> pd.DataFrame:
-    """The rms error in mass of each scheme: of its "fit", and "held_out" on a curve left out.
+    """Compare schemes and numbers of reactions by how well they predict a curve that is left out.
 
     It optimises and does not sample, so it is quick. Take the simplest row whose held-out error
     is near the least.
+
+    Parameters
+    ----------
+    curves : sequence of Dataset
+        From `read_tga`.
+    reactions : sequence of int
+        The numbers of reactions to try.
+    schemes : sequence of str
+        As for `Pyrolysis`.
+    seed : int
+
+    Returns
+    -------
+    DataFrame
+        For each candidate, the rms error in mass of its "fit", and "held_out" on a curve left out.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> from bayesprop import models
+    >>> folder = files("bayesprop.data") / "synthetic_polymer"
+    >>> curves = [models.read_tga(folder / f"{rate}K.csv") for rate in ("05", "10", "20")]
+    >>> table = models.compare_kinetics(curves, reactions=[1])
+    >>> table["held_out"].item() < 0.01
+    True
     """
     curves = _several(curves)
     rows = [

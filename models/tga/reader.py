@@ -41,6 +41,7 @@ def read_tga(
 
     Parameters
     ----------
+    path : str or Path
     window : (low, high), optional
         Keep this range in kelvin, with the mass relative to its start.
     columns : mapping, optional
@@ -54,6 +55,19 @@ def read_tga(
         In mg, for a table of mass change, or from a balance that was not tared.
     delimiter, decimal, sheet
         As for `read_table`.
+
+    Returns
+    -------
+    Dataset
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> from bayesprop import models
+    >>> file = files("bayesprop.data") / "synthetic_wood/10K.csv"
+    >>> curve = models.read_tga(file, window=(420, 800))
+    >>> list(curve), float(curve["mass"][0])
+    (['temperature', 'mass'], 1.0)
     """
     for name, value in (("heating_rate", heating_rate), ("initial_mass", initial_mass)):
         if value is not None:

@@ -40,7 +40,8 @@ VALUES = np.random.default_rng(0).normal(size=(120, 3))
 @pytest.mark.parametrize("pattern", FILES)
 def test_other_tools_files(pattern, shared):
     names, rows, first, last, *ratio = FILES[pattern]
-    chain = bp.read_chain(shared / "chains" / pattern)
+    folder, _, name = pattern.rpartition("/")
+    chain = bp.read_chain(shared / f"chains/{folder}" / name)
     assert (list(chain.names), len(chain)) == (names, rows)
     np.testing.assert_allclose(chain.values[[0, -1]], [first, last], atol=1e-8)
     assert [chain.weights[0] / chain.weights[-1]] == pytest.approx(ratio or [1])

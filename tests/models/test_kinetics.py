@@ -1,5 +1,4 @@
 import importlib
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,7 +18,7 @@ MEASURED = {
 def measured(shared, material):
     name, window = MEASURED[material]
     return [
-        read_tga(shared / "tga" / material / name.format(k), window=window) for k in (2, 5, 10, 20)
+        read_tga(shared / f"tga/{material}/{name.format(k)}", window=window) for k in (2, 5, 10, 20)
     ]
 
 
@@ -122,9 +121,9 @@ def test_the_fit_to_measured_wood(shared):
 
 
 @pytest.fixture
-def benchmark(shared, monkeypatch):
+def benchmark(shared):
     """The calculations behind the manual's tables."""
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    shared.glob("tga")  # This skips the test if a curve is missing.
     return importlib.import_module("kinetics")
 
 

@@ -50,7 +50,7 @@ def test_first_and_last_rows(pattern, shared):
         if "pica" in pattern or "synth" in pattern
         else {}
     )
-    curve = read_tga(next(shared.glob(pattern)), **bare)
+    curve = read_tga(shared / pattern, **bare)
     rows = np.array(FILES[pattern])
     found = [curve[name].values[[0, -1]] for name in ("time", "temperature", "mass")]
     np.testing.assert_allclose(found, (rows / [1, 1, rows[0, 2]]).T, rtol=1e-6)

@@ -1,0 +1,40 @@
+"""Numbers as text, with the digits that their uncertainty earns."""
+
+import math
+
+EARNED = 2  # Significant digits of the uncertainty, as metrologists quote it (JCGM 100:2008).
+EXACT_DIGITS = 10  # Of a number that has no uncertainty.
+# Numbers of these sizes read best without an exponent, as do those with more digits than this.
+PLAIN_FROM = 1e-3
+PLAIN_BELOW = 1e6
+MANY_DIGITS = 6
+
+
+def earned(value: float, uncertainty: float) -> str:
+    """The value, rounded where the uncertainty has its second digit.
+
+    >>> earned(2455000.00234, 0.001), earned(1234.5, 250), earned(3.21e-7, 4e-8)
+    ('2455000.0023', '1230', '3.21e-07')
+    """
+    if not (math.isfinite(value) and 0 < uncertainty < math.inf):
+        return exact(value)
+    last_place = math.floor(math.log10(uncertainty)) - EARNED + 1
+    rounded = round(value, -last_place) + 0.0  # The sum turns -0 into 0.
+    size = max(abs(rounded), uncertainty)
+    if not rounded:
+        return "0"
+    decimals = math.floor(math.log10(abs(rounded))) - last_place
+    if PLAIN_FROM <= size < PLAIN_BELOW or (
+        decimals >= MANY_DIGITS and last_place <= 0 and size > 1
+    ):
+        return f"{rounded:.{max(-last_place, 0)}f}"
+    return f"{rounded:.{max(decimals, 0)}e}"
+
+
+def exact(value: object) -> str:
+    """A number that was stated and not estimated, or a label."""
+    return f"{value:.{EXACT_DIGITS}g}" if isinstance(value, float) else str(value)
+
+
+def with_units(number: str, units: str) -> str:
+    return number if units in ("", "1") else f"{number} {units}"

@@ -1,0 +1,113 @@
+"""A quantity's value, its band, its drivers, and the chance that it meets its limit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..core.findings import Finding, warn
+from ..plots.views import LEVELS
+from ..results.surrogate import Surrogate
+from ..sensitivity.shapley import shapley_of_draws
+from .quantities import Quantity, time_of
+
+CONSTANT = 1e-12  # Of its size. A quantity that varies by less does so only by rounding.
+MOST_MISSING = 0.05  # Of the draws. With more that lack a value, drivers would mislead.
+FEW_RUNS = 0.05  # The share of the runs whose peak may lie at the last time without a word.
+
+
+@dataclass(eq=False)
+class Estimate:
+    """`draws` are at the response's common draws. `shares` are Shapley effects, by parameter."""
+
+    name: str
+    quantity: Quantity
+    output: str
+    draws: Array
+    units: str
+    independent_draws: float
+    still_rising: bool
+    shares: pd.Series | None = None
+
+    @property
+    def existing(self) -> Array:
+        return self.draws[~np.isnan(self.draws)]
+
+    @cached_property
+    def band(self) -> tuple[float, float, float]:
+        """The lower end, the median and the upper end."""
+        if not len(self.existing):
+            return np.nan, np.nan, np.nan
+        low, median, high = np.quantile(self.existing, LEVELS, method="inverted_cdf")
+        return float(low), float(median), float(high)
+
+    @property
+    def spread(self) -> float:
+        """Half the width of the band, of the values that are reached."""
+        finite = self.draws[np.isfinite(self.draws)]
+        if not len(finite) or np.ptp(finite) <= CONSTANT * np.abs(finite).max():
+            return 0.0
+        return float(np.ptp(np.quantile(finite, LEVELS)) or np.ptp(finite)) / 2
+
+    @property
+    def probability(self) -> float:
+        """That the limits are met, among the draws in which the quantity exists. NaN if none."""
+        upper = self.quantity.limit
+        lower = self.quantity.lower_limit
+        if (upper is None and lower is None) or not len(self.existing):
+            return np.nan
+        below = self.existing <= (np.inf if upper is None else upper)
+        above = self.existing >= (-np.inf if lower is None else lower)
+        return float(np.mean(below & above))
+
+
+def estimates(surrogate: Surrogate, quantities: Mapping[str, Quantity]) -> list[Estimate]:
+    found = [_estimate(surrogate, name, quantity) for name, quantity in quantities.items()]
+    driven = [
+        one for one in found if one.spread and np.isfinite(one.draws).mean() > 1 - MOST_MISSING
+    ]
+    if driven:
+        values = np.column_stack([_filled(one.draws) for one in driven])
+        table = shapley_of_draws(surrogate.inputs, surrogate.response.common_draws, values)
+        for estimate, shares in zip(driven, table.T):
+            estimate.shares = pd.Series(shares, surrogate.inputs.names)
+    return found
+
+
+def _filled(draws: Array) -> Array:
+    finite = draws[np.isfinite(draws)]
+    return np.nan_to_num(draws, nan=np.median(finite), posinf=finite.max())
+
+
+def _estimate(surrogate: Surrogate, name: str, quantity: Quantity) -> Estimate:
+    response = surrogate.response
+    try:
+        draws = quantity.draws(surrogate)
+    except InputError as error:
+        raise InputError(f"In the quantity {name!r}: {error}") from None
+    output = response.name_of(quantity.output)
+    independent = min(response.independent_draws, len(draws))
+    runs = quantity.cut(response.outputs[output].layout, response.outputs[output].values)
+    time = time_of(runs)
+    rising = False
+    if quantity.take == "peak" and time:
+        peaks = runs.max([dim for dim in runs.dims if dim not in ("sample", time)])
+        earlier = peaks.isel({time: slice(-1)}).max(time)
+        rising = float((peaks.isel({time: -1}) > earlier).mean()) > FEW_RUNS
+    if rising and quantity.limit is not None:
+        cause = f"{output!r} is still rising at the last time, so {name!r} may be too low."
+        remedy = "Run the model for longer. For a limit at that time, use take='final'."
+        warn(Finding("model", cause, remedy))
+    if quantity.reaches is not None and np.isinf(draws).any():
+        _check_runs_long_enough(name, quantity, float(runs[runs.dims[1]].max()))
+    return Estimate(name, quantity, output, draws.values, draws.attrs["units"], independent, rising)
+
+
+def _check_runs_long_enough(name: str, quantity: Quantity, end: float) -> None:
+    if any(limit is not None and limit > end for limit in (quantity.limit, quantity.lower_limit)):
+        cause = f"The runs end at {end:g}, before the limit of {name!r}, so it cannot be judged."
+        warn(Finding("model", cause, "Run the model past that limit."))

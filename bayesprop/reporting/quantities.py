@@ -1,0 +1,170 @@
+"""The numbers that a report is asked for: each is one value for each draw of the inputs."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core.arrays import Array
+from ..core.errors import InputError, check_between, check_choice
+from ..results.surrogate import Surrogate
+from ..running.outputs import Layout, is_time, label
+from ..sensitivity.shares import check_surrogate
+
+TAKES = ("peak", "minimum", "final")
+ROUNDING = 1e-9  # Of a step of the grid. A place this near to a node is that node.
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One number that is taken from an output, such as its peak, for the top of a report.
+
+    Parameters
+    ----------
+    output : str, optional
+        Its name, if the model has several.
+    at : mapping, optional
+        A place or a time, such as `{"time": 60}`. Values between the grid's are interpolated.
+    take : {"peak", "minimum", "final"}, optional
+        The highest or the lowest value of what `at` leaves, or that at the last time.
+    reaches : float, optional
+        In place of `take`: the quantity is the first time at which the output reaches this value.
+    limit, lower_limit : float, optional
+        The most and the least that the quantity may be. The report gives the chance that it is.
+
+    Returns
+    -------
+    Quantity
+        For the `quantities` of `report`.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> from scipy import stats
+    >>> import bayesprop as bp
+    >>> time = xr.DataArray([0.0, 10.0, 20.0], dims="time")
+    >>> inputs = bp.Distribution({"rate": stats.uniform(10, 10)})
+    >>> surrogate = bp.propagate(
+    ...     lambda p: (300 + p["rate"] * time).assign_coords(time=time), inputs, runs=10
+    ... )
+    >>> round(float(bp.Quantity(reaches=450).draws(surrogate).median()), 1)
+    10.0
+    """
+
+    output: str | None = None
+    _: KW_ONLY
+    at: Mapping[str, Any] = field(default_factory=dict)
+    take: str | None = None
+    reaches: float | None = None
+    limit: float | None = None
+    lower_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.at, Mapping):
+            raise InputError(f"at names a dimension, as in {{'time': 60}}, not {self.at!r}.")
+        if self.take is not None:
+            check_choice("take", self.take, TAKES)
+        if self.take is not None and self.reaches is not None:
+            raise InputError("A quantity has take or reaches, but not both. Make two quantities.")
+        for name in ("reaches", "limit", "lower_limit"):
+            if getattr(self, name) is not None:
+                check_between(name, getattr(self, name), -np.inf, np.inf)
+        if self.limit is not None and self.lower_limit is not None:
+            check_between("limit", self.limit, self.lower_limit, np.inf)
+
+    def draws(self, surrogate: Surrogate) -> xr.DataArray:
+        """The quantity at many draws of the inputs, along "sample".
+
+        It is NaN where the output does not exist, and infinite where `reaches` is never reached.
+        """
+        check_surrogate(surrogate)
+        response = surrogate.response
+        name = response.name_of(self.output)
+        layout = response.outputs[name].layout
+        left = self.cut(layout, response.outputs[name].values[:1])
+        self._check_leaves_one_number(name, left)
+        values = response.reduced(name, partial(self._reduce, layout))
+        source = left if self.reaches is None else left[left.dims[1]]
+        return xr.DataArray(values, dims="sample", attrs={"units": source.attrs.get("units", "")})
+
+    def cut(self, layout: Layout, values: Array) -> xr.DataArray:
+        """Flat rows of the output, labelled and taken `at` the place."""
+        rows = label(layout, values, {"sample": None})
+        for dim, place in self.at.items():
+            check_choice("dimension", dim, layout["dims"])
+            rows = _at(rows, dim, place)
+        return rows.squeeze([dim for dim in rows.dims[1:] if rows.sizes[dim] == 1], drop=True)
+
+    def _check_leaves_one_number(self, name: str, rows: xr.DataArray) -> None:
+        dims = [str(dim) for dim in rows.dims[1:]]
+        varies = f"{name!r} still varies along {' and '.join(dims) or 'nothing'}."
+        if self.reaches is not None or self.take == "final":
+            if len(dims) != 1:
+                raise InputError(f"{varies} With at, leave just the time.")
+            if rows[dims[0]].dtype.kind not in "fiu":
+                raise InputError(f"{dims[0]!r} does not hold numbers. Give the times in seconds.")
+        elif dims and self.take is None:
+            raise InputError(f"{varies} Say where with at, or add take or reaches.")
+
+    def _reduce(self, layout: Layout, values: Array) -> Array:
+        rows = self.cut(layout, values)
+        table = rows.values.reshape(len(rows), -1)
+        if self.reaches is not None:
+            return _first_crossing(table, rows[rows.dims[1]].values, self.reaches)
+        if self.take == "peak":
+            return np.fmax.reduce(table, axis=1)
+        if self.take == "minimum":
+            return np.fmin.reduce(table, axis=1)
+        return table[:, -1]
+
+
+def _at(rows: xr.DataArray, dim: str, place: Any) -> xr.DataArray:
+    grid = rows[dim].values
+    if grid.dtype.kind not in "fiu":
+        check_choice(dim, place, grid.tolist())
+        return rows.isel({dim: grid.tolist().index(place)})
+    check_between(dim, place, -np.inf, np.inf)
+    slack = ROUNDING * np.ptp(grid)
+    if not grid.min() - slack <= place <= grid.max() + slack:
+        raise InputError(
+            f"{dim} = {place:g} lies outside the output, which runs from {grid.min():g} to "
+            f"{grid.max():g}. Check its units, or have the model report that far."
+        )
+    order = np.argsort(grid)
+    position = np.interp(place, grid[order], np.arange(len(grid)))
+    below = int(position + ROUNDING)
+    share = position - below
+    first = rows.isel({dim: order[below]}, drop=True)
+    if share < ROUNDING:
+        return first
+    second = rows.isel({dim: order[below + 1]}, drop=True)
+    return first.copy(data=(1 - share) * first.values + share * second.values)
+
+
+def _first_crossing(table: Array, times: Array, level: float) -> Array:
+    """When each row first gets to `level`, from the side on which it starts."""
+    to_go = (level - table) * np.sign(level - table[:, :1])
+    there = to_go <= 0
+    after = there.argmax(axis=1)
+    before = np.maximum(after - 1, 0)
+    every = np.arange(len(table))
+    step = to_go[every, before] - to_go[every, after]
+    share = to_go[every, before] / np.where(step > 0, step, np.inf)
+    crossing = times[before] + share * (times[after] - times[before])
+    never = np.where(np.isnan(table).any(axis=1), np.nan, np.inf)
+    return np.where(there.any(axis=1), crossing, never)
+
+
+def time_of(rows: xr.DataArray) -> str | None:
+    return next((str(dim) for dim in rows.dims if is_time(str(dim))), None)
+
+
+def check_quantities(quantities: Any) -> None:
+    named = isinstance(quantities, Mapping) and all(isinstance(key, str) for key in quantities)
+    if not named or not all(isinstance(one, Quantity) for one in quantities.values()):
+        raise InputError(
+            "Give quantities by name, as in {'peak temperature': bp.Quantity('T', take='peak')}."
+        )

@@ -1,0 +1,45 @@
+"""The quantity that stands for an output, when the user has named none."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from ..plots.views import describe, field_dims, focus, statistic
+from ..results.surrogate import Surrogate
+from ..running.outputs import is_time
+from .quantities import Quantity
+
+CLEAR_PEAK = 0.05  # Of the curve's range: how far a peak must rise above both its ends.
+SETTLED = 0.2  # Of the widest spread. An end with less, as when all has burnt, tells nothing.
+CHOICE = (
+    "No quantity was named. So each output is quoted at its peak if it has one, and otherwise at "
+    "its end or where it is least certain."
+)
+
+
+def usual_quantity(surrogate: Surrogate, output: str) -> tuple[str, Quantity]:
+    """Its name, and the quantity."""
+    spread = statistic(surrogate, "std", output)
+    dims = field_dims(spread)
+    if not dims:
+        return output, Quantity(output)
+    along = dims[0]
+    widest = focus(surrogate, output)
+    place = {dim: widest[dim] for dim in dims[1:]}
+    median = statistic(surrogate, "quantile", output).sel(quantile=0.5).isel(place).values.ravel()
+    if _has_peak(median):
+        where = f" at {describe(spread, place)}" if place else ""
+        return f"peak {output}{where}", Quantity(output, at=_labels(spread, place), take="peak")
+    line = spread.isel(place).values.ravel()
+    ends_lively = line[-1] >= SETTLED * np.nanmax(line, initial=0)
+    place[along] = len(line) - 1 if ends_lively and is_time(str(along)) else widest[along]
+    return f"{output} at {describe(spread, place)}", Quantity(output, at=_labels(spread, place))
+
+
+def _has_peak(curve: np.ndarray) -> bool:
+    return bool(curve.max() - max(curve[0], curve[-1]) > CLEAR_PEAK * np.ptp(curve))
+
+
+def _labels(field: xr.DataArray, place: dict[Hashable, int]) -> dict[str, object]:
+    return {str(dim): field[dim].values.tolist()[index] for dim, index in place.items()}
