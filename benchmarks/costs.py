@@ -1,11 +1,13 @@
 """What workers gain, what the store costs, and the fixed costs that a user waits for."""
 
+import itertools
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from scipy import stats
 import bayesprop as bp
 from bayesprop.running.identity import identify
 
+Row = tuple[str, str, str]
 INPUTS = bp.Distribution(dict.fromkeys("ab", stats.norm()))
 QUICK: dict[str, Any] = {"design": "sobol", "method": "least_squares", "degree": 1}
 KERNELS = """
@@ -48,37 +51,24 @@ def throughput(workers: int, runs: int) -> float:
     return runs / timed(lambda: bp.propagate(model, INPUTS, runs=runs, workers=workers, **QUICK))[0]
 
 
-def main(folder: Path) -> None:
-    rows = [("Work", "Measured", "Target")]
-    one = throughput(1, 16)
-    rows.append(
-        (
-            "Throughput of 16 workers over one: 320 runs of 0.5 s, start-up included",
-            f"{throughput(16, 320) / one:.1f} times",
-            "12",
-        )
-    )
+def of_workers() -> Iterator[Row]:
+    gain = throughput(16, 320) / throughput(1, 16)
+    work = "Throughput of 16 workers over one: 320 runs of 0.5 s, start-up included"
+    yield work, f"{gain:.1f} times", "12"
+
+
+def of_the_store(folder: Path) -> Iterator[Row]:
+    def model(p: dict[str, float]) -> Any:
+        return p["a"] * np.arange(100)
+
     for runs in (1000, 10_000):
-        first, again = (
-            timed(
-                lambda n=runs: bp.propagate(
-                    lambda p: p["a"] * np.arange(100),
-                    INPUTS,
-                    runs=n,
-                    store=folder / str(n),
-                    **QUICK,
-                )
-            )[0]
-            for _ in range(2)
-        )  # type: ignore[misc]
-        rows.append(
-            (
-                f"Overhead a run, with {runs:,} stored: new, reused",
-                f"{1e3 * first / runs:.2f} ms, {1e3 * again / runs:.2f} ms",
-                "5 ms",
-            )
-        )
-    ablator = Ablation1D()
+        work = partial(bp.propagate, model, INPUTS, runs=runs, store=folder / str(runs), **QUICK)
+        new, reused = (1e3 * timed(work)[0] / runs for _ in range(2))
+        label = f"Overhead a run, with {runs:,} stored: new, reused"
+        yield label, f"{new:.2f} ms, {reused:.2f} ms", "5 ms"
+
+
+def of_models() -> Iterator[Row]:
     virgin = {"heat_capacity": 2200, "conductivity": 0.2, "emissivity": 0.9}
     polymer = {"density": 1100, "reactions": [[2.85e13, 1.91e5, 1, 1]], "heats": [8.7e5]}
     specimen = Ablation1D(
@@ -87,40 +77,50 @@ def main(folder: Path) -> None:
         thickness=0.006,
         duration=1500,
     )
-    rows.append(
-        ("One run of the ablator", f"{1e3 * timed(lambda: ablator({}), 50)[0]:.0f} ms", "20 ms")
-    )
-    milliseconds = 1e3 * timed(specimen, 50)[0]
-    rows.append(("A polymer that burns through, over 1,500 s", f"{milliseconds:.0f} ms", "30 ms"))
-    cold, warm = (python("-c", KERNELS, NUMBA_CACHE_DIR=str(folder / "cache")) for _ in range(2))
+    for label, slab, target in (
+        ("One run of the ablator", Ablation1D(), "20 ms"),
+        ("A polymer that burns through, over 1,500 s", specimen, "30 ms"),
+    ):
+        yield label, f"{1e3 * timed(slab, 50)[0]:.0f} ms", target
     table = np.ones(12_500_000)
     holder = bp.Model(lambda p: stats.norm.cdf(table[0]))
     seconds = timed(lambda: identify(holder))[0]
-    rows.append(("The identity of a model that holds 100 MB", f"{seconds:.2f} s", "1 s"))
-    rows.append(("Compiling every kernel", f"{cold - warm:.0f} s", "20 s"))
+    yield "The identity of a model that holds 100 MB", f"{seconds:.2f} s", "1 s"
+
+
+def of_a_first_use(folder: Path) -> Iterator[Row]:
+    cold, warm = (python("-c", KERNELS, NUMBA_CACHE_DIR=str(folder / "cache")) for _ in range(2))
+    yield "Compiling every kernel", f"{cold - warm:.0f} s", "20 s"
+    demo = folder / "demo"
     for state, target in (("with compilation", "180 s"), ("once compiled", "60 s")):
-        shutil.rmtree(folder / "demo", ignore_errors=True)
-        python("-m", "bayesprop", "example", "ablation", folder / "demo")
-        seconds = python(
-            "-m", "bayesprop", "run", folder / "demo", NUMBA_CACHE_DIR=str(folder / "fresh")
-        )
-        rows.append((f"The demo, {state}", f"{seconds:.0f} s", target))
-    rows.append(
-        (
-            "The beam with 100 inputs, 200 runs",
-            f"{timed(lambda: bp.propagate(*problem('beam'), runs=200).std())[0]:.0f} s",
-            "60 s",
-        )
-    )
-    if folder := reference_file("tga/wood"):
-        curves = [read_tga(path, window=(420, 800)) for path in sorted(folder.glob("*.csv"))]
+        shutil.rmtree(demo, ignore_errors=True)
+        python("-m", "bayesprop", "example", "ablation", demo)
+        seconds = python("-m", "bayesprop", "run", demo, NUMBA_CACHE_DIR=str(folder / "fresh"))
+        yield f"The demo, {state}", f"{seconds:.0f} s", target
+
+
+def of_larger_jobs() -> Iterator[Row]:
+    seconds = timed(lambda: bp.propagate(*problem("beam"), runs=200).std())[0]
+    yield "The beam with 100 inputs, 200 runs", f"{seconds:.0f} s", "60 s"
+    if wood := reference_file("tga/wood"):
+        curves = [read_tga(path, window=(420, 800)) for path in sorted(wood.glob("*.csv"))]
         for reactions, label, target in (
             (3, "Three reactions on four wood curves", "120 s"),
             ("auto", 'The same curves, with `reactions="auto"`', "600 s"),
         ):
             seconds = timed(partial(calibrate_kinetics, curves, reactions=reactions))[0]
-            rows.append((label, f"{seconds:.0f} s", target))
-    publish("costs", rows)
+            yield label, f"{seconds:.0f} s", target
+
+
+def main(folder: Path) -> None:
+    parts = (
+        of_workers(),
+        of_the_store(folder),
+        of_models(),
+        of_a_first_use(folder),
+        of_larger_jobs(),
+    )
+    publish("costs", [("Work", "Measured", "Target"), *itertools.chain(*parts)])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The published figures, recomputed. Writes docs/papers.md."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -27,80 +27,67 @@ def listed(values: Iterable[Any], form: str) -> str:
 
 
 def independent_inputs() -> None:
-    product = [
+    rows = [
+        ("Problem", "Figure", "Published", "Ours"),
+        *_polynomial(),
+        *_functions(),
+        *_structures(),
+    ]
+    publish("independent", rows, "papers", True)
+
+
+def errors(name: str, *budgets: int) -> str:
+    return ", ".join(error(name, runs) for runs in budgets)
+
+
+def _polynomial() -> Iterator[Row]:
+    fits = [
         bp.propagate(*problem("polynomial"), design="roots", degree=p, method="least_squares")
         for p in (3, 4, 5, 6)
     ]
-    orders = 91 * bp.sobol(product[-1], order=3)["y"].sel(
-        parameter=["x1", "x1:x2", "x1:x2:x3"], index="first"
+    indices = bp.sobol(fits[-1], order=3)["y"].sel(index="first")
+    orders = listed(91 * indices.sel(parameter=["x1", "x1:x2", "x1:x2:x3"]), ".3f")
+    title = "Polynomial product (Sudret 2008)"
+    yield title, "91 times the indices of order 1, 2, 3", "25, 5, 1", orders
+    yield (
+        "",
+        "Root designs, degree 3 to 6",
+        "29, 44, 77, 116",
+        listed((s.runs for s in fits), ".0f"),
     )
+
+
+def _functions() -> Iterator[Row]:
     first, total = bp.sobol(bp.propagate(*problem("ishigami"), runs=100))["y"].values.T
-    index = bp.propagate(*problem("truss"), runs=300).exceedance(np.arange(10, 15) / 100)[
-        "reliability_index"
-    ]
+    yield "Ishigami (Blatman 2009)", "Error at 100 runs", "1.2e-5", error("ishigami", 100)
+    yield "", "Error at 150 runs", "below 1e-10", error("ishigami", 150)
+    yield "", "First-order indices", "0.3139, 0.4424, 0", listed(first, ".4f")
+    yield "", "Total indices", "0.5576, 0.4424, 0.2437", listed(total, ".4f")
+    ours = errors("sobol_g", 100, 300)
+    yield "Sobol' g (Blatman 2009)", "Error at 100, 300 runs", "0.0256, 0.0097", ours
+    ours = errors("morris", 450, 1100)
+    yield "Morris (Blatman 2009)", "Error at 450, 1,100 runs", "0.07, 0.035", ours
+
+
+def _structures() -> Iterator[Row]:
+    ours = errors("truss", 70, 200)
+    yield "Truss (Blatman 2009)", "Error at 70, 200 runs", "5e-3, 4e-4", ours
+    tails = bp.propagate(*problem("truss"), runs=300).exceedance(np.arange(10, 15) / 100)
+    ours = listed(tails["reliability_index"], ".2f")
+    yield "", "Reliability index, 10 to 14 cm", "1.75, 2.38, 2.97, 3.50, 3.98", ours
+
     beam = bp.propagate(*problem("beam"), runs=200)
-    foundation = bp.propagate(*problem("foundation"), runs=100)
-    beam_moments, moments = ([s.mean()["y"], s.std()["y"]] for s in (beam, foundation))
     direct = 1e3 * fresh_truth(*problem("beam"))[1]["y"]
+    ours = listed([1e3 * beam.mean()["y"], 1e3 * beam.std()["y"]], ".2f")
+    ours += f" (by direct runs {direct.mean():.2f}, {direct.std():.2f})"
+    yield "Beam (Blatman 2009)", "Mean, std (mm) at 200 runs", "2.83, 0.37", ours
+
+    foundation = bp.propagate(*problem("foundation"), runs=100)
+    ours = listed([foundation.mean()["y"], foundation.std()["y"]], ".0f")
+    yield "Strip foundation (Sudret 2021)", "Mean, std", "3124, 1174", ours
     friction = bp.sobol(foundation)["y"].sel(parameter="friction_angle", index="total")
-    publish(
-        "independent",
-        [
-            ("Problem", "Figure", "Published", "Ours"),
-            (
-                "Polynomial product (Sudret 2008)",
-                "91 times the indices of order 1, 2, 3",
-                "25, 5, 1",
-                listed(orders, ".3f"),
-            ),
-            (
-                "",
-                "Root designs, degree 3 to 6",
-                "29, 44, 77, 116",
-                listed((s.runs for s in product), ".0f"),
-            ),
-            ("Ishigami (Blatman 2009)", "Error at 100 runs", "1.2e-5", error("ishigami", 100)),
-            ("", "Error at 150 runs", "below 1e-10", error("ishigami", 150)),
-            ("", "First-order indices", "0.3139, 0.4424, 0", listed(first, ".4f")),
-            ("", "Total indices", "0.5576, 0.4424, 0.2437", listed(total, ".4f")),
-            (
-                "Sobol' g (Blatman 2009)",
-                "Error at 100, 300 runs",
-                "0.0256, 0.0097",
-                ", ".join(error("sobol_g", n) for n in (100, 300)),
-            ),
-            (
-                "Morris (Blatman 2009)",
-                "Error at 450, 1,100 runs",
-                "0.07, 0.035",
-                ", ".join(error("morris", n) for n in (450, 1100)),
-            ),
-            (
-                "Truss (Blatman 2009)",
-                "Error at 70, 200 runs",
-                "5e-3, 4e-4",
-                ", ".join(error("truss", n) for n in (70, 200)),
-            ),
-            (
-                "",
-                "Reliability index, 10 to 14 cm",
-                "1.75, 2.38, 2.97, 3.50, 3.98",
-                listed(index, ".2f"),
-            ),
-            (
-                "Beam (Blatman 2009)",
-                "Mean, std (mm) at 200 runs",
-                "2.83, 0.37",
-                listed(1e3 * np.array(beam_moments), ".2f")
-                + f" (by direct runs {direct.mean():.2f}, {direct.std():.2f})",
-            ),
-            ("Strip foundation (Sudret 2021)", "Mean, std", "3124, 1174", listed(moments, ".0f")),
-            ("", "Friction angle's total index", "0.963", f"{friction.item():.3f}"),
-            ("", "Estimated error at 100 runs", "1.8e-5", f"{foundation.error['y'].item():.2g}"),
-        ],
-        "papers",
-        True,
-    )
+    yield "", "Friction angle's total index", "0.963", f"{friction.item():.3f}"
+    yield "", "Estimated error at 100 runs", "1.8e-5", f"{foundation.error['y'].item():.2g}"
 
 
 def larger_problems() -> None:
@@ -112,11 +99,10 @@ def _frame() -> list[Row]:
     frame = bp.propagate(*problem("frame"), runs=250)
     indices = listed(frame.exceedance([0.04, 0.05, 0.06, 0.07])["reliability_index"], ".2f")
     moments = listed([100 * frame.mean()["y"], 100 * frame.std()["y"]], ".2f")
-    errors = ", ".join(error("frame", runs) for runs in (250, 900))
     return [
         ("Frame (Blatman 2009)", "Mean, std (cm) at 250 runs", "1.98, 0.61", moments),
         ("", "Reliability index, 4 to 7 cm", "2.44, 3.13, 3.68, 4.13", indices),
-        ("", "Error at 250, 900 runs", "9e-3, 1.2e-3", errors),
+        ("", "Error at 250, 900 runs", "9e-3, 1.2e-3", errors("frame", 250, 900)),
     ]
 
 

@@ -61,4 +61,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(*map(int, sys.argv[1:])))) if sys.argv[-1].isdigit() else main()
+    if sys.argv[-1].isdigit():
+        print(json.dumps(measure(*map(int, sys.argv[1:]))))
+    else:
+        main()

@@ -247,16 +247,13 @@ def main() -> None:
         ours, theirs, memory = json.loads(
             subprocess.check_output([sys.executable, __file__, str(k)]).splitlines()[-1]
         )
-        slower = target is not None and target < 0
-        ratio = (
-            f"{ours / theirs:.2f} of the time" if slower else f"{theirs / ours:,.1f} times faster"
-        )
-        goal = (
-            ""
-            if target is None
-            else f"{abs(target):,g}"
-            + " (missed)" * (ours / theirs > -target if slower else theirs / ours < target)
-        )
+        if target is not None and target < 0:
+            ratio = f"{ours / theirs:.2f} of the time"
+            missed = ours / theirs > -target
+        else:
+            ratio = f"{theirs / ours:,.1f} times faster"
+            missed = target is not None and theirs / ours < target
+        goal = "" if target is None else f"{abs(target):,g}{' (missed)' if missed else ''}"
         rows.append((work, peer, f"{ours:.3g}", f"{theirs:.3g}", ratio, goal, f"{memory:.1f}"))
     publish("speed", rows)
 

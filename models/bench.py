@@ -116,7 +116,8 @@ def read_bench(
         values[column.time > (until or {}).get(name, np.inf)] = np.nan
         if np.isnan(values).all():
             continue
-        doubts += _about_a_late_start(column, values, paths[0]) if KINDS[name] == "mass" else []
+        if KINDS[name] == "mass":
+            doubts += _about_a_late_start(column, values, paths[0])
         warn(*doubts)
         initial = _initial_state(column, values, area) | initial
         rows = _thinned(column.time, values, points)

@@ -1,4 +1,8 @@
-"""A frame: a chart, with a family of orthonormal polynomials along each axis."""
+"""A frame: a chart, with a family of orthonormal polynomials along each axis.
+
+The chart maps the parameters x to coordinates z. A term is a product of one polynomial for each
+axis of z, and its multi-index lists their degrees (Xiu and Karniadakis 2002).
+"""
 
 from dataclasses import dataclass
 
@@ -21,6 +25,7 @@ CHARTS = (
     ("plain", 0.9),
     ("logs", 1.0),
 )
+CHUNK = 256  # Points whose polynomials stay in the cache together.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +59,9 @@ def _products(
     height = 0
     for top in tops:
         height += top + 1
-    table = np.empty((height, 256))
-    for first in range(0, z.shape[1], 256):
-        width = min(256, z.shape[1] - first)
+    table = np.empty((height, CHUNK))
+    for first in range(0, z.shape[1], CHUNK):
+        width = min(CHUNK, z.shape[1] - first)
         row = 0
         for axis in range(len(tops)):
             points = z[axis, first : first + width]
@@ -100,10 +105,16 @@ def make_frame(inputs: Inputs, chart: Chart | None = None, *, empirical: bool = 
     x, weights = cloud(inputs, 2**15)
     degree = int(np.clip(2 * np.sqrt(effective_size(weights)), 4, 20))
     for z in chart(x).T:
-        normal = abs(weights @ z**3) < 1 and 2.5 < weights @ z**4 < 6 and len(z) > 30
-        own = empirical or not normal
+        own = empirical or not _near_normal(z, weights)
         families.append(recurrence.stieltjes(z, weights, degree) if own else recurrence.hermite())
     return Frame(chart, np.array(families), False)
+
+
+def _near_normal(z: Array, weights: Array) -> bool:
+    """Near enough for Hermite's polynomials, which behave better beyond the last draw."""
+    skewness = weights @ z**3
+    kurtosis = weights @ z**4
+    return bool(abs(skewness) < 1 and 2.5 < kurtosis < 6 and len(z) > 30)
 
 
 def candidate_frames(inputs: Inputs) -> list[Frame]:

@@ -1,4 +1,9 @@
-"""Gram-Schmidt on a weighted chain (Lacroix 2020, section 2.2.2), as a triangular factor."""
+"""Gram-Schmidt on a weighted chain (Lacroix 2020, section 2.2.2), as a triangular factor.
+
+Products of one-dimensional polynomials are not orthogonal when the parameters are correlated. If G
+holds their mean products over the chain, and G = L L', then the products times the inverse of L'
+are orthonormal. That is what Gram-Schmidt gives, in one matrix product and with less rounding.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +22,9 @@ from .frame import Frame, make_frame
 from .recurrence import MAX_DEGREE
 from .truncation import MAX_TERMS, multi_indices
 
-MAX_DENSE_TERMS = 8000
+MAX_DENSE_TERMS = 8000  # Their factor takes 0.5 GB.
+HARMLESS = 1e5  # A pass that magnifies rounding by less leaves an error of about 1e-11.
+DEPENDENT = 1e-10  # Of a product's squared length. With less left, the earlier ones determine it.
 
 
 def gram_schmidt(frame: Frame, indices: Array, z: Array, weights: Array, passes: int = 3) -> Array:
@@ -43,7 +50,7 @@ def gram_schmidt(frame: Frame, indices: Array, z: Array, weights: Array, passes:
         gram = np.sum(thread_map(gram_of, [parts[k::groups] for k in range(groups)]), axis=0)
         step, growth = _inverse_factor(gram)
         transform = step if transform is None else transform @ step
-        if growth < 1e5:
+        if growth < HARMLESS:
             break
     assert transform is not None
     return transform
@@ -55,13 +62,13 @@ def _inverse_factor(gram: Array) -> tuple[Array, float]:
     unit = gram / np.outer(scale, scale)
     keep = np.arange(len(gram))
     lower, failed = linalg.lapack.dpotrf(unit, lower=True, clean=True)
-    if failed or np.diag(lower).min() < 1e-5:
+    if failed or np.diag(lower).min() ** 2 < DEPENDENT:
         lower = np.zeros_like(unit)
         kept = list[int]()
         for j in range(len(unit)):
             k = len(kept)
             column = unit[j:, j] - lower[j:, :k] @ lower[j, :k]
-            if column[0] > 1e-10:
+            if column[0] > DEPENDENT:
                 lower[j:, k] = column / np.sqrt(column[0])
                 kept.append(j)
         keep = np.array(kept)

@@ -1,4 +1,8 @@
-"""Sets of multi-indices: total degree, hyperbolic, low rank and anisotropic (Blatman 2009)."""
+"""Sets of multi-indices: total degree, hyperbolic, low rank and anisotropic (Blatman 2009).
+
+A multi-index k lists a term's degree along each axis. Its q-norm is (sum of k**q)**(1/q). With q
+below 1, a term in several parameters counts as of a higher degree, so interactions go first.
+"""
 
 import math
 

@@ -16,6 +16,12 @@ from .target import Target
 
 COVERAGE = 0.8  # Of a held-out experiment, by the 95% band.
 ENOUGH_DRAWS = 400  # Effective ones, for R-hat to be trusted (Vehtari et al. 2021).
+SHAPE_DRAWS = 8000  # Enough to see a mode or an edge.
+LIGHT_MODE = 0.02  # Of the draws. A lighter mode hardly touches a band.
+SEPARATE = 1.5  # The distance of two modes over the sum of their spreads. Nearer ones merge.
+UNMOVED = 0.8  # Of the prior's spread.
+NEAR_AN_END = 0.2  # Of the posterior's spread.
+IN_THE_TAIL = 2  # In the prior's normal scores.
 
 
 def predictive_checks(target: Target, x: Array, rng: np.random.Generator) -> xr.Dataset:
@@ -97,41 +103,41 @@ def about_failures(experiments: Experiments) -> list[Finding]:
 
 
 def about_shape(target: Target, modes: Sequence[Mode], x: Array) -> list[Finding]:
-    notes = []
-    x = x[:: max(len(x) // 8000, 1)]
-    labels = owners(target, modes, x)
-    shares = np.bincount(labels) / len(x)
+    x = x[:: max(len(x) // SHAPE_DRAWS, 1)]
     scores = target.priors.to_scores(x)
-    if (shares > 0.02).sum() > 1:
-        one, two = (scores[labels == k] for k in np.argsort(-shares)[:2])
-        apart = np.abs(one.mean(axis=0) - two.mean(axis=0)) / (one.std(axis=0) + two.std(axis=0))
-        if apart.max() > 1.5:
-            listed = ", ".join(
-                f"{share:.0%}" for share in sorted(shares[shares > 0.02], reverse=True)
-            )
-            cause = (
-                f"The posterior has several modes, holding about {listed}; they differ most in "
-                f"{target.names[apart.argmax()]}."
-            )
-            remedy = "If they only swap labels, keep one with the priors."
-            notes.append(Finding("modes", cause, remedy))
-    bounded = []
-    for name in target.parameters.plain:
-        j = target.names.index(name)
-        spread = x[:, j].std()
-        ends = np.quantile(x[:, j], [0.03, 0.97])
-        reaches = (
-            ends[0] - target.priors.low[j] < 0.2 * spread and np.quantile(scores[:, j], 0.01) < -2
-        )
-        reaches |= (
-            target.priors.high[j] - ends[1] < 0.2 * spread and np.quantile(scores[:, j], 0.99) > 2
-        )
-        if reaches or scores[:, j].std() > 0.8:
-            bounded.append(name)
-    if bounded:
+    findings = _about_modes(target, owners(target, modes, x), scores)
+    names = target.parameters.plain
+    if bounded := [name for name in names if _prior_bounds(target, name, x, scores)]:
         cause = (
             f"The prior alone bounds {', '.join(bounded)}, on one side or both; the data do not."
         )
         remedy = "Check that the prior is what you believe, or add data."
-        notes.append(Finding("prior", cause, remedy))
-    return notes
+        findings.append(Finding("prior", cause, remedy))
+    return findings
+
+
+def _about_modes(target: Target, labels: Array, scores: Array) -> list[Finding]:
+    shares = np.bincount(labels) / len(labels)
+    heavy = sorted(shares[shares > LIGHT_MODE], reverse=True)
+    if len(heavy) < 2:
+        return []
+    one, two = (scores[labels == k] for k in np.argsort(-shares)[:2])
+    apart = np.abs(one.mean(axis=0) - two.mean(axis=0)) / (one.std(axis=0) + two.std(axis=0))
+    if not apart.max() > SEPARATE:
+        return []
+    cause = (
+        f"The posterior has several modes, holding about {', '.join(f'{s:.0%}' for s in heavy)}; "
+        f"they differ most in {target.names[apart.argmax()]}."
+    )
+    return [Finding("modes", cause, "If they only swap labels, keep one with the priors.")]
+
+
+def _prior_bounds(target: Target, name: str, x: Array, scores: Array) -> bool:
+    """Whether the draws are nearly as wide as the prior, or press on one of its ends."""
+    j = target.names.index(name)
+    near = NEAR_AN_END * x[:, j].std()
+    low, high = np.quantile(x[:, j], [0.03, 0.97])
+    lowest_score, highest_score = np.quantile(scores[:, j], [0.01, 0.99])
+    at_the_bottom = low - target.priors.low[j] < near and lowest_score < -IN_THE_TAIL
+    at_the_top = target.priors.high[j] - high < near and highest_score > IN_THE_TAIL
+    return bool(at_the_bottom or at_the_top or scores[:, j].std() > UNMOVED)

@@ -1,6 +1,7 @@
 """From a finished sampling to the posterior, with everything that is doubtful about it."""
 
 import numpy as np
+import xarray as xr
 
 from ..core.findings import Finding, merge
 from ..inputs.samples import Samples
@@ -30,14 +31,12 @@ def conclude(target: Target, sampled: Sampled, seed: int) -> tuple[Posterior, li
     fit.attrs["judged"] = int(misfit.can_be_judged(target))
     if pulls := [pull(x[:, tied.scores]) for tied in parameters.tied if x[:, tied.scores].size]:
         fit.attrs["pull"] = max(pulls)
+    # Only warnings at the posterior's own draws count, not those from far out in the priors.
+    heard = by_wording(experiments.heard).values()
     findings = merge(
         sampled.findings,
         parameters.findings,
-        # Only those at the posterior's own draws count, not those from far out in the priors.
-        [
-            reworded(f, "At draws from the posterior")
-            for f in by_wording(experiments.heard).values()
-        ],
+        [reworded(finding, "At draws from the posterior") for finding in heard],
         checks.about_failures(experiments),
         checks.about_shape(target, sampled.modes, sampled_columns),
         checks.about_coverage(sampled.validation, target.errors.tempered),
@@ -45,15 +44,9 @@ def conclude(target: Target, sampled: Sampled, seed: int) -> tuple[Posterior, li
         about_conflict(parameters, sampled_columns),
     )
 
-    draws = as_draws(target.reported(sampled.history), target.reported_names)
-    diagnostics = sampled.diagnostics
-    nuisances = target.names[target.count :]
-    for name in nuisances:
-        draws[name].attrs["error_model"] = 1
-    if target.frozen is not None:  # The noise levels were held, so their draws mean nothing.
+    draws, diagnostics = _draws(target, sampled)
+    if target.frozen is not None:
         fit.attrs["sigma"] = target.frozen[target.count :]
-        draws = draws.drop_vars(nuisances)
-        diagnostics = diagnostics.drop_sel(parameter=nuisances, errors="ignore")
     samples = Samples(target.for_new_experiment(x, rng), parameters.names, units=parameters.units)
     samples.inherit(parameters.sources)
     samples.scatter |= checks.scatter(target, fitted, typical)
@@ -71,3 +64,15 @@ def conclude(target: Target, sampled: Sampled, seed: int) -> tuple[Posterior, li
         seed=int(seed),
     )
     return posterior, findings
+
+
+def _draws(target: Target, sampled: Sampled) -> tuple[xr.Dataset, xr.Dataset]:
+    """The draws and their diagnostics. Noise levels that were held have none."""
+    draws = as_draws(target.reported(sampled.history), target.reported_names)
+    nuisances = target.names[target.count :]
+    if target.frozen is not None:
+        diagnostics = sampled.diagnostics.drop_sel(parameter=nuisances, errors="ignore")
+        return draws.drop_vars(nuisances), diagnostics
+    for name in nuisances:
+        draws[name].attrs["error_model"] = 1
+    return draws, sampled.diagnostics

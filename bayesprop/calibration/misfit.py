@@ -15,6 +15,8 @@ from .residuals import point_noise, rms
 from .target import Target
 
 FEWEST = 12  # Points. In a shorter series, no pattern can be told from chance.
+TOO_LARGE = 1.3  # Times a stated sigma, which is seldom known better than this.
+HARMLESS = 0.3  # Of sigma. A pattern in such small residuals cannot move the fit.
 # These are smooth misfits as shares of the data's own standard deviation.
 WRONG_SHAPE = 0.1  # Tempering carries a smaller misfit into the bands, as it is meant to.
 WRONG_LEVEL = 0.5  # The same for offsets, by which experiments often differ.
@@ -41,7 +43,9 @@ def about_fit(target: Target, mean: Array, typical: Array) -> list[Finding]:
 
 def _about_size(target: Target, white: Array) -> list[Finding]:
     stated = [s for s in target.experiments.series if s.sigma is not None]
-    for group in [stated, *([series] for series in stated)] if stated else []:
+    if not stated:
+        return []
+    for group in [stated, *([series] for series in stated)]:
         values = np.concatenate([white[series.span] for series in group])
         size = rms(values)
         chance = 3 / np.sqrt(len(values))
@@ -49,7 +53,7 @@ def _about_size(target: Target, white: Array) -> list[Finding]:
             median = np.sqrt(dof * np.expm1(min(np.median(values**2) / (dof + 1), 700)))
             size = median / stats.t.ppf(0.75, dof)
             chance = 2 * chance
-        if size > 1.3 + chance:
+        if size > TOO_LARGE + chance:
             cause = (
                 f"The residuals{_where(target, group)} are {size:.2g} times sigma, so the model "
                 "misses its data and the bands are too narrow."
@@ -69,7 +73,7 @@ def _about_pattern(target: Target, white: Array, mean: Array) -> list[Finding]:
         # Points may come in any order, so they are also lined up by their predicted value.
         lined_up = [white[s.span][np.argsort(mean[s.span], kind="stable")] for s in group]
         share = max(_smooth_share(values), _smooth_share(np.concatenate(lined_up)))
-        if share and rms(values) > 0.3:  # Residuals far inside a stated sigma do no harm.
+        if share and rms(values) > HARMLESS:
             cause = (
                 f"Neighbouring residuals{_where(target, group)} correlate at {share:.2f}, so the "
                 "model misses its data and the bands are too narrow."

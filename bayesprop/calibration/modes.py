@@ -1,4 +1,9 @@
-"""The posterior's modes, by optimisation from many starts in the priors' normal scores."""
+"""The posterior's modes, by optimisation from many starts in the priors' normal scores.
+
+In those `scores` every prior is a standard normal, so it is one more squared residual, and least
+squares finds the mode. Its `height` is the log density, and its `precision` is the curvature that
+the Jacobian gives (Gauss and Newton).
+"""
 
 import contextlib
 from dataclasses import dataclass

@@ -119,7 +119,8 @@ class Posterior:
         """As netCDF with a "posterior" group, which `bp.load` and ArviZ both read."""
         groups = {"posterior": self.draws, "samples": inputs_to_dataset(self.samples)}
         groups |= {"diagnostics": self.diagnostics, "checks": self.checks}
-        groups |= {} if self.validation is None else {"validation": self.validation}
+        if self.validation is not None:
+            groups["validation"] = self.validation
         record = json.dumps({key: getattr(self, key) for key in _RECORD})
         write_tree(path, self._kind, groups, record=record, findings=to_json(self.findings))
 

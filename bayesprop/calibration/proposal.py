@@ -1,4 +1,8 @@
-"""Coordinates that straighten the posterior, and a mixture of Student's t that imitates it."""
+"""Coordinates that straighten the posterior, and a mixture of Student's t that imitates it.
+
+`x` are the target's columns, and `t` are their warped values. The mixture lives in t. Its heavy
+tails keep an independence sampler from sticking in the posterior's own (Tierney 1994).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

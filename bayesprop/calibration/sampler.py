@@ -20,9 +20,27 @@ from .modes import Mode
 from .proposal import Proposal, from_draws, from_modes, owners
 from .target import Target
 
-ENSEMBLES = 4
-STRETCH = 20
+ENSEMBLES = 4  # R-hat needs that many independent chains.
+STRETCH = 20  # Kept steps between two checkpoints.
 MOST_KEPT = 1000  # Steps. Beyond this the history is thinned.
+KEPT_IN_A_ROUND = 160
+KEPT_PER_LAG = 8  # Steps kept in one autocorrelation time. More would only take memory.
+SLOW_LAG = 4  # Steps.
+# Warm-up ends once the draws drift by less than this, over several autocorrelation times.
+DRIFT = 0.15
+SETTLED_LAGS = 5
+FEWEST_ROUNDS = 2
+MOST_ROUNDS = 6
+DEAD_MODE = 60  # In the log likelihood. Walkers in a mode so far down hold no mass.
+FEW_STILL = 0.25  # If more of the walkers have not moved, the proposal is at fault and not they.
+# The better the proposal's log density follows the true one, the more of its draws are accepted.
+SHARES = ((0.9, 0.9), (2.0, 0.6))  # The largest misfit, and the share of independent moves.
+LEAST_SHARE = 0.3
+
+
+def _depth_of_the_lost(dimension: int) -> float:
+    """A drop in the log density that a sound walker all but never shows."""
+    return 3 * dimension + 10
 
 
 class Sampler:
@@ -58,7 +76,7 @@ class Sampler:
         for _ in range(12):  # Draw in the walkers that land off a curved ridge, or out of bounds.
             density[low] = self.target.log_density(invert(start.warps, t[low]))
             x = invert(start.warps, t)
-            low = ~(density > peak - 3 * dimension - 10)
+            low = ~(density > peak - _depth_of_the_lost(dimension))
             if not low.any():
                 break
             t[low] = centres[low] + (t[low] - centres[low]) * rng.uniform(-0.6, 0.6, (low.sum(), 1))
@@ -114,57 +132,60 @@ class Sampler:
     def _learn(self) -> None:
         """End a round of warm-up: rescue stuck walkers, refit the proposal, judge the drift."""
         state = self.state
-        history = self.state["history"]
+        steps = len(state["history"])
+        walks, any_lost = self._rescue()
+        late = walks[steps // 4 :]
+        lag = lag_time(late)
+        state.update(archive=late, round=state["round"] + 1, history=state["history"][:0])
+        self.proposal = self._proposal()
+        state["share"] = self._share_of_independent_moves()
+        settled = self._drift(late) < DRIFT and len(late) > SETTLED_LAGS * lag and not any_lost
+        state["warm"] = bool(state["round"] >= (FEWEST_ROUNDS if settled else MOST_ROUNDS))
+        if state["warm"]:
+            state["stride"] = max(1, int(lag * state["stride"] / KEPT_PER_LAG))
+            state["goal"] = STRETCH
+        else:
+            growth = 2 if state["round"] > 1 or lag > SLOW_LAG else 1
+            longer = steps * int(state["stride"]) * growth
+            state["stride"] = max(1, longer // KEPT_IN_A_ROUND)
+            state["goal"] = longer // state["stride"]
+
+    def _rescue(self) -> tuple[Array, bool]:
+        """Copy sound walkers over stuck ones. Returns all their walks, and whether any was lost."""
+        state = self.state
+        history = state["history"]
         x = state["x"].reshape(-1, history.shape[-1])
         density = state["density"].ravel()
         labels = owners(self.target, self.modes, x)
-        still = ~np.ptp(history, axis=0).any(axis=-1).ravel()
         height = density - self.target.priors.log_density(x)
         typical = np.array([np.median(height[labels == k]) for k in labels])
-        lost = ~(height > np.minimum(typical, np.median(height)) - 3 * x.shape[1] - 10) | (
-            typical < np.median(height) - 60
-        )
-        stuck = lost | (still & (still.mean() < 0.25))
+        lowest = np.minimum(typical, np.median(height)) - _depth_of_the_lost(x.shape[1])
+        lost = ~(height > lowest) | (typical < np.median(height) - DEAD_MODE)
+        still = ~np.ptp(history, axis=0).any(axis=-1).ravel()
+        stuck = lost | still if still.mean() < FEW_STILL else lost
         rng = np.random.default_rng([self.seed, 2, int(state["round"])])
         donors = rng.choice(np.flatnonzero(~stuck), stuck.sum())
-        flat = history.reshape(len(history), len(x), -1)
+        walks = history.reshape(len(history), len(x), -1)
         x[stuck] = x[donors]
         density[stuck] = density[donors]
-        flat[:, stuck] = flat[:, donors]
+        walks[:, stuck] = walks[:, donors]
         state.update(x=x.reshape(state["x"].shape), density=density.reshape(state["density"].shape))
-        late = flat[len(flat) // 4 :]
-        early, later = np.array_split(self.target.priors.to_scores(late.reshape(-1, x.shape[1])), 2)
+        return walks, bool(lost.any())
+
+    def _drift(self, walks: Array) -> float:
+        """How far a mean or a spread moves from the first half to the second, in spreads."""
+        scores = self.target.priors.to_scores(walks.reshape(-1, walks.shape[-1]))
+        early, later = np.array_split(scores, 2)
         spread = np.maximum(later.std(axis=0), 1e-300)
-        drift = max(
-            np.abs((later.mean(axis=0) - early.mean(axis=0)) / spread).max(),
-            np.abs(early.std(axis=0) / spread - 1).max(),
-        )
-        lag = lag_time(late)
-        state.update(
-            archive=late,
-            round=state["round"] + 1,
-            history=history[:0],
-        )
-        self.proposal = self._proposal()
-        # The share of independent moves follows how well the proposal fits.
-        t = apply(self.proposal.warps, x)
-        slope = self.proposal.log_slope(x)
-        misfit = np.nan_to_num(
-            density - slope - np.logaddexp.reduce(self.proposal.parts(t), axis=0)
-        ).std()
-        state["share"] = 0.9 if misfit < 0.9 else 0.6 if misfit < 2 else 0.3
-        state["warm"] = bool(
-            state["round"] >= 2
-            and drift < 0.15
-            and len(late) > 5 * lag
-            and not lost.any()
-            or state["round"] >= 6
-        )
-        grown = len(history) * int(state["stride"]) * (2 if state["round"] > 1 or lag > 4 else 1)
-        state["stride"] = (
-            max(1, int(lag * state["stride"] / 8)) if state["warm"] else max(1, grown // 160)
-        )
-        state["goal"] = STRETCH if state["warm"] else grown // state["stride"]
+        of_means = np.abs((later.mean(axis=0) - early.mean(axis=0)) / spread).max()
+        return float(max(of_means, np.abs(early.std(axis=0) / spread - 1).max()))
+
+    def _share_of_independent_moves(self) -> float:
+        x = self.state["x"].reshape(-1, self.state["x"].shape[-1])
+        proposed = np.logaddexp.reduce(self.proposal.parts(apply(self.proposal.warps, x)), axis=0)
+        true = self.state["density"].ravel() - self.proposal.log_slope(x)
+        misfit = np.nan_to_num(true - proposed).std()
+        return next((share for most, share in SHARES if misfit < most), LEAST_SHARE)
 
     def run(self, wanted: int, most_calls: int) -> tuple[Array, xr.Dataset]:
         """The history, shape (steps, ensembles, walkers, columns), and its diagnostics."""
@@ -191,7 +212,7 @@ class Sampler:
                         return history, diagnostics
                     goal = len(history) * max(1.15 * wanted / size, 1.3)
                 state["goal"] = min(max(goal, len(history) + 1), 3 * len(history))
-                if len(history) > MOST_KEPT and lag > 4:
+                if len(history) > MOST_KEPT and lag > SLOW_LAG:
                     state.update(
                         history=history[1::2], stride=2 * state["stride"], goal=state["goal"] / 2
                     )

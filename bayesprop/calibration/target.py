@@ -21,7 +21,7 @@ from .error_model import ErrorModel
 from .experiments import Experiments
 from .parameters import Parameters
 from .priors import Priors
-from .series import balanced_weights
+from .series import Series, balanced_weights
 
 SMALLEST_STEP = 1e-6
 # Before tempering, a series counts as at most this many points. With more, the priors would have no
@@ -45,48 +45,19 @@ class Target:
         marginals = parameters.marginals
         self.count = len(marginals)
         self.names = list(marginals)
-        count = len(experiments.models)
-        every = list(marginals.values())
-
-        def add(name: str, marginal: Any) -> int:
-            name += "_" * (name in parameters.names)
-            if name not in self.names:
-                self.names.append(name)
-                every.append(as_marginal(name, marginal))
-            return self.names.index(name)
-
-        if errors.varying and count < 3:
-            raise InputError("Variation between experiments needs at least three of them.")
-        self.copies = {}
-        for name in errors.varying:
-            check_choice("parameter with a prior of its own", name, parameters.plain)
-            self.copies[self.names.index(name)] = [
-                add(f"{name}[{k}]", marginals[name]) for k in range(count)
-            ]
+        self._marginals = list(marginals.values())
+        # These lead from a coordinate, or from a series, to the columns that belong to it.
+        self.copies = self._add_copies()
         self.moving = len(self.names)
         self.spreads = {
-            j: add(f"spread[{self.names[j]}]", stats.loguniform(1e-5, 2)) for j in self.copies
+            j: self._add(f"spread[{self.names[j]}]", stats.loguniform(1e-5, 2)) for j in self.copies
         }
-        self.sigmas = dict[int, int]()
-        self.lengths = dict[int, int]()
-        several = len({series.name for series in experiments.series}) > 1
-        for k, series in enumerate([] if custom else experiments.series):
-            tags = [series.name] * several + [str(series.experiment)] * (
-                count > 1 and not (errors.pooled or errors.tempered)
-            )
-            tag = f"[{','.join(tags)}]" if tags else ""
-            if series.sigma is None:
-                values = experiments.observed[series.span]
-                scale = np.ptp(values) or np.abs(values).max() or 1.0
-                self.sigmas[k] = add(f"sigma{tag}", stats.loguniform(1e-9 * scale, 100 * scale))
-            if (
-                errors.correlated is True
-                and (steps := series.steps[np.isfinite(series.steps)]).any()
-            ):
-                self.lengths[k] = add(
-                    f"length{tag}", stats.loguniform(steps.mean() / 5, steps.sum())
-                )
-        self.priors = Priors(every)
+        self.sigmas: dict[int, int] = {}
+        self.lengths: dict[int, int] = {}
+        if not custom:
+            for k, series in enumerate(experiments.series):
+                self._add_noise(k, series)
+        self.priors = Priors(self._marginals)
         self.weights = np.ones(len(experiments.observed))
         self.search_temperature = 1.0
         if errors.tempered:
@@ -97,6 +68,45 @@ class Target:
         self.start = np.zeros(len(self.names))  # The first point of the search, in normal scores.
         self.steps = np.full(self.moving, SMALLEST_STEP)  # Of finite differences, in normal scores.
         self.frozen: Array | None = None  # The nuisances, once tempering has fixed them.
+
+    def _add(self, name: str, marginal: Any) -> int:
+        """The column of this name, which is added if it is new."""
+        if name in self.parameters.names:
+            name += "_"
+        if name not in self.names:
+            self.names.append(name)
+            self._marginals.append(as_marginal(name, marginal))
+        return self.names.index(name)
+
+    def _add_copies(self) -> dict[int, list[int]]:
+        count = len(self.experiments.models)
+        if self.errors.varying and count < 3:
+            raise InputError("Variation between experiments needs at least three of them.")
+        copies = {}
+        for name in self.errors.varying:
+            check_choice("parameter with a prior of its own", name, self.parameters.plain)
+            prior = self.parameters.marginals[name]
+            copies[self.names.index(name)] = [
+                self._add(f"{name}[{k}]", prior) for k in range(count)
+            ]
+        return copies
+
+    def _add_noise(self, k: int, series: Series) -> None:
+        """Series that get the same tag share their noise level and their correlation length."""
+        tags = []
+        if len({other.name for other in self.experiments.series}) > 1:
+            tags.append(series.name)
+        if len(self.experiments.models) > 1 and not (self.errors.pooled or self.errors.tempered):
+            tags.append(str(series.experiment))
+        tag = f"[{','.join(tags)}]" if tags else ""
+        if series.sigma is None:
+            values = self.experiments.observed[series.span]
+            scale = np.ptp(values) or np.abs(values).max() or 1.0
+            self.sigmas[k] = self._add(f"sigma{tag}", stats.loguniform(1e-9 * scale, 100 * scale))
+        steps = series.steps[np.isfinite(series.steps)]
+        if self.errors.correlated is True and steps.any():
+            prior = stats.loguniform(steps.mean() / 5, steps.sum())
+            self.lengths[k] = self._add(f"length{tag}", prior)
 
     def start_at(self, guess: Mapping[str, float]) -> None:
         x = self.priors.from_scores(self.start[None])

@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Array
 
 ROWS = 400  # Three for each term, so that a polynomial cannot fit by chance.
+FEWEST_ROWS = 30
 MOST_TERMS = 130
 HIGHEST_DEGREE = 8
 # Of a column's spread. The ridge of a posterior in A and E is a hundred times thicker.
@@ -20,13 +21,13 @@ def derived_columns(values: Array) -> list[int]:
     rows = np.unique(late[:: max(len(late) // ROWS, 1)][:ROWS], axis=0)
     # A column with few values, such as a flag, is a function of almost anything.
     free = [j for j, column in enumerate(rows.T) if len(np.unique(column)) > len(rows) / 2]
-    if len(rows) < 30 or 3 * len(free) > len(rows):
+    if len(rows) < FEWEST_ROWS or 3 * len(free) > len(rows):
         return []
     logs = np.where((rows > 0).all(axis=0), np.log(np.abs(rows) + 1e-300), rows)
     forms = [rows] if (logs == rows).all() else [rows, logs]
     ranks = rows.argsort(axis=0).argsort(axis=0)
     found = []
-    for j in free[:0:-1]:
+    for j in reversed(free[1:]):
         others = [k for k in free if k != j and k not in found]
         monotone = any(
             (ranks[:, j] == ranks[:, k]).all() or (ranks[:, j] + ranks[:, k] == len(rows) - 1).all()

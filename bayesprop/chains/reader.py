@@ -121,13 +121,7 @@ def combine(
                 f"{chain.source} has parameters {', '.join(kept)}, but {chains[0].source} has "
                 f"{', '.join(chosen)}. Use files of one run, or choose with columns=."
             )
-        first = int(burn_in * len(chain.values) if burn_in < 1 else burn_in)
-        if first >= len(chain.values):
-            raise InputError(
-                f"{chain.source} has {len(chain.values)} steps, and none is left after a "
-                f"burn-in of {first}."
-            )
-        steps = slice(first, None, thin)
+        steps = _kept_steps(chain, burn_in, thin)
         places = [chain.names.index(name) for name in chosen]
         values = chain.values[steps]
         weight = weight[steps]
@@ -135,15 +129,19 @@ def combine(
         if not chain.masked:
             _check_finite(chain, chosen, values, weight, steps)
         findings += chain.findings + _about_warm_up(chain, values, weight, steps)
-        findings += chain.guesses if columns is None and names is None else []
-        order = (1, 0, 2) if chain.format == "ArviZ" else (0, 1, 2)  # As each tool flattens them.
-        tables.append(values.transpose(order).reshape(-1, len(chosen)))
-        weights.append(weight.transpose(order[:2]).ravel())
+        if columns is None and names is None:
+            findings += chain.guesses
+        if chain.format == "ArviZ":  # It flattens chain by chain, and the others step by step.
+            values = values.swapaxes(0, 1)
+            weight = weight.T
+        tables.append(values.reshape(-1, len(chosen)))
+        weights.append(weight.ravel())
     table = tables[0] if len(tables) == 1 else np.vstack(tables)
     weight = np.concatenate(weights)
     if any(chain.masked for chain in chains):
         whole = ~np.isnan(table).any(axis=1) & ~np.isnan(weight)
-        findings += [] if whole.all() else [about_masked_rows(whole, "draws")]
+        if not whole.all():
+            findings.append(about_masked_rows(whole, "draws"))
         table = table[whole]
         weight = weight[whole]
     samples = Samples(table, chosen, weight, units=chains[0].units)
@@ -152,6 +150,16 @@ def combine(
     samples.findings = merge(findings)
     warn(*samples.findings)
     return samples
+
+
+def _kept_steps(chain: RawChain, burn_in: float, thin: int) -> slice:
+    first = int(burn_in * len(chain.values) if burn_in < 1 else burn_in)
+    if first >= len(chain.values):
+        raise InputError(
+            f"{chain.source} has {len(chain.values)} steps, and none is left after a "
+            f"burn-in of {first}."
+        )
+    return slice(first, None, thin)
 
 
 def _check_finite(

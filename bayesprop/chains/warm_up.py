@@ -4,13 +4,16 @@ import numpy as np
 
 from ..core.arrays import Array
 
+FEWEST_STEPS = 40  # The second half of a shorter chain says too little about its range.
+MOST_VALUES = 200_000  # Enough for that range. A longer chain is thinned.
+
 
 def warm_up_steps(values: Array) -> int:
     """Steps at the start of (steps, walkers, columns) that lie far from the second half."""
     steps = len(values)
-    if steps < 40:
+    if steps < FEWEST_STEPS:
         return 0
-    late = values[steps // 2 :: max(values.size // 200_000, 1)].reshape(-1, values.shape[2])
+    late = values[steps // 2 :: max(values.size // MOST_VALUES, 1)].reshape(-1, values.shape[2])
     low, centre, high = np.quantile(late, [0.002, 0.5, 0.998], axis=0)
     room = np.where(high > low, high - low, 1e300)  # A column that rests says nothing.
     count = 0

@@ -45,7 +45,10 @@ def reporting() -> Iterator[list[Finding]]:
     def listen(task: str, done: float, total: float) -> None:
         if task not in tasks:
             tasks[task] = bars.add_task(task)
-            bars.start() if terminal.is_terminal else say(task, error=True)
+            if terminal.is_terminal:
+                bars.start()
+            else:
+                say(task, error=True)
         bars.update(tasks[task], completed=done, total=total)
 
     def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:

@@ -1,4 +1,8 @@
-"""A chart maps the user's parameters to standardised coordinates: warp, centre, whiten."""
+"""A chart maps the user's parameters x to standardised coordinates z: warp, centre, whiten.
+
+A ridge such as that of A and E is straight in log A. Whitening along the principal axes then makes
+it round, so that polynomials of low degree suffice (after Lacroix 2020, section 5.3).
+"""
 
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary

@@ -1,4 +1,8 @@
-"""A few weighted points that stand for the inputs, their tails included."""
+"""A few weighted points that stand for the inputs, their tails included.
+
+Each draw's chance of being picked grows with its distance from the centre, and its weight is
+divided by that chance, so that averages stay unbiased (Horvitz and Thompson 1952).
+"""
 
 import numpy as np
 from scipy import special

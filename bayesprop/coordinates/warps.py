@@ -1,4 +1,8 @@
-"""Monotone maps of one parameter, and their joint choice."""
+"""Monotone maps of one parameter, and their joint choice.
+
+As in Box and Cox (1964), the best warps are those under which a Gaussian describes the draws
+best. The likelihood includes each map's slope, so that no map can win by shrinking the draws.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -34,7 +34,8 @@ def kernel(function: Callable[..., Any], *, reorder: bool = False, allocates: bo
 
     flags = {"reassoc", "contract"} if reorder else False
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": flags}
-    options |= {} if allocates else {"_nrt": False}
+    if not allocates:
+        options["_nrt"] = False
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.

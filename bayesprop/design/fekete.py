@@ -1,4 +1,8 @@
-"""Approximate Fekete points by pivoted QR (Sommariva and Vianello 2009)."""
+"""Approximate Fekete points by pivoted QR (Sommariva and Vianello 2009).
+
+Fekete points make the determinant of the polynomials' values largest, which keeps interpolation
+stable. Pivoting picks them greedily: each is the draw whose row the earlier rows span least.
+"""
 
 import numpy as np
 from scipy import linalg
@@ -7,6 +11,10 @@ from ..basis.gram_schmidt import orthonormal_basis
 from ..core.errors import InputError
 from ..inputs.measure import Inputs, cloud
 from .rule import Rule
+
+MOST_POINTS = 3000
+CELLS = 10_000_000  # Candidates times terms, which sets the time of the QR.
+DAMPING = 0.9  # Unscaled rows would draw every point to the chain's farthest outliers.
 
 
 def fekete_rule(
@@ -39,12 +47,11 @@ def fekete_rule(
     10
     """
     basis = orthonormal_basis(inputs, degree=degree, q_norm=q_norm, warped=warped)
-    if len(basis) > 3000:
+    if len(basis) > MOST_POINTS:
         raise InputError(f"{len(basis):,} Fekete points are too many. Lower degree or q_norm.")
-    x, _ = cloud(inputs, max(4 * len(basis), 10_000_000 // len(basis)))
+    x, _ = cloud(inputs, max(4 * len(basis), CELLS // len(basis)))
     values = basis(x)
-    # Unscaled rows would draw every point to the chain's farthest outliers.
-    scale = np.linalg.norm(values, axis=1) ** 0.9
+    scale = np.linalg.norm(values, axis=1) ** DAMPING
     rows = linalg.qr((values / scale[:, None]).T, mode="r", pivoting=True)[1][: len(basis)]
     weights = linalg.lstsq(values[rows].T, np.eye(len(basis))[0])[0]
     return Rule(x[rows], weights, degree)

@@ -1,4 +1,9 @@
-"""Gauss rules: tensor products, and sparse grids (Smolyak 1963)."""
+"""Gauss rules: tensor products, and sparse grids (Smolyak 1963).
+
+Along one axis, level + 1 nodes are exact up to the degree 2 level + 1. A tensor grid takes them
+along every axis. A sparse grid is a signed sum of small tensor grids, whose levels add up to at
+most that level.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""The embedded positive quadrature rule (van den Bos et al. 2020; Lacroix 2020, chapter 3)."""
+"""The embedded positive quadrature rule (van den Bos et al. 2020; Lacroix 2020, chapter 3).
+
+With more points than moments, some change of the weights leaves every moment as it is. Following
+it until a weight reaches zero removes a point (Caratheodory). Done on sums over groups of points,
+each such round removes half of the chain. `table` holds the weighted polynomials, row by row.
+"""
 
 import numpy as np
 from scipy import linalg, optimize
@@ -11,7 +16,9 @@ from ..inputs.measure import Inputs, check_inputs, cloud
 from .rule import Rule
 
 MAX_MOMENTS = 5000
-_FAN = 8
+FAN = 8  # The groups outnumber those of one halving by this, so three halvings share their sums.
+LARGEST_PROGRAM = 2e7  # Points times moments.
+PIVOTS = 32  # That are made before one matrix product brings the other rows up to date.
 
 
 def positive_rule(
@@ -62,7 +69,7 @@ def positive_rule(
     rows = np.arange(len(x))
     weights = weights.copy()
     if method == "linear_program":
-        if len(x) * len(indices) > 2e7:
+        if len(x) * len(indices) > LARGEST_PROGRAM:
             raise InputError(
                 f"A linear program over {len(x):,} points and {len(indices):,} moments is too "
                 "large. Use method='halving'."
@@ -77,7 +84,7 @@ def positive_rule(
     with serial_blas():
         while True:
             # Sum small groups once, so that the next few halvings need no polynomial values.
-            size = max(1, len(rows) // (2 * _FAN * len(indices)))
+            size = max(1, len(rows) // (2 * FAN * len(indices)))
             count = -(-len(rows) // size)
             table = np.vstack(thread_map(sums, blocks(count, size * len(indices), 400_000)))
             weights[rows] *= np.repeat(_halve(table), size)[: len(rows)]
@@ -134,9 +141,9 @@ def _prune(table: Array) -> Array:
     basic = order[:rank].copy()
     spare = order[rank:]
     weights = norms.copy()
-    for first in range(0, len(spare), 32):
-        part = slice(first, first + 32)
-        rest = tableau[first + 32 :]
+    for first in range(0, len(spare), PIVOTS):
+        part = slice(first, first + PIVOTS)
+        rest = tableau[first + PIVOTS :]
         places, change = _pivots(tableau[part], basic, spare[part], weights)
         rest += rest[:, places] @ change
     return weights / norms

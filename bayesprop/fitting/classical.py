@@ -1,4 +1,9 @@
-"""The classical fits on a Gram-Schmidt basis. The sparse ones pick terms for each output."""
+"""The classical fits on a Gram-Schmidt basis (Sudret 2008; Blatman 2009; Lacroix 2020).
+
+`values` holds the polynomials at the runs, and `table` their coefficients for each output. Least
+squares and projection use every term. The sparse solvers pick terms for each output. A few
+outputs, the witnesses, choose among the candidate bases.
+"""
 
 from collections.abc import Sequence
 

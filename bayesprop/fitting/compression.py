@@ -1,4 +1,9 @@
-"""A field's runs as a few principal components."""
+"""A field's runs as a few principal components (Pearson 1901).
+
+Neighbouring times and places move together, so a few `scores` for each run, times fixed shapes
+called `loadings`, give the whole field. Each value is first scaled by its own range, so that a
+small one is kept as well as a large one.
+"""
 
 from dataclasses import dataclass
 

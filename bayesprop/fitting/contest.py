@@ -16,8 +16,17 @@ from ..core.threads import thread_map
 from .process import Conditioned, Process
 
 Learner = Callable[[Frame, Array, Array], Process]
-TUNING_RUNS = 600
-LEADING = 24
+TUNING_RUNS = 600  # More would hardly change a learner's choices, and their cost is cubic.
+LEADING = 24  # Principal components that a learner sees. The fit itself takes them all.
+# Few runs get more folds, so that each fold's fit is nearly as good as the whole one.
+FEW_RUNS = 120
+FOLDS_OF_FEW = 6
+FOLDS = 4
+MANY_RUNS = 400  # Of so many, two folds are witness enough.
+PROMISING = 0.7  # Of the leader's error. An entry that does not even claim this is not validated.
+OUT_OF_REACH = 3  # Times the leader's error, after the first folds.
+SPARSE_MARGIN = 0.5  # A few chosen terms know nothing of those left out, so they must win clearly.
+ROUNDING = 1e-18  # Of the variance. No rival can improve on it.
 
 
 @dataclass(eq=False)
@@ -42,7 +51,7 @@ class Contest:
         self.probe = probe
         self.weights = weights
         self.order = np.random.default_rng(0).permutation(len(x))
-        count = min(len(x), 6 if len(x) <= 120 else 4)
+        count = min(len(x), FOLDS_OF_FEW if len(x) <= FEW_RUNS else FOLDS)
         self.folds = [self.order[k::count] for k in range(count)]
 
     def _learn(
@@ -61,13 +70,12 @@ class Contest:
         """None as soon as the entry is out of reach of `rival`'s error."""
         misses = np.zeros_like(entry.misses)
         frame = entry.fitted.process.frame
-        # With many runs, a quarter of them is witness enough.
-        folds = self.folds[: 2 if len(self.x) >= 400 else None]
+        folds = self.folds[:2] if len(self.x) >= MANY_RUNS else self.folds
         for first in range(0, len(folds), 2):
             pair = folds[first : first + 2]
             found = thread_map(lambda held: self._learn(entry.learner, frame, held)[1][held], pair)
             misses[np.concatenate(pair)] = np.vstack(found)
-            if (misses**2).sum() / sum(map(len, folds[: first + 2])) > 3 * rival:
+            if (misses**2).sum() / sum(map(len, folds[: first + 2])) > OUT_OF_REACH * rival:
                 return None
         held = misses[np.concatenate(folds)]
         return Entry(entry.name, entry.learner, entry.fitted, held, entry.level)
@@ -77,10 +85,10 @@ class Contest:
         for entry in entries:
             if best is None:
                 best = self.validate(entry)
-            elif entry.error < 0.7 * best.error and best.error > 1e-18:
+            elif entry.error < PROMISING * best.error and best.error > ROUNDING:
                 rival = self.validate(entry, best.error)
-                # A few chosen terms know nothing of those left out, so they must win clearly.
-                margin = 1.0 if entry.fitted.process.kernel else 0.5
-                best = rival if rival and rival.error < margin * best.error else best
+                margin = 1.0 if entry.fitted.process.kernel else SPARSE_MARGIN
+                if rival and rival.error < margin * best.error:
+                    best = rival
         assert best is not None
         return best

@@ -12,7 +12,11 @@ from scipy import special
 from ..core.arrays import Array
 from .compression import compress
 
-FEWEST = 5
+FEWEST = 5  # Runs in which a value must exist to be fitted at all.
+COMPONENTS = 8  # Of the complete values, from which the holes are filled.
+RIDGE = 0.01  # It keeps both regressions finite when the runs do not determine them.
+NEWTON_STEPS = 25
+LONGEST_STEP = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,7 @@ def fill(z: Array, y: Array) -> tuple[Array, Gaps]:
     filled = np.where(missing, 0.0, y)
     linear = features = np.column_stack([np.ones(len(z)), z])
     if len(columns) < y.shape[1]:
-        scores = compress(np.delete(y, columns, axis=1)).scores[:, :8]
+        scores = compress(np.delete(y, columns, axis=1)).scores[:, :COMPONENTS]
         features = np.column_stack([linear, scores / scores.std(axis=0)])
     boundaries = np.zeros((linear.shape[1], len(columns)))
     patterns, labels = np.unique(~missing[:, columns], axis=1, return_inverse=True)
@@ -43,7 +47,7 @@ def fill(z: Array, y: Array) -> tuple[Array, Gaps]:
             continue
         known = y[np.ix_(present, columns[mine])]
         seen = features[present] - features[present].mean(axis=0)
-        ridge = seen.T @ seen + 0.01 * np.eye(seen.shape[1])
+        ridge = seen.T @ seen + RIDGE * np.eye(seen.shape[1])
         slopes = np.linalg.solve(ridge, seen.T @ (known - known.mean(axis=0)))
         away = features[~present] - features[present].mean(axis=0)
         filled[np.ix_(~present, columns[mine])] = known.mean(axis=0) + away @ slopes
@@ -54,10 +58,9 @@ def fill(z: Array, y: Array) -> tuple[Array, Gaps]:
 def logistic(features: Array, labels: Array) -> Array:
     """Weights whose product with the features is positive where the label is likely true."""
     weights = np.zeros(features.shape[1])
-    ridge = 0.01
-    for _ in range(25):
+    for _ in range(NEWTON_STEPS):
         chance = special.expit(features @ weights)
-        curve = (features.T * (chance * (1 - chance))) @ features + ridge * np.eye(len(weights))
-        step = np.linalg.solve(curve, features.T @ (labels - chance) - ridge * weights)
-        weights += step / max(1.0, np.abs(step).max() / 3)
+        curve = (features.T * (chance * (1 - chance))) @ features + RIDGE * np.eye(len(weights))
+        step = np.linalg.solve(curve, features.T @ (labels - chance) - RIDGE * weights)
+        weights += step / max(1.0, np.abs(step).max() / LONGEST_STEP)
     return weights

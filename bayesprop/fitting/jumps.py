@@ -1,4 +1,8 @@
-"""Signs of a jump in the response, which no smooth surrogate can follow."""
+"""Signs of a jump in the response, which no smooth surrogate can follow.
+
+There are two: the runs' values fall into separate groups, or one step across a plane explains much
+of what Kriging finds rough. The second is a score test for a step at each place along an axis.
+"""
 
 import numpy as np
 
@@ -7,25 +11,31 @@ from ..core.arrays import Array
 from .kriging import kriging
 from .process import Conditioned
 
+FEWEST_RUNS = 15
+MOST_RUNS = 400  # A jump that matters shows in these, and Kriging on more is slow.
+WIDE_GAP = 0.5  # Standard deviations between two groups of values.
+OUTSTANDING = 6  # Times the third widest gap.
+MUCH = 0.2  # Of the roughness.
+BY_CHANCE = 18  # The chi-square that the best of many steps seldom reaches on a smooth response.
+
 
 def has_jump(frame: Frame, x: Array, y: Array) -> bool:
     """`y` is one output, of unit variance."""
-    x = x[:400]
-    y = y[:400]
-    if len(y) < 15:
+    x = x[:MOST_RUNS]
+    y = y[:MOST_RUNS]
+    if len(y) < FEWEST_RUNS:
         return False
-    edge = max(3, len(y) // 20)
-    steps = np.sort(np.diff(np.sort(y))[edge - 1 : 1 - edge])
-    if steps[-1] > 0.5 and steps[-1] > 6 * steps[-3]:  # The values fall into separate groups.
+    edge = max(3, len(y) // 20)  # So few runs on one side of a step are only outliers.
+    *_, third, _, widest = np.sort(np.diff(np.sort(y))[edge - 1 : 1 - edge])
+    if widest > WIDE_GAP and widest > OUTSTANDING * third:
         return True
-    # Otherwise, whether one step across a plane explains much of what Kriging finds rough.
     fitted = Conditioned(kriging(frame, x, y[:, None]), x, y[:, None])
     z = fitted.z
     white = fitted.white[:, 0]
     slope = np.linalg.lstsq(z - z.mean(axis=0), y, rcond=None)[0]
     for position in (*x.T, z @ slope):
-        columns = np.cumsum(fitted.root[:, np.argsort(position)], axis=1)[:, edge:-edge]
-        share = (white @ columns) ** 2 / (columns**2).sum(axis=0) / (white @ white)
-        if share.max() > max(0.2, 18 / len(y)):
+        steps = np.cumsum(fitted.root[:, np.argsort(position)], axis=1)[:, edge:-edge]
+        share = (white @ steps) ** 2 / (steps**2).sum(axis=0) / (white @ white)
+        if share.max() > max(MUCH, BY_CHANCE / len(y)):
             return True
     return False

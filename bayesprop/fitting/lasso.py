@@ -1,4 +1,8 @@
-"""LARS as the lasso: a term leaves when its coefficient crosses zero (Efron et al. 2004)."""
+"""LARS as the lasso: a term leaves when its coefficient crosses zero (Efron et al. 2004).
+
+The symbols are those of `lars`, and `beta` holds the coefficients. Each step ends where a column
+joins or where an active coefficient crosses zero, whichever comes first.
+"""
 
 from collections.abc import Iterator
 

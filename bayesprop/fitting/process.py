@@ -1,4 +1,9 @@
-"""A Gaussian process of polynomials, a kernel and noise. Every automatic fit is one of these."""
+"""A Gaussian process of polynomials, a kernel and noise. Every automatic fit is one of these.
+
+With K the covariance of the runs y, `root` is a matrix whose square is the inverse of K. Then
+`white = root @ y` are the runs made independent, and `dual = root.T @ white` are their weights in
+a prediction (Rasmussen and Williams 2006, chapter 2). The nugget is the variance of the noise.
+"""
 
 from dataclasses import dataclass
 

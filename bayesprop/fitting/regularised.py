@@ -1,8 +1,12 @@
 """Chaos with more terms than runs, held in check by a prior that the runs shape.
 
-Each coefficient's log variance is linear in traits of its multi-index, plus a part of its own.
-The evidence sets them (MacKay 1992; Tipping 2001), so degree, q-norm and anisotropy adapt
-without steps, and the basis moves to where the variance is.
+Each coefficient's log variance is linear in traits of its multi-index, such as its degree, plus a
+part of its own. The evidence sets them (MacKay 1992; Tipping 2001), so degree, q-norm and
+anisotropy adapt without steps, and the basis moves to where the variance is.
+
+`table` holds each term's traits, `shared` their weights and `own` each term's part. `seen` is the
+squared size of a coefficient over its prior variance, and `leverage` is how far the runs determine
+it. The evidence is greatest where these two agree.
 """
 
 from typing import Any
@@ -11,13 +15,21 @@ import numpy as np
 from scipy import linalg, sparse, special
 
 from ..basis.frame import Frame
+from ..basis.recurrence import MAX_DEGREE
 from ..basis.truncation import largest_set, neighbours, union
 from ..core.arrays import Array
 from .process import Process, factorise
 
-OWN_SPREAD = 1.5
-_TOP = 31
+OWN_SPREAD = 1.5  # Of a term's own part, in the log variance.
+DEGREES = MAX_DEGREE + 1
 DENSE_TRAITS = 150_000  # Entries. A smaller table is faster dense than sparse.
+MOST_FOR_PAIRS = 12  # Axes. With more, a trait for each pair of them is too many to learn.
+CONSTANT_SPREAD = 30.0  # So wide that the mean is fitted freely.
+LOG_VARIANCES = (-80, 10)
+FIRST_NUGGET = 1e-3
+UPDATES = 4  # Of the weights, before the basis moves.
+MOST_COPIES = 4.0  # The components of a field share their roughness, so they count as few outputs.
+IDLE = 1e-4  # Of the nugget's share for one run. A term with a smaller variance is dropped.
 
 
 class Traits:
@@ -25,32 +37,50 @@ class Traits:
 
     def __init__(self, dimension: int) -> None:
         self.dimension = dimension
-        # Mean and spread of: level, degree, order, log multinomial, log degree; then for each
-        # axis presence, degree and oddness; then for each degree of each axis.
-        groups = [(1, 0, 10), (1, -1.5, 2), (1, 0, 1.5), (1, 0.5, 0.7), (1, 0, 2)]
-        groups += [(dimension, 0, 2), (dimension, 0, 1), (dimension, 0, 1.5)]
-        groups += [(dimension * _TOP, 0, 1), (dimension**2, 0, 1.5)]
-        counts, means, spreads = zip(*groups)
+        # For each kind: how many traits it has, and the mean and spread of their weights.
+        kinds = {
+            "level": (1, 0, 10),
+            "degree": (1, -1.5, 2),
+            "number of axes": (1, 0, 1.5),
+            "log multinomial": (1, 0.5, 0.7),
+            "log degree": (1, 0, 2),
+            "axis": (dimension, 0, 2),
+            "degree of an axis": (dimension, 0, 1),
+            "oddness of an axis": (dimension, 0, 1.5),
+            "axis at a degree": (dimension * DEGREES, 0, 1),
+            "pair of axes": (dimension**2, 0, 1.5),
+        }
+        counts, means, spreads = zip(*kinds.values())
+        self.first = dict(zip(kinds, np.cumsum(counts) - counts))
         self.mean = np.repeat(means, counts).astype(float)
         self.precision = np.repeat(spreads, counts) ** -2.0
 
     def __call__(self, indices: Array) -> sparse.csr_array:
-        d = self.dimension
+        first = self.first
         terms, axes = np.nonzero(indices)
         powers = indices[terms, axes].astype(float)
         every = np.arange(len(indices))
-        degree, order = (np.bincount(terms, w, len(indices)) for w in (powers, None))
+        degree = np.bincount(terms, powers, len(indices))
+        order = np.bincount(terms, minlength=len(indices))
         ways = np.bincount(terms, special.gammaln(powers + 1), len(indices))
-        shared = [1, degree, order, special.gammaln(degree + 1) - ways, np.log(degree.clip(1))]
-        entries: list[tuple[Any, ...]] = [(every, k, value) for k, value in enumerate(shared)]
-        entries += [(terms, 5 + axes, 1), (terms, 5 + d + axes, powers - 1)]
-        entries += [(terms, 5 + 2 * d + axes, powers % 2 - 0.5)]
-        entries += [(terms, 5 + 3 * d + axes * _TOP + powers.astype(int), 1)]
-        for gap in range(1, int(order.max()) if d <= 12 else 0):
-            same = np.flatnonzero(terms[gap:] == terms[:-gap])
-            entries.append((terms[same], 5 + (3 + _TOP + axes[same]) * d + axes[same + gap], 1))
+        entries: list[tuple[Any, ...]] = [
+            (every, first["level"], 1),
+            (every, first["degree"], degree),
+            (every, first["number of axes"], order),
+            (every, first["log multinomial"], special.gammaln(degree + 1) - ways),
+            (every, first["log degree"], np.log(degree.clip(1))),
+            (terms, first["axis"] + axes, 1),
+            (terms, first["degree of an axis"] + axes, powers - 1),
+            (terms, first["oddness of an axis"] + axes, powers % 2 - 0.5),
+            (terms, first["axis at a degree"] + axes * DEGREES + powers.astype(int), 1),
+        ]
+        if self.dimension <= MOST_FOR_PAIRS:
+            for gap in range(1, int(order.max())):
+                same = np.flatnonzero(terms[gap:] == terms[:-gap])
+                pairs = axes[same] * self.dimension + axes[same + gap]
+                entries.append((terms[same], first["pair of axes"] + pairs, 1))
         rows, columns, values = map(
-            np.concatenate, zip(*(np.broadcast_arrays(*e) for e in entries))
+            np.concatenate, zip(*(np.broadcast_arrays(*entry) for entry in entries))
         )
         return sparse.csr_array((values, (rows, columns)), (len(indices), len(self.mean)))
 
@@ -60,10 +90,11 @@ def regularised(frame: Frame, x: Array, y: Array, rounds: int = 8) -> Process:
     limits = frame.limits
     most = int(np.clip(5 * len(x), 300, 1500)) + len(limits)
     traits = Traits(len(limits))
+    constant = np.zeros((1, len(limits)), dtype=np.int16)
     indices = union(largest_set(limits, most // 2), largest_set(limits, most // 2, 0.5, 8))[1:]
     shared = traits.mean.copy()
     own = np.zeros(len(indices))
-    nugget = 1e-3
+    nugget = FIRST_NUGGET
     for turn in range(rounds):
         table = traits(indices)
         values = frame.products(z, indices)
@@ -71,35 +102,36 @@ def regularised(frame: Frame, x: Array, y: Array, rounds: int = 8) -> Process:
         table = table[:, used]
         if table.shape[0] * table.shape[1] < DENSE_TRAITS:
             table = table.toarray()
-        for _ in range(4):
-            variances = np.exp(np.clip(table @ shared[used] + own, -80, 10))
-            scaled = np.column_stack([np.full(len(z), 30.0), values * np.sqrt(variances)])
-            root, mixing = factorise(scaled, nugget)
-            white = root @ y
-            seen = ((mixing.T @ white) ** 2).sum(axis=1)[1:]
-            leverage = (mixing**2).sum(axis=0)[1:]
-            # A field counts as several outputs, by how many directions its roughness has.
-            gram = white.T @ white
-            copies = min(np.trace(gram) ** 2 / (gram**2).sum(), 4.0)
-            change = ((root.T @ white) ** 2).sum() / (root**2).sum()
-            nugget = max(nugget * float(np.clip(change, 0.05, 20)) ** 1.5, 1e-22)
+        for _ in range(UPDATES):
+            variances = np.exp(np.clip(table @ shared[used] + own, *LOG_VARIANCES))
+            seen, leverage, nugget = _evidence(values * np.sqrt(variances), y, nugget)
             offset = (shared - traits.mean)[used]
-            precision = traits.precision[used]
-            step, own = _update(table, copies * seen, copies * leverage, offset, precision, own)
+            step, own = _update(table, seen, leverage, offset, traits.precision[used], own)
             shared[used] += step
         if turn < rounds - 1:
             leaders = np.argsort(-(table @ shared[used] + own))[: max(20, 6000 // len(limits))]
-            indices = union(
-                np.zeros_like(indices[:1]), indices, neighbours(indices[leaders], limits)
-            )[1:]
+            indices = union(constant, indices, neighbours(indices[leaders], limits))[1:]
             own = np.r_[own, np.zeros(len(indices) - len(own))]
             keep = np.argsort(-(traits(indices) @ shared + own), kind="stable")[:most]
             indices = indices[keep]
             own = own[keep]
-    variances = np.exp(np.clip(traits(indices) @ shared + own, -80, 10))
-    keep = variances > 1e-4 * nugget / len(x)
-    constant = np.zeros((1, len(limits)), dtype=indices.dtype)
-    return Process(frame, np.vstack([constant, indices[keep]]), np.r_[900, variances[keep]], nugget)
+    variances = np.exp(np.clip(traits(indices) @ shared + own, *LOG_VARIANCES))
+    keep = variances > IDLE * nugget / len(x)
+    terms = np.vstack([constant, indices[keep]])
+    return Process(frame, terms, np.r_[CONSTANT_SPREAD**2, variances[keep]], nugget)
+
+
+def _evidence(scaled: Array, y: Array, nugget: float) -> tuple[Array, Array, float]:
+    """`seen` and `leverage` for the terms `scaled` by their prior spreads, and a better nugget."""
+    root, mixing = factorise(np.column_stack([np.full(len(y), CONSTANT_SPREAD), scaled]), nugget)
+    white = root @ y
+    seen = ((mixing.T @ white) ** 2).sum(axis=1)[1:]
+    leverage = (mixing**2).sum(axis=0)[1:]
+    gram = white.T @ white
+    copies = min(np.trace(gram) ** 2 / (gram**2).sum(), MOST_COPIES)
+    change = ((root.T @ white) ** 2).sum() / (root**2).sum()
+    nugget = max(nugget * float(np.clip(change, 0.05, 20)) ** 1.5, 1e-22)
+    return copies * seen, copies * leverage, nugget
 
 
 def _update(

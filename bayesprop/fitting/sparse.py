@@ -1,4 +1,8 @@
-"""Sparse chaos with an adaptive basis (Blatman 2009, section 5.3; Jakeman et al. 2015)."""
+"""Sparse chaos with an adaptive basis (Blatman 2009, section 5.3; Jakeman et al. 2015).
+
+A solver picks terms from each of a ladder of truncation sets. The best pick then grows: its terms
+and their neighbours become the next candidates, for as long as the leave-one-out error falls.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -14,7 +18,13 @@ from .stepwise import stepwise
 
 Solver = Callable[[Columns, Array, Array, int], Choice]
 MAX_STEPS = 300
-MAX_CANDIDATES = 1500
+MAX_CANDIDATES = 1500  # Their Gram matrix then still fits in the cache.
+Q_NORMS = (1.0, 0.6)  # All interactions, and mostly high degrees of one parameter.
+LEADING = 4  # Outputs that pick the terms. Later principal components hold too little to matter.
+TERMS_PER_RUN = 0.7  # With more, leave-one-out has too few runs to spare.
+GROWTH_ROUNDS = 6
+GROWING_TERMS = 100  # The largest ones, whose neighbours are tried.
+CLEARLY_LOWER = 0.8  # Of the error. A round that gains less may only follow chance.
 
 
 def ladder(
@@ -35,8 +45,8 @@ def ranked_terms(
 ) -> Array:
     """The terms that the leading outputs need, the constant first and then by size."""
     z = frame.chart(x)
-    leading = y[:, :4]
-    steps = max(min(int(0.7 * len(x)), len(x) - 3, MAX_STEPS), 1)
+    leading = y[:, :LEADING]
+    steps = max(min(int(TERMS_PER_RUN * len(x)), len(x) - 3, MAX_STEPS), 1)
 
     def attempt(indices: Array) -> tuple[float, Array]:
         columns = prepare(frame.products(z, indices))
@@ -51,11 +61,11 @@ def ranked_terms(
 
     if candidates is not None:
         return attempt(candidates)[1]
-    error, terms = min(map(attempt, ladder(frame, len(x), (1.0, 0.6))), key=lambda pair: pair[0])
-    for _ in range(6):
-        near = union(terms, neighbours(terms[:100], frame.limits))[:MAX_CANDIDATES]
+    error, terms = min(map(attempt, ladder(frame, len(x), Q_NORMS)), key=lambda pair: pair[0])
+    for _ in range(GROWTH_ROUNDS):
+        near = union(terms, neighbours(terms[:GROWING_TERMS], frame.limits))[:MAX_CANDIDATES]
         trial, grown = attempt(near)
-        if trial > 0.8 * error:
+        if trial > CLEARLY_LOWER * error:
             break
         error = trial
         terms = grown

@@ -1,4 +1,8 @@
-"""Stepwise regression (Blatman 2009, chapter 4): add what helps most, then drop what does not."""
+"""Stepwise regression (Blatman 2009, chapter 4): add what helps most, then drop what does not.
+
+A column's gain is its squared `correlation` with the residual, over the squared length that is
+`left` of it outside the chosen columns. A chosen column's loss is what dropping it would cost.
+"""
 
 import numpy as np
 
@@ -6,10 +10,14 @@ from ..core.arrays import Array
 from ..core.threads import summing_kernel
 from .refit import Choice, Columns, best_prefix
 
+BACKWARD_PASSES = 3  # Later ones hardly ever drop a term.
+OFFSET = 0.05  # It keeps a column that is nearly spanned from winning by chance.
+SPANNED = 1e-8
+
 
 def stepwise(columns: Columns, y: Array, start: Array, steps: int) -> Choice:
     choice = best_prefix(columns, y, _forward(columns.gram, start, steps))
-    for _ in range(3):
+    for _ in range(BACKWARD_PASSES):
         terms = choice.terms
         inverse = np.linalg.inv(columns.gram[np.ix_(terms, terms)] + 1e-15 * np.eye(len(terms)))
         loss = (choice.coefficients * columns.norms[terms]) ** 2 / np.diag(inverse)
@@ -30,10 +38,10 @@ def _forward(gram: Array, start: Array, steps: int) -> Array:
         best = -1
         top = 0.0
         for i in range(size):
-            # The offset keeps a column that is nearly spanned from winning by chance.
-            if left[i] > 1e-8 and correlation[i] ** 2 / (left[i] + 0.05) > top:
+            gain = correlation[i] ** 2 / (left[i] + OFFSET)
+            if left[i] > SPANNED and gain > top:
                 best = i
-                top = correlation[i] ** 2 / (left[i] + 0.05)
+                top = gain
         if best < 0:
             return order[:count]
         row = rows[count]

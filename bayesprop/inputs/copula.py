@@ -1,4 +1,8 @@
-"""The Gaussian copula's matrix, from a correlation of any kind (Nataf 1962)."""
+"""The Gaussian copula's matrix, from a correlation of any kind (Nataf 1962).
+
+Each parameter is a function of its own normal score, and the scores are jointly normal. Their
+correlation is found, pair by pair, from that of the parameters or of their ranks.
+"""
 
 from typing import Any
 

@@ -1,5 +1,6 @@
 """Either kind of inputs, seen as weighted points."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from .samples import Samples, check_names
 
 Inputs = Samples | Distribution
 MOST_DRAWS = 2**17  # Of a Distribution. More would sharpen no statistic that we report.
+FEWEST_JOINED = 2**15  # Rows. A short chain is repeated, so that what joins it is well resolved.
+BATCHES = 20  # Of a chain. The scatter of their means shows its autocorrelation.
 
 
 def check_inputs(inputs: Any, what: str = "inputs") -> None:
@@ -79,8 +82,8 @@ def join(*parts: Inputs, seed: Seed = 0) -> Inputs:
     Returns
     -------
     Distribution or Samples
-        Distributions alone give a `Distribution`. With a chain among the parts, the result holds each
-        row of the first chain, repeated if it has fewer than 32,768, beside draws of the rest.
+        Distributions alone give a `Distribution`. With a chain among the parts, the result holds
+        each row of the first chain, repeated if it has fewer than 32,768, beside draws of the rest.
 
     Examples
     --------
@@ -103,7 +106,7 @@ def join(*parts: Inputs, seed: Seed = 0) -> Inputs:
         return parts[0]
     rng = np.random.default_rng(seed)
     lead = next(part for part in parts if isinstance(part, Samples))
-    rows = np.repeat(np.arange(len(lead)), -(-(2**15) // len(lead)))
+    rows = np.repeat(np.arange(len(lead)), math.ceil(FEWEST_JOINED / len(lead)))
     columns = []
     for part in parts:
         if part is lead:
@@ -120,7 +123,7 @@ def join(*parts: Inputs, seed: Seed = 0) -> Inputs:
 
 def independent_parts(inputs: Inputs) -> list[Inputs]:
     """What `join` was given, or else the inputs themselves."""
-    return inputs.parts or [inputs] if isinstance(inputs, Samples) else [inputs]
+    return inputs.parts if isinstance(inputs, Samples) and inputs.parts else [inputs]
 
 
 def even_draws(inputs: Inputs, most: int) -> Array:
@@ -138,10 +141,10 @@ def effective_draws(inputs: Inputs) -> float:
     if not isinstance(inputs, Samples):
         return np.inf
     size = effective_size(inputs.merged[1])
-    if len(inputs) < 400:
+    if len(inputs) < BATCHES**2:
         return size
     centred = inputs.values - inputs.weights @ inputs.values
-    starts = np.arange(20) * len(inputs) // 20
+    starts = np.arange(BATCHES) * len(inputs) // BATCHES
     noise = (np.add.reduceat(centred * inputs.weights[:, None], starts) ** 2).sum(axis=0)
     live = np.ptp(inputs.values, axis=0) > 0
     return min(size, float(np.median((inputs.weights @ centred**2)[live] / (noise[live] + 1e-300))))

@@ -1,4 +1,8 @@
-"""Random fields on a grid, by the Karhunen-Loève expansion (Loève 1977)."""
+"""Random fields on a grid, by the Karhunen-Loève expansion (Loève 1977).
+
+A Gaussian field is a sum of the eigenvectors of its covariance, each times the root of its
+eigenvalue and an independent normal parameter. The leading ones hold most of its variance.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any

@@ -105,7 +105,7 @@ def _checks(checks: xr.Dataset, output: str | None, ax: Axes, centred: bool) -> 
     for n, k in enumerate(chosen):
         own = checks.isel(point=checks["series"].values == k)
         x = own["position"].values
-        base = own["mean"].values * centred
+        base = own["mean"].values if centred else 0
         # A field's rows follow each other, so the line breaks where the position falls back.
         for rows in np.split(np.arange(len(x)), np.flatnonzero(np.diff(x) < -np.ptp(x) / 2) + 1):
             low, mean, high = ((own[key].values - base)[rows] for key in ("lower", "mean", "upper"))
@@ -227,7 +227,7 @@ def pairs(
             if outer:
                 axis.set_major_locator(MaxNLocator(3, prune="both"))
                 axis.set_label_text(columns[k][1].replace(" (", "\n("), fontsize=size + 1)
-                axis.set_tick_params(labelsize=size, labelrotation=45 * (axis is cell.xaxis))
+                axis.set_tick_params(labelsize=size, labelrotation=45 if axis is cell.xaxis else 0)
             else:
                 axis.set_ticks([])
         cell.spines[:].set_color(GREY)

@@ -75,7 +75,7 @@ def bands(
         lines = [levels.isel({free[1]: k}) for k in picks]
     handles = []
     for k, line in enumerate(lines):
-        low, middle, high = line.values - centred * line.values[1]
+        low, middle, high = line.values - line.values[1] if centred else line.values
         ax.fill_between(x, low, high, color=colour(k), alpha=0.08 if centred else 0.3, lw=0)
         handles += ax.plot(x, np.c_[low, high] if centred else middle, color=colour(k), lw=1)[:1]
     if len(picks):
@@ -85,7 +85,9 @@ def bands(
             [tick(levels[free[1]].values, k) for k in picks],
             label_of(levels[free[1]]),
         )
-    ax.set(xlabel=label_of(levels[free[0]]), ylabel=label_of(whole, "deviation of " * centred))
+    ax.set(
+        xlabel=label_of(levels[free[0]]), ylabel=label_of(whole, "deviation of " if centred else "")
+    )
     return ax
 
 
@@ -194,7 +196,10 @@ def error(
             color=colour(k),
         )
     ax.set(yscale="log" if top else "linear", ylabel=label_of(fields[0]))
-    ax.set(xlabel=label_of(fields[0][free[0]])) if free else ax.set(xticks=[], xlim=(-1, 2))
+    if free:
+        ax.set(xlabel=label_of(fields[0][free[0]]))
+    else:
+        ax.set(xticks=[], xlim=(-1, 2))
     ax.set_title(text(describe(fields[0], place)), fontsize="medium")
     legend(ax, handles, names)
     return ax

@@ -14,6 +14,7 @@ from .options import Fitter
 from .reach import reach
 
 ACCURATE = 0.01  # Of the variance: an error of a tenth of the standard deviation.
+BY_CHANCE = 0.005  # How often scattered failures may be taken for a cluster.
 MOSTLY = 0.5
 SMOOTH = 3e-4  # A fit this good has met no jump, so the search for one is spared.
 
@@ -111,7 +112,7 @@ def about_failures(fitter: Fitter, good: Array, bad: Array, log: str) -> Finding
     reason = log.splitlines()[0].rstrip(".") if log else "NaN"
     head = f"{len(bad)} of {len(x)} runs failed, the first with: {reason}."
     chances = np.nan_to_num(stats.mannwhitneyu(bad, good).pvalue, nan=1.0)
-    if chances.min() * len(names) < 0.005:
+    if chances.min() * len(names) < BY_CHANCE:
         k = int(chances.argmin())
         side = "high" if np.median(bad[:, k]) > np.median(good[:, k]) else "low"
         region = f"at {side} {names[k]} ({bad[:, k].min():.4g} to {bad[:, k].max():.4g})"

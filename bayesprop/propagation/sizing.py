@@ -16,8 +16,9 @@ from ..core.summary import Summary
 from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs, check_inputs, effective_draws, even_draws, join
 from ..inputs.samples import Samples
+from ..results.exceedance import FEWEST_IN_A_TAIL
 from ..results.surrogate import Surrogate
-from ..running.model import Run, as_model
+from ..running.model import Model, Run, as_model
 from ..running.model_warnings import gather
 from ..running.outputs import Field, is_time
 from .adaptive import Focus
@@ -173,25 +174,7 @@ def size(
         {variable: stats.uniform(between[0], between[1] - between[0])}, units={variable: units}
     )
 
-    def solve(source: Inputs, site: Site) -> Sizing:
-        joined = join(source, span, seed=seed)
-        focus = Focus([output], lambda so_far: DesignSearch(so_far, source, goal).candidates())
-        plan = Growing("auto", budget, focus)
-        surrogate = carry_out(model, Fitter(joined), site, plan, seed, guide)
-        search = DesignSearch(surrogate, source, goal)
-        search.anchor()
-        first = search.value()
-        if np.isnan(first):
-            return Sizing(xr.Dataset({"value": first}, attrs=search.attrs()), surrogate)
-        points = search.confirming_points(first, confirm)
-        with site._replace(adopt=None).running(model, joined) as runner:
-            found = runner.collect(points)
-        details = search.confirmed(points, found)
-        findings = _about_confirmation(details, found, variable)
-        surrogate.warnings += findings
-        warn(*findings)
-        return Sizing(details, surrogate)
-
+    solve = _Sizer(model, span, goal, budget, confirm, guide, seed)
     sizing = solve(inputs, site)
     details = sizing.details
     if np.isnan(sizing.value):
@@ -199,29 +182,60 @@ def size(
             f"No {variable} between {between[0]:g} and {between[1]:g} just meets the limit "
             f"{limit:g}: at the ends, that quantile is {details.attrs['ends']}. Widen the range."
         )
-    findings = []
+    findings = _about_tail(inputs, probability)
     details["independent"] = np.nan
     if compare:
         with listening() as heard:
-            details["independent"] = solve(
-                _without_correlation(inputs, seed), site._replace(adopt=None)
-            ).value
+            independent = solve(_without_correlation(inputs, seed), site._replace(adopt=None))
+        details["independent"] = independent.value
         # These bear on the comparison alone, and not on the answer.
         lead = "With the correlation ignored, for comparison:"
         findings += [Finding("note", f"{lead} {f.cause}", f.remedy) for f in merge(heard)]
-    details.attrs |= {
-        "variable": variable,
-        "limit": limit,
-        "probability": probability,
-        "units": units,
-    }
-    if min(probability, 1 - probability) * min(effective_draws(inputs), DRAWS) < 10:
-        cause = f"Too few independent draws lie beyond probability {probability:g} to resolve it."
-        remedy = "Run a longer chain, or size for a milder probability and add a margin."
-        findings.append(Finding("data", cause, remedy))
+    details.attrs.update(variable=variable, limit=limit, probability=probability, units=units)
     sizing.surrogate.warnings += findings
     warn(*findings)
     return sizing
+
+
+@dataclass(frozen=True)
+class _Sizer:
+    """`span` is the range of the design variable, as one more input."""
+
+    model: Model
+    span: Distribution
+    goal: Goal
+    budget: Budget
+    confirm: int
+    guide: Any
+    seed: int
+
+    def __call__(self, inputs: Inputs, site: Site) -> Sizing:
+        goal = self.goal
+        joined = join(inputs, self.span, seed=self.seed)
+        focus = Focus([goal.output], lambda so_far: DesignSearch(so_far, inputs, goal).candidates())
+        plan = Growing("auto", self.budget, focus)
+        surrogate = carry_out(self.model, Fitter(joined), site, plan, self.seed, self.guide)
+        search = DesignSearch(surrogate, inputs, goal)
+        search.anchor()
+        first = search.value()
+        if np.isnan(first):
+            return Sizing(xr.Dataset({"value": first}, attrs=search.attrs()), surrogate)
+        points = search.confirming_points(first, self.confirm)
+        with site._replace(adopt=None).running(self.model, joined) as runner:
+            runs = runner.collect(points)
+        details = search.confirmed(points, runs)
+        findings = _about_confirmation(details, runs, self.span.names[0])
+        surrogate.warnings += findings
+        warn(*findings)
+        return Sizing(details, surrogate)
+
+
+def _about_tail(inputs: Inputs, probability: float) -> list[Finding]:
+    if min(probability, 1 - probability) * min(effective_draws(inputs), DRAWS) >= FEWEST_IN_A_TAIL:
+        return []
+    cause = f"Too few independent draws lie beyond probability {probability:g} to resolve it."
+    remedy = "Run a longer chain, or size for a milder probability and add a margin."
+    return [Finding("data", cause, remedy)]
 
 
 def _about_confirmation(details: xr.Dataset, runs: list[Run], variable: str) -> list[Finding]:

@@ -78,7 +78,8 @@ def of_calibration(posterior: Posterior, stage: str) -> Section:
             section.draw(exhibit.caption, exhibit.draw)
         else:
             section.notes.append(exhibit.caption)
-            section.tables += [exhibit.rows] if exhibit.rows else []
+            if exhibit.rows:
+                section.tables.append(exhibit.rows)
     _add_pairs(section, posterior.samples)
     _add_traces(section, posterior)
     return section

@@ -1,4 +1,8 @@
-"""Probabilities of exceeding thresholds, by sampling the surrogate."""
+"""Probabilities of exceeding thresholds, by sampling the surrogate.
+
+A probability p from n independent draws has the standard error sqrt(p (1 - p) / n). Its reliability
+index is the normal score beyond which p lies. Rare tails go to `subsets`.
+"""
 
 from functools import partial
 
@@ -15,6 +19,7 @@ from .sampling import draws_for, over_draws, values_at
 from .subsets import small_probabilities
 
 BATCH = 2**17
+FEWEST_IN_A_TAIL = 10  # Independent draws. With fewer, its probability is off by a third or more.
 ENOUGH = 400  # Exceedances, for a sampling error of 5%.
 FEW_OUTPUTS = 8  # Each needs a subset simulation of its own, so a larger field gets plain draws.
 
@@ -87,10 +92,11 @@ def from_counts(table: Array, thresholds: Array, independent: float, remedy: str
     probability = table[:-1] / table[-1]
     draws = np.minimum(table[-1], independent)
     rare = np.minimum(probability, 1 - probability)
-    if (thin := np.nan_to_num(rare * draws).max(axis=1) < 10).any() and remedy:
+    if (thin := np.nan_to_num(rare * draws).max(axis=1) < FEWEST_IN_A_TAIL).any() and remedy:
         cause = (
             f"The tail at {thresholds[thin][0]:g} is not resolved: "
-            f"{np.nanmax(draws, initial=0):,.0f} independent draws put fewer than 10 in it."
+            f"{np.nanmax(draws, initial=0):,.0f} independent draws put fewer than "
+            f"{FEWEST_IN_A_TAIL} in it."
         )
         warn(Finding("data", cause, f"{remedy}; until then, read the probability as a bound."))
     # With no draw in the tail, the error still allows for one.

@@ -1,4 +1,8 @@
-"""The mean of an output, given one parameter."""
+"""The mean of an output, given one parameter: E[Y | x_j] (Sobol' 1993).
+
+For independent inputs, x_j is set while the others keep their draws. Otherwise the others move
+with it, so the output is regressed on splines of x_j alone.
+"""
 
 import numpy as np
 from scipy import interpolate
@@ -21,7 +25,8 @@ def main_effect(
     if is_independent(inputs):
         others = x[:2048].copy()
         means = []
-        for others[:, column] in grid:
+        for level in grid:
+            others[:, column] = level
             means.append(expansion.latent(others).mean(axis=0))
         return grid, np.array(means) @ expansion.loadings
     # The other parameters move with this one, so regress on it alone.

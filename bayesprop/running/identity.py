@@ -63,7 +63,9 @@ def _file_name(module: str, file: str) -> str:
     """Without its folder, so that a study can move."""
     if module == "__main__":
         return "the script"
-    depth = module.count(".") + 1 + (Path(file).stem == "__init__")
+    depth = len(module.split("."))
+    if Path(file).stem == "__init__":
+        depth += 1
     return "/".join(Path(file).parts[-depth:])
 
 

@@ -27,7 +27,8 @@ def programs(command: Sequence[str]) -> dict[str, Path]:
         file = sources.find_source(f"{name}.__main__", sys.path) or sources.find_source(
             name, sys.path
         )
-        modules |= {name: file} if file else {}
+        if file:
+            modules[name] = file
     found += sources.with_imports(modules)[0].values()
     named: dict[str, Path] = {}
     for path in dict.fromkeys(found):
@@ -48,5 +49,6 @@ def data_files(command: Sequence[str], texts: Iterable[Path], store: Path | None
         is_folder = os.path.isabs(word) and os.path.isdir(word)
         if is_folder and not (store and store.is_relative_to(word)):
             inside = templates.files(Path(word))
-            found += map(str, inside.values()) if len(inside) <= MOST_IN_A_FOLDER else ()
+            if len(inside) <= MOST_IN_A_FOLDER:
+                found += map(str, inside.values())
     return list(dict.fromkeys(found))

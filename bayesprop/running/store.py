@@ -175,7 +175,8 @@ class Store:
             if volatile is None:  # Only format 1 fills that column.
                 files = {os.path.basename(path) for path in self._changed_files(number)}
                 edits = changes(parts, self.identity.parts) + sorted(files)
-            found += [Earlier(models, parts, edits, points)] if points else []
+            if points:
+                found.append(Earlier(models, parts, edits, points))
         return found
 
     def of_other_parameters(self) -> int:

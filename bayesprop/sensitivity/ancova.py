@@ -1,4 +1,8 @@
-"""Analysis of covariance (Li et al. 2010; Caniou 2012), by the user's own parameters."""
+"""Analysis of covariance (Li et al. 2010; Caniou 2012), by the user's own parameters.
+
+The output Y is split into parts f_u, each in just the parameters u. The structural index of a part
+is Var f_u / Var Y, and its total index is Cov(f_u, Y) / Var Y. The rest is its correlative index.
+"""
 
 import itertools
 
@@ -51,10 +55,12 @@ def ancova(
     check_surrogate(surrogate)
     inputs = surrogate.inputs
     count = len(surrogate.inputs.names)
-    order = 1 + (count <= 30) + (count <= 10) if order is None else order
+    order = _usual_order(count) if order is None else order
     check_count("order", order)
     sets = [s for size in range(1, order + 1) for s in itertools.combinations(range(count), size)]
-    labels = [":".join(inputs.names[k] for k in s) for s in sets] + ["rest"] * (order < count)
+    labels = [":".join(inputs.names[k] for k in s) for s in sets]
+    if order < count:
+        labels.append("rest")
     place = {chosen: k for k, chosen in enumerate(sets)}
 
     def owners(held: Array) -> Array:
@@ -90,6 +96,13 @@ def ancova(
     return labelled(
         surrogate, independent if is_independent(inputs) else dependent, dims, aggregate
     )
+
+
+def _usual_order(parameters: int) -> int:
+    """The highest at which there are at most some hundreds of terms."""
+    if parameters <= 10:
+        return 3
+    return 2 if parameters <= 30 else 1
 
 
 def _adequate(projection: Projection, loadings: Array, variance: Array) -> int:

@@ -1,4 +1,9 @@
-"""Shapley effects (Owen 2014; Song, Nelson and Staum 2016)."""
+"""Shapley effects (Owen 2014; Song, Nelson and Staum 2016).
+
+A set u of parameters explains the variance of the output's mean given them, Var E[Y | X_u]. A
+parameter's effect is what it adds to that, averaged over all orders in which the parameters could
+be learnt. For independent ones, each term's variance is split evenly among those that it holds.
+"""
 
 import math
 

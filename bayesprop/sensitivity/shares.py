@@ -15,6 +15,8 @@ from ..results.surrogate import Surrogate
 from ..running.outputs import label
 
 Groups = Mapping[str, Sequence[str]] | None
+ROUGH = 0.05  # Of the variance. Polynomials that miss more can put a small share far off.
+UNRESOLVED = 0.5  # The squared error of a value, over its variance.
 
 
 class Parts(NamedTuple):
@@ -59,14 +61,14 @@ def labelled(
         parts = compute(fitted)
         layout = surrogate.response.outputs[name].layout
         missed = parts.missed + np.zeros(len(fitted.variance))
-        if (share := missed.sum() / max(fitted.variance.sum(), 1e-300)) > 0.05:
+        if (share := missed.sum() / max(fitted.variance.sum(), 1e-300)) > ROUGH:
             cause = (
                 f"The polynomials behind the indices of {name!r} miss {share:.0%} of its "
                 "variance, so the indices are rough."
             )
             warn(Finding("indices", cause, "A longer chain allows more of them."))
         # Where the surrogate's error rivals the variance, a share would be made up.
-        sound = fitted.squared_error < max(0.5, 3 * fitted.error) * fitted.variance
+        sound = fitted.squared_error < max(UNRESOLVED, 3 * fitted.error) * fitted.variance
         sound &= fitted.complete
         tables = [np.array([fitted.squared_error + missed, fitted.variance]), parts.variances]
         tables = [table * sound for table in (*tables, *parts.repeats)]

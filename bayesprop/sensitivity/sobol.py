@@ -1,4 +1,8 @@
-"""Sobol' indices (Sobol' 1993)."""
+"""Sobol' indices (Sobol' 1993), from the coefficients of an orthonormal expansion (Sudret 2008).
+
+Each term holds its squared coefficient of the variance. A first index sums the terms in just that
+parameter, and a total index sums all the terms that hold it.
+"""
 
 import itertools
 import math

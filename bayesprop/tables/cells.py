@@ -24,6 +24,8 @@ WIDE = str.maketrans("０１２３４５６７８９．－＋（）％", "012345
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _BOTH_MARKS = re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3})+(?=\.)|(?:\.\d{3})+(?=,))([.,])\d+")
 _FOREIGN = str.maketrans("dDqQ−", "eeee-", " '\u00a0\u202f")
+FEWEST_ABOVE = 5  # Cells. Fewer do not show how many digits a column has.
+RAGGED = 2  # Digits. Where trailing zeros are dropped, a whole cell can be this much shorter.
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -54,15 +56,14 @@ def sniff(lines: Sequence[str], path: Path) -> str:
     numeric = [line for line in sample if not re.search(r"[^\W\d_]{4}", line)] or sample
 
     def score(delimiter: str) -> int:
+        def unsplit(cell: str, kind: str) -> bool:
+            if kind == "t" and re.search(r"\d,|,[-+.]?\d", cell):
+                return True
+            suspect = kind == "t" or delimiter == ","
+            return suspect and bool(re.search(r"\d[\s;|]|[\s;|][-+.]?\d", cell))
+
         cells = [cell for line in numeric for cell in split(line, delimiter)]
-        mixed = sum(
-            (kind == "t" or delimiter == ",")
-            and bool(re.search(r"\d[\s;|]|[\s;|][-+.]?\d", c))
-            or kind == "t"
-            and bool(re.search(r"\d,|,[-+.]?\d", c))
-            for c, kind in zip(cells, kinds(cells))
-        )
-        return kinds(cells).count("n") - 2 * mixed
+        return kinds(cells).count("n") - 2 * sum(map(unsplit, cells, kinds(cells)))
 
     best = max(DELIMITERS, key=score)
     if best == "," and all(
@@ -109,28 +110,10 @@ def to_numbers(
         except ValueError:
             pass
         for j, cell in enumerate(row):
-            grouping = "." if decimal == "," else ","
-            whole, _, fraction = cell.partition(decimal)
-            if stated and re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+", whole):
-                cell = whole.replace(grouping, "") + decimal + fraction
-            if grouping in cell and cell.count(".") + cell.count(",") == 1:
-                remedy = (
-                    "Write every number with the same mark."
-                    if stated
-                    else "If one of them groups thousands, state the other, as in decimal='.'."
-                )
-                raise refuse(i, j, f"has another decimal mark than {decimal!r}. {remedy}")
-            text = re.sub(r"(?<=\d)([-+]\d{3})$", r"e\1", cell.translate(_FOREIGN))
             try:
-                values[i, j] = (
-                    np.nan if cell.lower() in MISSING else float(text.replace(decimal, "."))
-                )
-            except ValueError:
-                remedy = (
-                    "Export the file again without a spreadsheet, or state decimal= if it "
-                    "groups thousands."
-                )
-                raise refuse(i, j, f"is not a number. {remedy}") from None
+                values[i, j] = _to_number(cell, decimal, stated)
+            except ValueError as problem:
+                raise refuse(i, j, str(problem)) from None
     if commas and not stated and delimiter != ";" and all(map(_GROUPED.fullmatch, commas)):
         for j, column in enumerate(zip(*rows)):
             marked = ["," in cell for cell in column if cell]
@@ -142,14 +125,39 @@ def to_numbers(
     return values, decimal
 
 
+def _to_number(cell: str, decimal: str, stated: bool) -> float:
+    """Thousands may be grouped only if the decimal mark is `stated`. The error says what to do."""
+    if cell.lower() in MISSING:
+        return np.nan
+    grouping = "." if decimal == "," else ","
+    whole, _, fraction = cell.partition(decimal)
+    if stated and re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+", whole):
+        cell = whole.replace(grouping, "") + decimal + fraction
+    if grouping in cell and cell.count(".") + cell.count(",") == 1:
+        remedy = "If one of them groups thousands, state the other, as in decimal='.'."
+        if stated:
+            remedy = "Write every number with the same mark."
+        raise ValueError(f"has another decimal mark than {decimal!r}. {remedy}")
+    text = re.sub(r"(?<=\d)([-+]\d{3})$", r"e\1", cell.translate(_FOREIGN))
+    try:
+        return float(text.replace(decimal, "."))
+    except ValueError:
+        raise ValueError(
+            "is not a number. Export the file again without a spreadsheet, or state decimal= if "
+            "it groups thousands."
+        ) from None
+
+
 def stops_short(last: str, earlier: Sequence[str]) -> bool:
     """Whether a file's final cell has fewer digits than all those above it."""
-    tails = [
-        len(re.split("[.,]", cell + " ", maxsplit=1)[-1])
-        for cell in earlier
-        if re.search("[.,]", cell)
-    ]
-    own = len(re.split("[.,]", last + " ", maxsplit=1)[-1]) if re.search("[.,]", last) else 0
-    if len(tails) < max(len(earlier), 5):
+    tails = list(map(_tail, earlier))
+    if len(tails) < FEWEST_ABOVE or not all(tails):
         return False
-    return own < min(tails) - (max(tails) > min(tails)) * 2
+    slack = RAGGED if max(tails) > min(tails) else 0
+    return _tail(last) < min(tails) - slack
+
+
+def _tail(cell: str) -> int:
+    """The length from the decimal mark on."""
+    found = re.search("[.,].*", cell)
+    return len(found[0]) if found else 0

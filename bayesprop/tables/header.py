@@ -47,19 +47,12 @@ def find_header(
 def _cells(text: str, delimiter: str, width: int) -> list[str]:
     if delimiter != " ":
         cells = split(text, delimiter)
-        if len(cells) > width:  # A comma inside brackets, as in beta[1,2].
-            cells = (
-                [c.strip() for c in re.split(re.escape(delimiter) + r"(?![^\[(]*[\])])", text)]
-                if '"' not in text
-                else cells
-            )
-        return (
-            cells
-            if len(cells) > 1 or width == 1
-            else _cells(text, " ", width)
-            if delimiter == "\t"
-            else cells
-        )
+        if len(cells) > width and '"' not in text:  # A comma inside brackets, as in beta[1,2].
+            outside_brackets = re.escape(delimiter) + r"(?![^\[(]*[\])])"
+            cells = [cell.strip() for cell in re.split(outside_brackets, text)]
+        spaces_for_tabs = delimiter == "\t" and len(cells) <= 1 and width != 1
+        if not spaces_for_tabs:
+            return cells
     words = split(text, " ")
     glued = re.findall(
         r"[^\s(\[]+(?:\s*/\s*[^\s(\[]+)*(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]", text
@@ -88,19 +81,8 @@ def _from_rows(
     above = sized(rows[-2]) if len(rows) > 1 else None
     if above and sum(map(bool, above)) >= len(needed) - 1 and _are_units(rows[-1]):
         own = rows[-1]
-        if len(own) < width and delimiter == " ":  # Match each unit to the name it stands under.
-            ends = [texts[-2].find(name) + len(name) / 2 for name in above]
-            ends = (
-                [m.start() + len(m[0]) / 2 for m in re.finditer(r"\S+", texts[-2])]
-                if len(texts[-2].split()) == width
-                else ends
-            )
-            for m in re.finditer(r"\S+", texts[-1]):
-                units[min(range(width), key=lambda k: abs(ends[k] - m.start() - len(m[0]) / 2))] = (
-                    m[0]
-                )
-            if sum(map(bool, units)) < len(own):
-                units = [""] * (width - len(own)) + own
+        if len(own) < width and delimiter == " ":
+            units = _under_their_names(texts[-2], texts[-1], above, own)
         else:
             units = (own + units)[:width]
         rows = rows[:-1]
@@ -113,6 +95,21 @@ def _from_rows(
     if above and all(above[k] for k in needed) and not all(names[k] for k in needed):
         names = [f"{top} {bottom}".strip() for top, bottom in zip(above, names)]
     return _with_units(names, [re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit).strip() for unit in units])
+
+
+def _under_their_names(top: str, bottom: str, names: list[str], stated: list[str]) -> list[str]:
+    """For fewer units than names: each goes to the name that it stands under."""
+    width = len(names)
+    centres = [top.find(name) + len(name) / 2 for name in names]
+    if len(top.split()) == width:
+        centres = [sum(word.span()) / 2 for word in re.finditer(r"\S+", top)]
+    units = [""] * width
+    for unit in re.finditer(r"\S+", bottom):
+        distances = [abs(centre - sum(unit.span()) / 2) for centre in centres]
+        units[distances.index(min(distances))] = unit[0]
+    if sum(map(bool, units)) < len(stated):  # Two met under one name, so they are not aligned.
+        return [""] * (width - len(stated)) + stated
+    return units
 
 
 def _are_units(cells: list[str]) -> bool:

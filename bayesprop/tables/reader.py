@@ -22,8 +22,8 @@ from .table import Table
 if TYPE_CHECKING:
     import pandas as pd
 
-LARGE = 2**21
-SAMPLE = 2**16
+LARGE = 2**21  # Bytes. Above this, pandas reads the middle of a file, which is far faster.
+SAMPLE = 2**16  # Bytes at each end, from which the dialect is learnt.
 FEW_NUMBERS = 200  # A first sheet with fewer holds settings, such as a sample's mass.
 
 
@@ -143,11 +143,9 @@ def _from_workbook(
     # A sheet of notes need not be a table. One with the main sheet's header is damaged data.
     for name, refusal in refused.items():
         cells = {cell for row in workbooks.as_text(sheets[name][:50]) for cell in row}
-        if (
-            name == main
-            or main in tables
-            and all(any(n in c for c in cells) for n in tables[main][0].names)
-        ):
+        header = tables[main][0].names if main in tables else None
+        alike = header is not None and all(any(n in cell for cell in cells) for n in header)
+        if name == main or alike:
             raise InputError(f"In the sheet {name!r}: {refusal}") from refusal
     found = [table for own in tables.values() for table in own]
     first_sheet = next(iter(sheets))
@@ -171,9 +169,8 @@ def _parse(
         )
         delimiter = ";" if single else sniff(lines, file)
     rows = [split(line, delimiter) for line in lines]
-    return find_tables(
-        file, lines, rows, delimiter, decimal, encoding.removesuffix("-sig")
-    ), delimiter
+    tables = find_tables(file, lines, rows, delimiter, decimal, encoding.removesuffix("-sig"))
+    return tables, delimiter
 
 
 def _quickly(file: Path, head: bytes, delimiter: str | None, decimal: str | None) -> Table | None:
@@ -207,7 +204,7 @@ def _quickly(file: Path, head: bytes, delimiter: str | None, decimal: str | None
     for into, known, column in zip(values.T, ends.values.T, columns):
         np.concatenate([known[:split_at], column[:count], known[split_at:]], out=into)
     lines = np.r_[ends.lines[:split_at], last + 1 + np.arange(count), ends.lines[split_at:] + count]
-    starts = [start + count * (start >= split_at) for start in ends.starts]
+    starts = [start + count if start >= split_at else start for start in ends.starts]
     return dataclasses.replace(ends, values=values, lines=lines, starts=starts)
 
 

@@ -210,11 +210,13 @@ class Material(Decomposing):
         for phase, given in (("virgin", virgin), ("char", char)):
             own = read_columns(phase, given, tacot[phase])
             for key in (*THERMAL, "enthalpy"):
-                borrowed += [] if key in own else [f"{phase} {key}"]
+                if key not in own:
+                    borrowed.append(f"{phase} {key}")
                 found = as_property(phase, key, own if key in own else tacot[phase])
                 self.properties[PREFIXES[phase] + key] = _as_material_takes_it(key, found)
         own = read_columns("gas", gas, tacot["gas"])
-        borrowed += [] if "enthalpy" in own else ["gas enthalpy"]
+        if "enthalpy" not in own:
+            borrowed.append("gas enthalpy")
         self.gas_enthalpy = _smooth(as_property("gas", "enthalpy", own or tacot["gas"]))
         self.findings = self._about_borrowing(borrowed, tacot["density"])
         warn(*self.findings)

@@ -1,4 +1,9 @@
-"""Finite volumes that follow the mass, and backward Euler steps solved by Newton's method."""
+"""Finite volumes that follow the mass, and backward Euler steps solved by Newton's method.
+
+Each node keeps its own solid, and its width follows what is left of it, so nothing is remeshed.
+The unknowns are the nodes' temperatures, and each node's balance of energy involves only its two
+neighbours. The equations and their symbols are in the manual, after Moyer and Rindal (1968).
+"""
 
 from typing import NamedTuple
 

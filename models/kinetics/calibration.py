@@ -19,6 +19,7 @@ from .posterior import KineticsPosterior, interval_width
 from .schemes import by_name
 
 _UNITS = {"A": "1/s", "E": "J/mol"}
+CURVES_FOR_THE_MEAN = 200
 UNMOVED = 0.6  # A posterior interval this wide, beside the prior's, is mostly the prior's.
 
 
@@ -89,15 +90,9 @@ def calibrate_kinetics(
     names, findings = labs.assign(curves, laboratories)
     spread = labs.Laboratories(labs.usual_spread(curves, laboratory_error))
     if len(set(names)) > 1:
-        first = Problem(
-            curves, scheme, ["order"] * 3 if reactions == "auto" else models, "mass", priors
-        )
-        offsets = labs.find_offsets(first.curves, names, first.best(first.optimise(seed)), scheme)
-        spread = labs.pooled(spread.spread, offsets)
-        spread.sources = {
-            title(curve, k): names[k] for k, curve in enumerate(curves) if "source" in curve.attrs
-        }
-        curves = [labs.corrected(curve, offsets[name]) for curve, name in zip(curves, names)]
+        trial_models = ["order"] * 3 if reactions == "auto" else models
+        first = Problem(curves, scheme, trial_models, "mass", priors)
+        curves, spread = _without_offsets(curves, names, first, spread, seed)
     comparison: list[selection.Row] = []
     if reactions == "auto":
         models, comparison = selection.choose(curves, scheme, models[0] if models else None, seed)
@@ -115,10 +110,8 @@ def calibrate_kinetics(
     material = table
     if laboratory_error is not False:
         material = labs.of_the_material(table, spread.draw(len(table), rng)[0], scheme)
-    fitted = [
-        history.solve(table[:: max(len(table) // 200, 1)])[0].mean(axis=0)
-        for history in problem.histories
-    ]
+    some = table[:: max(len(table) // CURVES_FOR_THE_MEAN, 1)]
+    fitted = [history.solve(some)[0].mean(axis=0) for history in problem.histories]
     misses = np.concatenate([mass - c["mass"].values for mass, c in zip(fitted, problem.curves)])
     analysis, disagreement = _isoconversional(problem, fitted)
     about: dict[str, Any] = {
@@ -146,6 +139,23 @@ def calibrate_kinetics(
         "model": about,
     }
     return KineticsPosterior(**vars(found) | own)
+
+
+def _without_offsets(
+    curves: Sequence[xr.Dataset],
+    names: Sequence[str],
+    first: Problem,
+    usual: labs.Laboratories,
+    seed: int,
+) -> tuple[list[xr.Dataset], labs.Laboratories]:
+    """The curves less their laboratories' offsets from a `first` fit, and those offsets."""
+    best = first.best(first.optimise(seed))
+    offsets = labs.find_offsets(first.curves, names, best, first.space.scheme)
+    found = labs.pooled(usual.spread, offsets)
+    found.sources = {
+        title(curve, k): names[k] for k, curve in enumerate(curves) if "source" in curve.attrs
+    }
+    return [labs.corrected(curve, offsets[name]) for curve, name in zip(curves, names)], found
 
 
 def _models(reactions: int | str, models: Any, priors: Any) -> list[str]:

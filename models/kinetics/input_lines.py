@@ -59,7 +59,8 @@ def _fds(values: dict[str, float], numbers: list[int], density: float) -> list[s
 def _gpyro(values: dict[str, float], numbers: list[int], density: float) -> list[str]:
     charring = values["residue_density"] >= NO_RESIDUE * density
     species = {f"part{k}": density for k in numbers}
-    species |= {"residue": values["residue_density"]} if charring else {}
+    if charring:
+        species["residue"] = values["residue_density"]
     lines = ["! Add thermal properties, heats of reaction and gas yields."]
     lines.append(f"&GPYRO_SPROPS NSSPEC={len(species)},")
     lines += [

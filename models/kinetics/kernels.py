@@ -1,13 +1,15 @@
 """Arrhenius reactions of any order along a temperature history.
 
-`parallel` takes a table by draw and reaction, as `schemes` lays it out. For `network`, each row is
-one draw: A, E, n and G of each reaction in turn.
+The share `left` of a reactant follows d left / dt = -k left**n, with k = A exp(-E / RT). The
+`exposure` is the integral of k over time, from which a lone reaction follows in closed form. Both
+kernels take a `table` by draw and reaction, whose columns are A, E, n, the share of gas, and for
+parallel reactions the exponents m and N.
 """
 
 import numpy as np
 
 from bayesprop.core.arrays import Array
-from bayesprop.core.threads import kernel
+from bayesprop.core.threads import kernel, lean_kernel
 
 from .laws import R, advance, remaining
 
@@ -45,7 +47,8 @@ def parallel(table: Array, time: Array, temperature: Array, wanted: Array) -> tu
                     spent = exposure if power == 1 else exposure**power
                     left = remaining(1.0, spent, order)
                     pace = left / (1 + (order - 1) * spent)
-                    pace *= power * spent / exposure if power != 1 and exposure > 0 else 1.0
+                    if power != 1 and exposure > 0:
+                        pace *= power * spent / exposure
                 mass[row, k] -= share * (1 - left)
                 if left > 0:
                     rate[row, k] += share * now * pace
@@ -65,51 +68,56 @@ def network(
     rate = np.zeros((len(table), len(wanted)))
     exposure = np.empty(count)
     pace = np.empty(count)
-    weight = np.ones(count + 1)
+    weight = np.ones(count + 1)  # The mass of each species, for each unit of the first.
     amount = np.empty(count + 1)
     middle = np.empty(count + 1)
     after = np.empty(count + 1)
     for row in range(len(table)):
-        own = table[row]
+        factor, energy, order, share = table[row].T
         i = 0
         for s in range(count + 1):
             amount[s] = 1.0 if s == 0 else 0.0
         for r in range(count):
-            weight[r + 1] = weight[sources[r]] * (1 - own[4 * r + 3])
+            weight[r + 1] = weight[sources[r]] * (1 - share[r])
         for k in range(len(wanted)):
             while i < wanted[k]:
                 centre = (temperature[i + 1] + temperature[i]) / 2
-                half = (temperature[i + 1] - temperature[i]) / 12**0.5
+                half = (temperature[i + 1] - temperature[i]) / 12**0.5  # Gauss's two nodes.
                 for r in range(count):
-                    energy = own[4 * r + 1] / R
-                    both = np.exp(-energy / (centre - half)) + np.exp(-energy / (centre + half))
-                    exposure[r] = own[4 * r] * both / 2 * (time[i + 1] - time[i])
+                    kelvin = energy[r] / R
+                    both = np.exp(-kelvin / (centre - half)) + np.exp(-kelvin / (centre + half))
+                    exposure[r] = factor[r] * both / 2 * (time[i + 1] - time[i])
                 for sweep in range(2):
                     for s in range(count + 1):
                         middle[s] = max((amount[s] + after[s]) / 2 if sweep else amount[s], 1e-12)
-                        after[s] = 0.0
-                    for s in range(count + 1):
-                        total = 1e-300
-                        inflow = after[s]
-                        for r in range(count):
-                            if sources[r] == s:
-                                pace[r] = exposure[r] * middle[s] ** (own[4 * r + 2] - 1)
-                                total += pace[r]
-                        gone = -np.expm1(-total)
-                        after[s] = amount[s] * (1 - gone) + inflow * gone / total
-                        for r in range(count):
-                            if sources[r] == s:
-                                after[r + 1] = (amount[s] + inflow - after[s]) * pace[r] / total
+                    for r in range(count):
+                        pace[r] = exposure[r] * middle[sources[r]] ** (order[r] - 1)
+                    _react(amount, pace, sources, after)
                 for s in range(count + 1):
                     amount[s] = max(after[s], 0.0)
                 i += 1
             for s in range(count + 1):
                 mass[row, k] += weight[s] * amount[s]
             for r in range(count):
-                speed = own[4 * r] * np.exp(-own[4 * r + 1] / R / temperature[i])
-                rate[row, k] += (
-                    (weight[sources[r]] - weight[r + 1])
-                    * speed
-                    * amount[sources[r]] ** own[4 * r + 2]
-                )
+                speed = factor[r] * np.exp(-energy[r] / R / temperature[i])
+                gas = weight[sources[r]] - weight[r + 1]
+                rate[row, k] += gas * speed * amount[sources[r]] ** order[r]
     return mass, rate
+
+
+@lean_kernel
+def _react(amount: Array, pace: Array, sources: Array, after: Array) -> None:
+    """Write the amounts `after` one step, in which each reaction is first order at its `pace`."""
+    for s in range(len(after)):
+        after[s] = 0.0
+    for s in range(len(after)):
+        total = 1e-300
+        inflow = after[s]
+        for r in range(len(sources)):
+            if sources[r] == s:
+                total += pace[r]
+        gone = -np.expm1(-total)
+        after[s] = amount[s] * (1 - gone) + inflow * gone / total
+        for r in range(len(sources)):
+            if sources[r] == s:
+                after[r + 1] = (amount[s] + inflow - after[s]) * pace[r] / total

@@ -27,7 +27,8 @@ DEFAULT_ERROR = {"temperature": 6.5, "loss": 0.04}
 WITHOUT_RESIDUE = 0.4
 FULL_RESIDUE = 0.2
 DEFAULT_WEIGHT = 3  # The default counts as this many laboratories, beside those at hand.
-SAME_RATE = 1.15
+SAME_RATE = 1.15  # The largest ratio of heating rates that count as one.
+SAME_END = 20  # K. Curves that end further apart lose different amounts for that reason.
 REPEATABLE = 3.0, 0.02  # K and share of the loss. One instrument repeats itself within these.
 
 
@@ -55,7 +56,8 @@ def usual_spread(curves: Sequence[xr.Dataset], stated: bool | Mapping[str, float
     error["loss"] *= float(np.interp(residue, [0, FULL_RESIDUE], [WITHOUT_RESIDUE, 1]))
     if not isinstance(stated, bool | Mapping):
         raise InputError(f"laboratory_error takes True, False or a mapping like {DEFAULT_ERROR}.")
-    for key, value in stated.items() if isinstance(stated, Mapping) else ():
+    own = stated if isinstance(stated, Mapping) else {}
+    for key, value in own.items():
         check_choice("laboratory error", key, DEFAULT_ERROR)
         check_between(
             f"The laboratory's error in {key}", value, -1e-300, 0.5 if key == "loss" else 100
@@ -100,7 +102,7 @@ def _first_word(curve: xr.Dataset) -> str:
 def _disagree(one: xr.Dataset, two: xr.Dataset) -> bool:
     rates = sorted(map(heating_rate, (one, two)))
     tops = [float(curve["temperature"].max()) for curve in (one, two)]
-    if not 0 < rates[1] < SAME_RATE * rates[0] or abs(tops[0] - tops[1]) > 20:
+    if not 0 < rates[1] < SAME_RATE * rates[0] or abs(tops[0] - tops[1]) > SAME_END:
         return False
     kelvin, share = REPEATABLE
     losses = [1 - float(curve["mass"][-1]) for curve in (one, two)]
@@ -139,7 +141,8 @@ def corrected(curve: xr.Dataset, offset: Sequence[float]) -> xr.Dataset:
     more = 1 + offset[1]
     changed: dict[str, Any] = {"temperature": curve["temperature"].variable / warmer}
     changed["mass"] = 1 - (1 - curve["mass"].variable) / more
-    changed |= {"rate": curve["rate"].variable / more} if "rate" in curve else {}
+    if "rate" in curve:
+        changed["rate"] = curve["rate"].variable / more
     return curve.assign(changed)
 
 

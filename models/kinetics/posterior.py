@@ -89,7 +89,8 @@ class KineticsPosterior(Posterior):
         check_reach(
             scheme, history.time, history.temperature[:, None], lost, self.samples.conditions
         )
-        mass += noise * self.model["noise"] * rng.standard_normal(mass.shape)
+        if noise:
+            mass += self.model["noise"] * rng.standard_normal(mass.shape)
         coords = {"time": curve["time"].variable, "temperature": curve["temperature"].variable}
         return xr.DataArray(mass, coords, ("sample", "time"), name="mass", attrs={"units": "1"})
 
@@ -155,7 +156,10 @@ class KineticsPosterior(Posterior):
         exhibits = [self._about_laboratories()] if "laboratories" in self.model else []
         if comparison := self.model.get("comparison"):
             rows = [
-                [", ".join(row["models"]) + " (chosen)" * row["chosen"], str(row["parameters"])]
+                [
+                    ", ".join(row["models"]) + (" (chosen)" if row["chosen"] else ""),
+                    str(row["parameters"]),
+                ]
                 + [f"{row[key]:.4f}" for key in ("fit", "held_out")]
                 for row in comparison
             ]
@@ -201,4 +205,6 @@ def _shown(name: str, quantiles: Any) -> tuple[str, list[str]]:
 def interval_width(name: str, quantiles: Sequence[float] | Array) -> float:
     """On the scale in which the usual prior is flat."""
     ends = np.array([quantiles[0], quantiles[-1]])
-    return float(np.ptp(np.log(ends + 1e-300 + (name[0] == "n")) if name[0] in "AEnN" else ends))
+    if name[0] == "n":
+        return float(np.ptp(np.log1p(ends)))
+    return float(np.ptp(np.log(ends + 1e-300) if name[0] in "AEN" else ends))

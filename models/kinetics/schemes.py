@@ -80,5 +80,5 @@ class History:
         table = np.array(table, dtype=float, order="C")
         if self.scheme == "parallel":
             return kernels.parallel(table, *self.fine, self.wanted)
-        rows = np.ascontiguousarray(table[..., :AUTOCATALYSIS].reshape(len(table), -1))
+        rows = np.ascontiguousarray(table[..., :AUTOCATALYSIS])
         return kernels.network(rows, sources(self.scheme, table.shape[1]), *self.fine, self.wanted)

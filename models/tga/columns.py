@@ -56,7 +56,7 @@ def assign(
             if k in chosen.values() or foreign or re.search(_NEVER, name, re.I):
                 continue
             if (named or measured) and np.isfinite(table.values[:, k]).any():
-                rank = bool(re.search(_FIRST, name, re.I)) - 2 * bool(re.search(_LAST, name, re.I))
+                rank = not re.search(_LAST, name, re.I), bool(re.search(_FIRST, name, re.I))
                 # Of curves side by side, each has its own columns just before its mass.
                 nearest = k if k < chosen.get("mass", 0) and headers.count(headers[k]) > 1 else -k
                 ranks[k] = (named, rank, measured, nearest)
@@ -97,5 +97,6 @@ def other_masses(table: Table, mass: Column) -> list[int]:
         pair = pair[np.isfinite(pair).all(axis=1)]
         if len(pair) > 2 and np.ptp(pair, axis=0).all():
             same = abs(np.corrcoef(pair.T)[0, 1]) > 1 - 1e-6
-            found += [k] if name == mass.name or not same else []
+            if name == mass.name or not same:
+                found.append(k)
     return found

@@ -15,6 +15,8 @@ from .units import KELVIN, MILLIGRAMS, SECONDS, WHOLE
 # A first reading between these shares of the initial mass is the sample's own.
 DRIED = 0.7  # Moist wood can lose this much before logging starts.
 TARED = 1.1  # Buoyancy adds far less.
+NEAR_ZERO = 0.3  # Of its range. A column that starts nearer to zero is a change of mass.
+LIQUID_NITROGEN = 77  # K
 
 
 def ramp_rate(time: Array, temperature: Array) -> float:
@@ -35,8 +37,9 @@ def kelvin(path: Path, values: Array, unit: str, preamble: Preamble) -> tuple[Ar
             f"{path} gives no unit for the temperature ({values.min():g} to {values.max():g}). "
             "State units={'temperature': 'K'}, '°C' or '°F'."
         )
-    result = values * KELVIN[unit][0] + KELVIN[unit][1]
-    if result.min() < 77:
+    factor, zero = KELVIN[unit]
+    result = values * factor + zero
+    if result.min() < LIQUID_NITROGEN:
         raise InputError(
             f"{path} has a temperature of {values.min():g} {unit}, colder than liquid nitrogen. "
             "State the right unit, as in units={'temperature': '°C'}."
@@ -67,9 +70,10 @@ def absolute_mass(path: Path, values: Array, name: str, unit: str, initial: floa
     early = abs(np.median(values[:3]))
     span = np.ptp(values)
     whole = WHOLE.get(unit) or (initial / MILLIGRAMS[unit] if initial and unit else None)
-    if early > 0.3 * span and not (changed and whole and early < 0.3 * whole) and values[0] > 0:
+    far_from_zero = early > NEAR_ZERO * span
+    if far_from_zero and not (changed and whole and early < NEAR_ZERO * whole) and values[0] > 0:
         return _without_tare(path, values, name, unit, whole)
-    if whole and unit not in WHOLE and early > 0.3 * span and not changed:
+    if whole and unit not in WHOLE and far_from_zero and not changed:
         return _without_tare(path, values, name, unit, whole)
     if whole is None:
         need = (

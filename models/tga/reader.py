@@ -1,6 +1,7 @@
 """Thermogravimetric curves from instrument exports and plain tables."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -19,6 +20,7 @@ from .columns import Column, assign, baseline, other_masses
 from .preamble import read_preamble
 
 HOLD = 0.05  # The share of rows at one temperature that marks a hold, which needs its times.
+OTHER_UNIT = 5  # A heating rate that is off by this factor points to a wrong unit of time.
 _UNITS = {"time": "s", "temperature": "K", "mass": "1", "rate": "1/s"}
 
 
@@ -123,19 +125,9 @@ def _curve(
         time = _time_of_a_ramp(table, raw["temperature"], rates)
     gas_change = doubts.gas_change_in_flows(table, rows, raw["temperature"])
     time, data = _one_row_a_time(table, time, raw)
-    initial = initial_mass or preamble.initial_mass
-    if "rate" in data:
-        data["rate"] = quantities.loss_rate(
-            file, data["rate"], used["rate"], time, data["temperature"], initial
-        )
-    if "mass" in data:
-        name = roles["mass"].name
-        mass = quantities.absolute_mass(file, data["mass"], name, used["mass"], initial)
-        data["mass"] = mass / mass[0]
-    else:
-        data["mass"] = 1 - integrate.cumulative_trapezoid(data["rate"], time, initial=0)
+    _add_fractions(file, time, data, roles, initial_mass or preamble.initial_mass)
     seen = 60 * quantities.ramp_rate(time, data["temperature"])
-    if seen and rates and not 0.2 * min(rates) < seen < 5 * max(rates):
+    if seen and rates and not min(rates) / OTHER_UNIT < seen < OTHER_UNIT * max(rates):
         cause = f"{file} states {rates[0]:g} K/min, but its columns give {seen:.3g}."
         warn(Finding("data", cause, "Check the unit of time."))
     origins = (f"{r} from {roles[r].name!r} in {used[r] or 'any unit'}" for r in roles)
@@ -151,6 +143,22 @@ def _curve(
         },
     )
     return curve, gas_change or doubts.gas_change_in_method(preamble)
+
+
+def _add_fractions(
+    file: Path, time: Array, data: dict[str, Array], roles: dict[str, Column], initial: float | None
+) -> None:
+    """Put the mass, and any rate, into `data` as fractions of the first mass."""
+    if "rate" in data:
+        data["rate"] = quantities.loss_rate(
+            file, data["rate"], roles["rate"].unit, time, data["temperature"], initial
+        )
+    if "mass" in data:
+        column = roles["mass"]
+        mass = quantities.absolute_mass(file, data["mass"], column.name, column.unit, initial)
+        data["mass"] = mass / mass[0]
+    else:
+        data["mass"] = 1 - integrate.cumulative_trapezoid(data["rate"], time, initial=0)
 
 
 def _time_of_a_ramp(table: Table, temperature: Array, rates: list[float]) -> Array:

@@ -34,3 +34,9 @@ def test_the_settlement_from_200_runs():
     total = bp.sobol(bp.propagate(*problem("settlement"), runs=200))["y"].sel(index="total").values
     assert total[[0, 2, 4]] == pytest.approx([0.56, 0.29, 0.09], abs=0.02)
     assert (total[[1, 3, 6, 7]] < 0.003).all()
+
+
+@pytest.mark.slow
+def test_the_frame_s_reliability_from_250_runs():
+    found = bp.propagate(*problem("frame"), runs=250).exceedance([0.04, 0.05, 0.06, 0.07])
+    assert found["reliability_index"].values == pytest.approx([2.44, 3.13, 3.68, 4.13], abs=0.07)
