@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: data demo test test-slow test-oldest lint docs papers bench bench-accuracy bench-kinetics bench-fluxes
+.PHONY: data demo test test-slow test-oldest lint docs pictures papers bench bench-accuracy bench-kinetics bench-fluxes
 
 demo: $(VENV)/.core
 	test -f demo/study.toml || $(BIN)/bayesprop example ablation demo
@@ -32,6 +32,10 @@ docs: $(VENV)/.docs $(VENV)/.test
 
 data: $(VENV)/.data
 	$(BIN)/python benchmarks/reference.py
+
+# It needs the reference data, and Chromium for the report.
+pictures: $(VENV)/.core
+	$(BIN)/python benchmarks/pictures.py
 
 papers: $(VENV)/.core
 	$(BIN)/python benchmarks/papers.py

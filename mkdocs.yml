@@ -5,11 +5,14 @@ theme:
   highlightjs: false
 nav:
   - Tutorial: index.md
+  - A worked case: wood.md
   - How to:
+      - The report: report.md
       - Your own curves: curves.md
       - From bench tests to a prediction: bench.md
       - Your own chain: chain.md
       - Your own solver: solver.md
+      - Fewer runs: guide.md
       - Stored runs: store.md
       - Workers and clusters: cluster.md
       - The slab and sizing: ablator.md
@@ -42,3 +45,9 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
+            # These members serve the package's own stages.
+            filters:
+              - "!^_"
+              - "!^(response|overview|exhibits|diagnostics_of|to_groups|from_groups|cut)$"
+              - "!^(inherit|merged|from_scores|from_unit|takes|chemistry|properties)$"
+              - "!^(identity_.*|with_files_in|watch_files|unused_parameters|fixed_numbers|stop_runs)$"

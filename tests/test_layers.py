@@ -67,7 +67,16 @@ def source_files():
 
 def test_no_module_reaches_into_anothers_private_members():
     # Named tuples' own, and those of other packages that a model's identity has to look into.
-    foreign = {"_replace", "_asdict", "_getframe", "_CFuncPtr", "_name", "_objects", "_rand"}
+    foreign = {
+        "_replace",
+        "_asdict",
+        "_fields",
+        "_getframe",
+        "_CFuncPtr",
+        "_name",
+        "_objects",
+        "_rand",
+    }
     for file in source_files():
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             names = []

@@ -12,10 +12,11 @@ from bayesprop.study.schema import read_study
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.S | re.M)
+WORKED_CASE = ROOT / "docs/wood.md"  # It needs measured data, and takes minutes.
 PAGES = [
     p
     for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-    if BLOCK.search(p.read_text("utf-8"))
+    if BLOCK.search(p.read_text("utf-8")) and p != WORKED_CASE
 ]
 
 
@@ -38,7 +39,26 @@ def users_files(tmp_path, monkeypatch):
 @pytest.mark.manual
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, users_files, command):
+    run_page(page, command)
+
+
+@pytest.mark.slow
+def test_the_worked_case_says_what_its_report_does(users_files, shared, command):
+    shutil.copytree(shared / "tga/wood", "wood")
+    printed = run_page(WORKED_CASE, command)
+    quoted = re.search(r"```text\n(.*?)```", WORKED_CASE.read_text("utf-8"), re.S)[1]
+    answer = re.search("time for the back to reach 550 K: .*", printed)[0]
+    # Another machine's rounding gives other draws, so the figures agree to their sampling error.
+    for ours, theirs in zip(*(re.findall(r"[\d.]+(?= s)", text) for text in (answer, quoted))):
+        assert float(ours) == pytest.approx(float(theirs), rel=0.04)
+    assert "Main drivers: conductivity" in answer
+    assert "doubtful" not in Path("results/report.html").read_text("utf-8")
+
+
+def run_page(page, command):
+    """Returns what its last command printed."""
     space = {}
+    text = ""
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if code.startswith("# Not run"):
             continue
@@ -51,3 +71,4 @@ def test_a_page(page, users_files, command):
             if line.startswith("bayesprop "):
                 status, text = command(*shlex.split(line, comments=True)[1:])
                 assert status == 0, text
+    return text

@@ -33,11 +33,11 @@ class BayespropWarning(UserWarning):
 
     Examples
     --------
+    To stop a script at its first doubt:
+
     >>> import warnings
     >>> from scipy import stats
     >>> import bayesprop as bp
-    To stop a script at its first doubt:
-
     >>> with warnings.catch_warnings(action="error", category=bp.BayespropWarning):
     ...     inputs = bp.Distribution({"a": stats.norm()})
     ...     bp.propagate(lambda p: p["a"], inputs, runs=10).findings

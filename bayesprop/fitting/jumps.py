@@ -8,9 +8,13 @@ import numpy as np
 
 from ..basis.frame import Frame
 from ..core.arrays import Array
+from .compression import compress
+from .fitted import Fitted
 from .kriging import kriging
 from .process import Conditioned
 
+SMOOTH = 3e-4  # Of the variance. A fit this good has met no jump, so the search is spared.
+MOST_COLUMNS = 2000  # Of a larger field, this many are looked at.
 FEWEST_RUNS = 15
 MOST_RUNS = 400  # A jump that matters shows in these, and Kriging on more is slow.
 WIDE_GAP = 0.5  # Standard deviations between two groups of values.
@@ -19,7 +23,17 @@ MUCH = 0.2  # Of the roughness.
 BY_CHANCE = 18  # The chi-square that the best of many steps seldom reaches on a smooth response.
 
 
-def has_jump(frame: Frame, x: Array, y: Array) -> bool:
+def jumps(fitted: Fitted, x: Array, y: Array) -> bool:
+    """Whether the leading component of the runs `y` does."""
+    if fitted.error <= SMOOTH:
+        return False
+    whole = y[:, fitted.complete][:, :: max(y.shape[1] // MOST_COLUMNS, 1)]
+    if not whole.size or not (scores := compress(whole).scores).size:
+        return False
+    return _has_jump(fitted.expansion.frame, x, scores[:, 0] / scores[:, 0].std())
+
+
+def _has_jump(frame: Frame, x: Array, y: Array) -> bool:
     """`y` is one output, of unit variance."""
     x = x[:MOST_RUNS]
     y = y[:MOST_RUNS]

@@ -5,9 +5,8 @@ from scipy import spatial, stats
 
 from ..core.arrays import Array
 from ..core.findings import Finding
-from ..fitting.compression import compress
 from ..fitting.fitted import Fitted
-from ..fitting.jumps import has_jump
+from ..fitting.jumps import jumps
 from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs
 from .options import Fitter
@@ -16,7 +15,6 @@ from .reach import reach
 ACCURATE = 0.01  # Of the variance: an error of a tenth of the standard deviation.
 BY_CHANCE = 0.005  # How often scattered failures may be taken for a cluster.
 MOSTLY = 0.5
-SMOOTH = 3e-4  # A fit this good has met no jump, so the search for one is spared.
 
 
 def about_inputs(inputs: Inputs) -> list[Finding]:
@@ -70,7 +68,7 @@ def about_output(name: str, fitted: Fitted, x: Array, y: Array) -> list[Finding]
         )
         remedy = "If it comes from the solver, tighten its tolerances or print more digits."
         findings.append(Finding("noise", cause, remedy))
-    if fitted.error > SMOOTH and _jumps(fitted, x, y):
+    if jumps(fitted, x, y):
         cause = (
             f"{name!r} seems to jump within the inputs, which a smooth surrogate cannot follow "
             f"(estimated error {fitted.error:.1e} of the variance, perhaps more)."
@@ -95,13 +93,6 @@ def about_error(name: str, fitted: Fitted, runs: int) -> list[Finding]:
         return [Finding("surrogate", f"{missed}, and most of that is noise.", remedy)]
     remedy = "Add runs; if that does not help, look for a jump or for noise in the model."
     return [Finding("surrogate", f"{missed}: {runs} runs are too few for it.", remedy)]
-
-
-def _jumps(fitted: Fitted, x: Array, y: Array) -> bool:
-    whole = y[:, fitted.complete][:, :: max(y.shape[1] // 2000, 1)]
-    if not whole.size or not (scores := compress(whole).scores).size:
-        return False
-    return has_jump(fitted.expansion.frame, x, scores[:, 0] / scores[:, 0].std())
 
 
 def about_failures(fitter: Fitter, good: Array, bad: Array, log: str) -> Finding:

@@ -22,6 +22,7 @@ from ..fitting.bounds import find_bounds
 from ..fitting.compression import varies
 from ..fitting.expansion import Expansion
 from ..fitting.fitted import Fitted, variance_of_runs
+from ..fitting.jumps import jumps
 from ..fitting.sparse import ladder
 from ..fitting.transforms import Transform, pointwise_transforms
 from ..inputs.measure import Inputs, cloud
@@ -120,6 +121,8 @@ class Fitter:
                     fitted = replace(rival, unguided_error=fitted.error)
         if not whole:
             fitted = replace(fitted, gaps=gaps.fill(fitted.expansion.frame.chart(x), y)[1])
+        if fitted.noise and jumps(fitted, x, y):  # What a fit misses of a jump can look like noise.
+            fitted = replace(fitted, noise=0.0)
         return fitted
 
     def with_bounds(self, fitted: Fitted, y: Array) -> Fitted:
@@ -144,7 +147,7 @@ class Fitter:
         if np.isnan(fitted.squared_error).any():
             # No run can be left out, so measure the distance to a fit that can judge itself.
             rows = np.random.default_rng(0).permutation(len(x))[:1000]
-            judge = Fitter(self.inputs)._learned("regularised", x[rows], y[rows])
+            judge = Fitter(self.inputs, "regularised")(x[rows], y[rows])
             points, mass = cloud(self.inputs, int(np.clip(2e7 // y.shape[1], 200, 4096)))
             one = fitted.expansion(points)
             two = judge.expansion(points)

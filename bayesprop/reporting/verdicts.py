@@ -37,7 +37,7 @@ def verdicts(findings: Sequence[Finding], results: Results) -> list[Verdict]:
         evidence["comparison"] = Evidence(f"{results.comparison.overview().title}.")
     kinds = {finding.kind for finding in findings}
     evidence["data"] = Evidence("No doubt came with the files or draws.", "data" not in kinds)
-    evidence["model"] = Evidence("No warning of the model is on record.", "model" not in kinds)
+    evidence["model"] = Evidence("No warning casts doubt on the runs.", "model" not in kinds)
     result = []
     for kind, check in CHECKS.items():
         own = [finding for finding in findings if finding.kind == kind]

@@ -115,9 +115,14 @@ class ExternalModel(Model):
     def with_files_in(self, store: Path) -> "ExternalModel":
         twin = copy.copy(self)
         twin.folder = self.folder or store.absolute() / "runs"
-        fixed = list(self.identity_files().values())
-        twin._watched = fixed, named_files.data_files(self.command, fixed, twin.folder)
+        twin.watch_files()
         return twin
+
+    def watch_files(self) -> None:
+        """From now on, each run records the files that the program rests on."""
+        assert self.folder
+        fixed = list(self.identity_files().values())
+        self._watched = fixed, named_files.data_files(self.command, fixed, self.folder)
 
     def stop_runs(self) -> None:
         processes.stop(self)

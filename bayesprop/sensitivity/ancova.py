@@ -94,7 +94,11 @@ def ancova(
 
     dims = {"term": labels, "index": ["structural", "correlative", "total"]}
     return labelled(
-        surrogate, independent if is_independent(inputs) else dependent, dims, aggregate
+        "ANCOVA indices",
+        surrogate,
+        independent if is_independent(inputs) else dependent,
+        dims,
+        aggregate,
     )
 
 

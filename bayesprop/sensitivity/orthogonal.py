@@ -1,27 +1,72 @@
 """Variance by set of parameters, from the coefficients (Sudret 2008). For independent inputs."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from ..basis.frame import Frame
+from ..basis.recurrence import stieltjes
+from ..coordinates.chart import Chart
 from ..core.arrays import Array, blocks
 from ..fitting.expansion import Expansion
 from ..fitting.fitted import Fitted
+from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs, cloud
-from .projection import DRAWS, Projection, parameter_frame, supports, terms_for
+from .projection import DRAWS, TOLERATED_MISS, Projection, parameter_frame, supports, terms_for
 
 
 def as_polynomial(fitted: Fitted, inputs: Inputs) -> tuple[Expansion, Array | float]:
     """An orthonormal expansion, and the variance that it misses at each output."""
-    expansion = fitted.expansion
-    if expansion.exact:
-        return expansion, 0.0
-    frame = parameter_frame(inputs)
+    if fitted.expansion.exact:
+        return fitted.expansion, 0.0
+    assert isinstance(inputs, Distribution)
     x, weights = cloud(fitted.known_over(inputs), DRAWS // 2)
+    found = [_projected(fitted.expansion, parameter_frame(inputs), x, weights)]
+    if found[0][1].sum() > TOLERATED_MISS * fitted.variance.sum():
+        found.append(_projected(fitted.expansion, _frame_of_ranks(inputs), x, weights))
+    return min(found, key=lambda candidate: candidate[1].sum())
+
+
+def _projected(
+    expansion: Expansion, frame: Frame, x: Array, weights: Array
+) -> tuple[Expansion, Array]:
     indices = terms_for(frame, expansion, x, weights)
     projection = Projection.of(frame, indices, expansion, x, weights)
-    table = np.pad(projection.coefficients, ((1, 0), (1, 0)))
     left = projection.covariance - projection.target.T @ projection.target
+    table = np.pad(_restrained(projection, np.diag(left)), ((1, 0), (1, 0)))
     missed = (expansion.loadings[1:] * (left @ expansion.loadings[1:])).sum(axis=0)
     return Expansion(frame, indices, table, expansion.loadings), missed.clip(0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Ranks(Chart):
+    """Each parameter's probability of not being exceeded. No index depends on such a map."""
+
+    inputs: Distribution
+
+    def __call__(self, x: Array) -> Array:
+        marginals = self.inputs.marginals.values()
+        return np.column_stack([marginal.cdf(column) for marginal, column in zip(marginals, x.T)])
+
+
+def _frame_of_ranks(inputs: Distribution) -> Frame:
+    """Ranks are bounded, so their polynomials follow a wavy response without wild tails."""
+    grids = [(marginal, *marginal.grid()) for marginal in inputs.marginals.values()]
+    families = [stieltjes(marginal.cdf(values), weights) for marginal, values, weights in grids]
+    chart = _Ranks((), np.zeros(len(grids)), np.eye(len(grids)), inputs)
+    return Frame(chart, np.array(families), True)
+
+
+def _restrained(projection: Projection, missed: Array) -> Array:
+    """Coefficients by ridge regression, with the share that each latent misses as its ridge.
+
+    Plain least squares follows that remainder with high degrees that explode beyond the draws,
+    and those would swamp the variance. What the polynomials hold exactly is not changed.
+    """
+    ridges = missed.clip(0) / np.maximum(np.diag(projection.covariance), 1e-300)
+    left, sizes, right = np.linalg.svd(projection.basis)
+    gains = (1 + ridges) * sizes[:, None] / (sizes[:, None] ** 2 + ridges)
+    return right.T @ (gains * (left.T @ projection.target))
 
 
 def held(expansion: Expansion, groups: Array) -> Array:

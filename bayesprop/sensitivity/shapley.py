@@ -93,7 +93,9 @@ def shapley(
         return Parts(_not_negative(whole[:-1]), missed, [table[:-1] for table in of_repeats])
 
     compute = independent if is_independent(inputs) else dependent
-    return labelled(surrogate, compute, {"parameter": names}, aggregate, interval)
+    return labelled(
+        "Shapley effects", surrogate, compute, {"parameter": names}, aggregate, interval
+    )
 
 
 def shapley_of_draws(inputs: Inputs, x: Array, values: Array) -> Array:

@@ -48,6 +48,7 @@ def membership(names: Sequence[str], groups: Groups) -> tuple[list[str], Array]:
 
 
 def labelled(
+    title: str,
     surrogate: Surrogate,
     compute: Callable[[Fitted], Parts],
     dims: Mapping[str, Sequence[str]],
@@ -63,10 +64,10 @@ def labelled(
         missed = parts.missed + np.zeros(len(fitted.variance))
         if (share := missed.sum() / max(fitted.variance.sum(), 1e-300)) > ROUGH:
             cause = (
-                f"The polynomials behind the indices of {name!r} miss {share:.0%} of its "
-                "variance, so the indices are rough."
+                f"The {title} of {name!r} are rough: the polynomials behind them miss "
+                f"{share:.0%} of its variance."
             )
-            warn(Finding("indices", cause, "A longer chain allows more of them."))
+            warn(Finding("indices", cause, "Read them as a ranking. A longer chain can help."))
         # Where the surrogate's error rivals the variance, a share would be made up.
         sound = fitted.squared_error < max(UNRESOLVED, 3 * fitted.error) * fitted.variance
         sound &= fitted.complete

@@ -76,4 +76,4 @@ def sobol(
 
     labels = [":".join(names[k] for k in chosen) for chosen in sets]
     dims = {"parameter": labels, "index": ["first", "total"]}
-    return labelled(surrogate, compute, dims, aggregate, interval)
+    return labelled("Sobol' indices", surrogate, compute, dims, aggregate, interval)

@@ -48,7 +48,7 @@ def isoconversional(curves: Sequence[xr.Dataset]) -> xr.Dataset:
     >>> from importlib.resources import files
     >>> from bayesprop import models
     >>> folder = files("bayesprop.data") / "synthetic_polymer"
-    >>> curves = [models.read_tga(folder / f"{rate}K.csv") for rate in ("05", "10", "20")]
+    >>> curves = [models.read_tga(folder / f"{rate:02}K.csv") for rate in (2, 5, 10, 20)]
     >>> models.isoconversional(curves)["energy"].dims
     ('analysis', 'conversion')
     """
@@ -175,7 +175,7 @@ def plot_isoconversional(analysis: xr.Dataset, *, ax: Any = None) -> Any:
     >>> from importlib.resources import files
     >>> from bayesprop import models
     >>> folder = files("bayesprop.data") / "synthetic_polymer"
-    >>> curves = [models.read_tga(folder / f"{rate}K.csv") for rate in ("05", "10", "20")]
+    >>> curves = [models.read_tga(folder / f"{rate:02}K.csv") for rate in (2, 5, 10, 20)]
     >>> ax = models.plot_isoconversional(models.isoconversional(curves))
     """
     if ax is None:

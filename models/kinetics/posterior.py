@@ -35,7 +35,7 @@ class KineticsPosterior(Posterior):
     >>> from importlib.resources import files
     >>> from bayesprop import models
     >>> folder = files("bayesprop.data") / "synthetic_polymer"
-    >>> curves = [models.read_tga(folder / f"{rate}K.csv") for rate in ("05", "10", "20")]
+    >>> curves = [models.read_tga(folder / f"{rate:02}K.csv") for rate in (2, 5, 10, 20)]
     >>> kinetics = models.calibrate_kinetics(curves, reactions=1, priors={"F1": 1.0})
     >>> kinetics.predictive(curves[0], draws=100).dims
     ('sample', 'time')

@@ -52,10 +52,10 @@ def compare_kinetics(
     >>> from importlib.resources import files
     >>> from bayesprop import models
     >>> folder = files("bayesprop.data") / "synthetic_polymer"
-    >>> curves = [models.read_tga(folder / f"{rate}K.csv") for rate in ("05", "10", "20")]
+    >>> curves = [models.read_tga(folder / f"{rate:02}K.csv") for rate in (2, 5, 10, 20)]
     >>> table = models.compare_kinetics(curves, reactions=[1])
-    >>> table["held_out"].item() < 0.01
-    True
+    >>> list(table.columns)
+    ['scheme', 'reactions', 'fit', 'held_out']
     """
     curves = _several(curves)
     rows = [

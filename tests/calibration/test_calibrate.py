@@ -112,10 +112,10 @@ def test_modes_loose_parameters_and_short_chains_are_reported():
         )
     with pytest.warns(bp.BayespropWarning, match="prior alone bounds c"):
         bp.calibrate(LINE, Y, PRIORS | {"c": stats.uniform()}, sigma=0.1)
-    with pytest.warns(bp.BayespropWarning, match="not converged"):
-        assert not bp.calibrate(
-            LINE, Y, PRIORS, sigma=0.1, sampler="metropolis", max_evaluations=100
-        ).converged
+    with pytest.warns(bp.BayespropWarning, match="not converged|ran out of calls"):
+        short = bp.calibrate(LINE, Y, PRIORS, sigma=0.1, sampler="metropolis", max_evaluations=100)
+    assert not short.converged
+    assert {finding.kind for finding in short.findings} == {"convergence", "modes"}
 
 
 def test_saving_keeps_everything(line, tmp_path):

@@ -47,7 +47,7 @@ def test_a_moving_front_is_aligned(pair, true_error, tmp_path):
 
     def front(p):
         centre = np.asarray(3 * p["a"])[..., None]
-        return np.exp(p["b"])[..., None] * np.exp(-(((time - centre) / 0.35) ** 2))
+        return np.exp(p["b"])[..., None] * (1 - np.tanh((time - centre) / 0.35) ** 2).round(6)
 
     model = lambda p: xr.DataArray(front(p), {"time": time})  # noqa: E731
     bp.propagate(model, pair, runs=20).save(tmp_path / "s.nc")

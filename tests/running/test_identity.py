@@ -39,7 +39,9 @@ def study(tmp_path, monkeypatch):
     """Write these files, run the script, and return its result and the calls that it made."""
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")
+    # Python's own cache misses an edit of the same length within a second, in a solver too.
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setenv("FACTOR", "0")
 

@@ -122,3 +122,12 @@ def test_intervals_cover_a_rough_surrogates_error():
     )
     assert (found[:, 0] <= exact).all() and (exact <= found[:, 2]).all()
     assert (found[:, 2] - found[:, 0]).max() < 0.3
+
+
+def test_a_wavy_surrogate_keeps_its_small_shares(quietly):
+    """High degrees that explode beyond the draws must not swamp the variance."""
+    inputs = bp.Distribution(dict.fromkeys("abc", stats.norm()))
+    wavy = lambda p: np.sin(4 * p["a"]) + 0.4 * p["b"] + 0.2 * p["c"]  # noqa: E731
+    surrogate = quietly(bp.propagate, wavy, inputs, runs=80, method="kriging")
+    shares = quietly(bp.shapley, surrogate)["y"]
+    assert shares.values == pytest.approx(np.array([0.5, 0.16, 0.04]) / 0.7, abs=0.04)
