@@ -15,6 +15,7 @@ OUTPUTS = ("temperature", "mass_loss_rate")
 SEEDS = range(3)
 FRESH_POINTS = 1500
 DEGREE = 3  # In twelve parameters, that is 455 terms.
+PEER_DEGREES = (2, 3)  # OpenTURNS gets the better, since its degree 3 can swing wildly here.
 COMPONENTS = 20  # Of each output, for OpenTURNS. Further ones hold far less than its error.
 
 DEFAULT_FITS: list[tuple[str, int, Any]] = [
@@ -53,13 +54,15 @@ def wood() -> Iterator[Trial]:
         add_row(f"{method}, with LARS", surrogate.runs, [true_errors(surrogate, x, truth)], seconds)
 
     for runs in (200, 455):
-        seconds, error = timed(partial(with_openturns, model, chain, runs, x, truth))
-        add_row("OpenTURNS, with LARS", runs, [error], seconds)
+        fit = partial(with_openturns, model, chain, runs, x, truth)
+        seconds, errors = zip(*(timed(partial(fit, degree)) for degree in PEER_DEGREES))
+        best = {output: min(error[output] for error in errors) for output in OUTPUTS}
+        add_row("OpenTURNS, with LARS", runs, [best], sum(seconds))
     publish("wood", rows)
 
 
 def with_openturns(
-    model: Any, chain: bp.Samples, runs: int, x: Array, truth: dict[str, Array]
+    model: Any, chain: bp.Samples, runs: int, x: Array, truth: dict[str, Array], degree: int
 ) -> dict[str, float]:
     """Its sparse chaos on principal components. It gets our points and our coordinates free."""
     import openturns as ot
@@ -71,7 +74,7 @@ def with_openturns(
     dimension = len(chain.names)
     family = ot.OrthogonalProductPolynomialFactory([ot.HermiteFactory()] * dimension)
     terms = ot.FixedStrategy(
-        family, family.getEnumerateFunction().getBasisSizeFromTotalDegree(DEGREE)
+        family, family.getEnumerateFunction().getBasisSizeFromTotalDegree(degree)
     )
     selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
     errors = {}

@@ -15,7 +15,7 @@ from ..core.arrays import Array, quadratic
 from ..core.threads import thread_map
 from .compression import Components, compress
 from .contest import LEADING, Contest, Entry, Learner
-from .decoding import NEGLIGIBLE, decoded
+from .decoding import NEGLIGIBLE, decoded, overshoot
 from .expansion import Expansion
 from .fitted import Fitted
 from .kriging import kriging, pc_kriging, rotated_kriging
@@ -24,7 +24,7 @@ from .noise import noise_share
 from .process import Conditioned
 from .regularised import regularised
 from .sparse import sparse
-from .transforms import Transform
+from .transforms import Log, Transform
 
 _KRIGING: list[tuple[str, Learner]] = [
     ("kriging", kriging),
@@ -47,6 +47,7 @@ OTHER_FRAME = 1.3  # It must beat the default frame by this factor, or the choic
 GOOD_ENOUGH = 1e-6  # Of the variance. Below it, rotations and transforms are not worth their time.
 MOST_ROTATED = 24  # Axes. A metric has the square of this many unknowns.
 CLEARLY_LOWER = 0.8  # Of the error: what a transform must reach to win.
+SPIKY = 0.5  # Of the error. If that much lies in spikes beyond the runs, Kriging gets a turn.
 SCREENING_RUNS = 250
 SCREENING_ROUNDS = 4
 IDLE = 1e-3  # Of the squared error. Terms that together hold less are dropped.
@@ -99,8 +100,16 @@ class Search:
         points = self.probe[0]
         sizes = np.sqrt(entry.fitted.variance(points) / entry.level)
         misses = entry.misses[np.arange(len(points)) % len(entry.misses)] * sizes[:, None]
-        round_trip = ((transform.decode(coded) - y) ** 2).mean(axis=0)
-        return decoded(fitted, transform, misses @ parts.loadings, round_trip, self.probe)
+        further = ((transform.decode(coded) - y) ** 2).mean(axis=0)
+        spikes = np.zeros(len(further))
+        if type(transform) is Log:  # The other transforms decode to bounded values.
+            spikes = overshoot(fitted.expansion, transform, x, self.probe)
+        found = decoded(fitted, transform, misses @ parts.loadings, further + spikes, self.probe)
+        if self.learners == _KRIGING or spikes.sum() <= SPIKY * found.squared_error.sum():
+            return found
+        # Kriging levels off beyond its runs, where polynomials take off.
+        calm = replace(self, learners=_KRIGING)._transformed(x, y, transform, coded)
+        return min(found, calm, key=lambda fit: fit.squared_error.sum())
 
 
 def _screened(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array, blocks
-from .expansion import Decoder
+from .expansion import Decoder, Expansion
 from .fitted import Fitted
 from .transforms import Transform
 
@@ -18,18 +18,18 @@ def decoded(
     coded: Fitted,
     transform: Transform,
     misses: Array,
-    round_trip: Array,
+    further: Array,
     probe: tuple[Array, Array],
 ) -> Fitted:
     """`misses` are coded errors, one for each point of the `probe`, on the fit's latents.
 
-    `round_trip` is the squared error that coding and decoding a run leaves.
+    `further` is any other squared error, such as what coding and decoding a run leaves.
     """
     points, weights = probe
     expansion = coded.expansion
     latent = expansion.latent(points)
     values = transform.decode(latent @ expansion.loadings)
-    squared_error = round_trip.copy()
+    squared_error = further.copy()
     for rows in blocks(len(points), values.shape[1]):
         moved = transform.decode(latent[rows] @ expansion.loadings + misses[rows])
         squared_error += weights[rows] @ (moved - values[rows]) ** 2
@@ -44,6 +44,33 @@ def decoded(
         expansion=expansion,
         squared_error=squared_error * live,
         variance=expansion.variance(*probe),
+    )
+
+
+def overshoot(
+    expansion: Expansion, transform: Transform, x: Array, probe: tuple[Array, Array]
+) -> Array:
+    """The squared error that decoding could make of a coded fit's bend beyond its runs `x`.
+
+    No run vouches for that bend, and an exponential turns a large one into a spike. It is measured
+    against a straight continuation. Only the part that decoding adds counts, so a mild one is free.
+    """
+    points, weights = probe
+    runs = expansion.frame.chart(x)
+    z = expansion.frame.chart(points)
+    edge = z.clip(runs.min(axis=0), runs.max(axis=0))
+    beyond = (edge != z).any(axis=1)
+    if not beyond.any():
+        return np.zeros(expansion.loadings.shape[1])
+
+    def coded(places: Array) -> Array:
+        return expansion.at_coordinates(places[beyond]) @ expansion.loadings
+
+    straight = 2 * coded(edge) - coded(2 * edge - z)
+    bent = np.maximum(coded(z), straight)
+    halfway = transform.decode((straight + bent) / 2)
+    return (
+        weights[beyond] @ (transform.decode(bent) - 2 * halfway + transform.decode(straight)) ** 2
     )
 
 

@@ -87,7 +87,10 @@ class Expansion:
 
     def block(self, x: Array) -> Array:
         """`latent`, for few enough points that all their features fit in memory."""
-        z = self.frame.chart(x)
+        return self.at_coordinates(self.frame.chart(x))
+
+    def at_coordinates(self, z: Array) -> Array:
+        """`block`, at coordinates of the chart."""
         features = self.frame.products(z, self.indices)
         if self.kernel is not None and self.centres is not None:
             features = np.hstack([features, self.kernel(z, self.centres)])

@@ -15,6 +15,8 @@ from .reach import reach
 ACCURATE = 0.01  # Of the variance: an error of a tenth of the standard deviation.
 BY_CHANCE = 0.005  # How often scattered failures may be taken for a cluster.
 MOSTLY = 0.5
+# Of the variance: a fiftieth of the spread. A solver's grid can leave less, which is no doubt.
+NOTABLE_NOISE = 4e-4
 
 
 def about_inputs(inputs: Inputs) -> list[Finding]:
@@ -59,15 +61,9 @@ def about_output(name: str, fitted: Fitted, x: Array, y: Array) -> list[Finding]
             "Their statistics hold where they exist, and their indices are NaN; see presence()."
         )
         findings.append(Finding("gaps", cause, remedy))
-    if fitted.noise:
-        spread = np.sqrt(fitted.noise * fitted.squared_error.mean())
-        cause = (
-            f"{name!r} seems to hold noise with a standard deviation of about {spread:.2g}, or "
-            f"{fitted.noise * fitted.error:.2%} of its variance. The surrogate smooths it out, so "
-            "the bands leave it out."
-        )
+    if fitted.noise * fitted.error > NOTABLE_NOISE:
         remedy = "If it comes from the solver, tighten its tolerances or print more digits."
-        findings.append(Finding("noise", cause, remedy))
+        findings.append(Finding("noise", about_noise(name, fitted), remedy))
     if jumps(fitted, x, y):
         cause = (
             f"{name!r} seems to jump within the inputs, which a smooth surrogate cannot follow "
@@ -75,10 +71,19 @@ def about_output(name: str, fitted: Fitted, x: Array, y: Array) -> list[Finding]
         )
         remedy = (
             "Propagate a smooth quantity and apply the threshold afterwards, or split the inputs "
-            "at the jump."
+            "at the jump. For a cheap model, use method='direct'."
         )
         return [*findings, Finding("surrogate", cause, remedy)]
     return findings + about_error(name, fitted, len(x))
+
+
+def about_noise(name: str, fitted: Fitted) -> str:
+    spread = np.sqrt(fitted.noise * fitted.squared_error.mean())
+    return (
+        f"{name!r} seems to hold noise with a standard deviation of about {spread:.2g}, or "
+        f"{fitted.noise * fitted.error:.2%} of its variance. The surrogate smooths it out, so the "
+        "bands leave it out."
+    )
 
 
 def about_error(name: str, fitted: Fitted, runs: int) -> list[Finding]:

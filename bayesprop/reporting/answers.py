@@ -97,9 +97,11 @@ def _about_limits(estimate: Estimate) -> list[str]:
     count = estimate.independent_draws
     if min(probability, 1 - probability) * count < 1:
         verb = "met" if probability > 0.5 else "missed"
+        otherwise = "missing" if probability > 0.5 else "meeting"
         # The rule of three: what no draw shows can still happen this often (Hanley 1983).
         odds = earned(count / 3, count / 3)
-        return [f"The limit of {stated} is {verb}, but for a chance of under 1 in {odds}."]
+        chance = f"The chance of {otherwise} it is under 1 in {odds}."
+        return [f"The limit of {stated} is {verb}.", chance]
     return [f"The limit of {stated} is met with a probability of {_share(probability, estimate)}."]
 
 

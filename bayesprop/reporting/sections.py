@@ -10,6 +10,7 @@ from ..calibration.comparison import Comparison
 from ..calibration.posterior import Posterior
 from ..inputs.measure import Inputs, is_independent
 from ..plots.views import field_dims, statistic, was_measured
+from ..propagation.checks import about_noise
 from ..propagation.sizing import Sizing
 from ..results.surrogate import Surrogate
 from .figures import Role, Section
@@ -136,6 +137,8 @@ def of_surrogate(surrogate: Surrogate, with_inputs: bool) -> Section:
     summary = surrogate.overview()
     section = Section(surrogate.response.title, [f"{summary.title}."], [summary.rows])
     section.notes += _about_guide(surrogate)
+    fits = surrogate.response.fits
+    section.notes += [about_noise(name, fitted) for name, fitted in fits.items() if fitted.noise]
     if surrogate.failures:
         rows = [
             (

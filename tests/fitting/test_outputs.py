@@ -23,6 +23,16 @@ def test_the_low_quantile_of_a_lognormal_from_forty_runs(tmp_path):
     assert bp.shapley(found)["y"].values == pytest.approx([1 / 3] * 3, abs=0.02)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_error_of_a_logarithmic_fit_holds_its_spikes(seed, true_error, quietly):
+    def skewed(p):
+        return np.exp(0.6 * p["a"] + 0.4 * np.sin(p["b"]) + 0.2 * p["c"] * np.tanh(p["d"]))
+
+    inputs = bp.Distribution(dict.fromkeys("abcd", stats.norm()))
+    found = quietly(bp.propagate, skewed, inputs, runs=50, seed=seed)
+    assert true_error(found, skewed, count=20_000) < 5 * found.error["y"]
+
+
 def test_a_fraction_stays_between_zero_and_one():
     found = bp.propagate(lambda p: special.expit(3 * total(p)), TRIPLE, runs=25)
     exact = special.expit(3 * stats.norm.ppf([0.001, 0.999]))
