@@ -1,6 +1,6 @@
 """Accuracy per model run with default options, and how far the error estimate can be trusted."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -75,61 +75,52 @@ def epidemic(x: Array) -> Array:
     return np.transpose(history)
 
 
-def of_other_kinds() -> Iterator[Case]:
-    def named(*marginals: Any, correlation: Any = None) -> bp.Distribution:
-        return bp.Distribution({f"x{k}": m for k, m in enumerate(marginals)}, correlation)
+def damped_sine(x: Array) -> Array:
+    return np.sin(x[0]) * np.exp(-x[1] / 4) + x[2] * x[0] / 3
 
-    u, v, w = np.random.default_rng(0).normal(size=(3, 20_000))
+
+def corner_peak(x: Array) -> Array:
+    return (1 + 0.2 / np.arange(1, 13) @ x) ** -7
+
+
+def maximum(x: Array) -> Array:
+    return np.maximum(x[0] + x[1], x[2] - x[1] + x[3] / 2)
+
+
+def named(*marginals: Any, correlation: Any = None) -> bp.Distribution:
+    return bp.Distribution({f"x{k}": m for k, m in enumerate(marginals)}, correlation)
+
+
+def unpublished(name: str, function: Callable[[Array], Array], inputs: Any, runs: int) -> Case:
+    model = bp.Model(lambda p: function(np.array(list(p.values()))), vectorized=True)
+    return name, model, inputs, runs, "", ""
+
+
+def of_other_kinds() -> Iterator[Case]:
     spans = (63070, 52530), (990, 120), (63.1, 52.9), (700, 120), (1120, 560), (9855, 2190)
-    rates = (
+    radii = stats.norm(0.1, 0.016), stats.lognorm(1, scale=2230)
+    yield unpublished("borehole", borehole, named(*radii, *(stats.uniform(*s) for s in spans)), 80)
+
+    springs = named(stats.uniform(0.1, 0.3), stats.norm(2, 0.15), stats.gamma(20))
+    yield unpublished("damped oscillator", oscillator, springs, 80)
+
+    rates = named(
         stats.lognorm(0.15, scale=0.3),
         stats.lognorm(0.15, scale=0.1),
         stats.lognorm(0.5, scale=1e-3),
+        correlation=[[1, 0.6, -0.4], [0.6, 1, 0], [-0.4, 0, 1]],
     )
-    cases = {
-        "borehole": (
-            borehole,
-            named(
-                stats.norm(0.1, 0.016),
-                stats.lognorm(1, scale=2230),
-                *(stats.uniform(*s) for s in spans),
-            ),
-            80,
-        ),
-        "damped oscillator": (
-            oscillator,
-            named(stats.uniform(0.1, 0.3), stats.norm(2, 0.15), stats.gamma(20)),
-            80,
-        ),
-        "epidemic, with a copula": (
-            epidemic,
-            named(*rates, correlation=[[1, 0.6, -0.4], [0.6, 1, 0], [-0.4, 0, 1]]),
-            100,
-        ),
-        "banana-shaped chain": (
-            lambda x: np.sin(x[0]) * np.exp(-x[1] / 4) + x[2] * x[0] / 3,
-            bp.Samples(np.c_[u, u**2 + 0.3 * v, w], list("abc")),
-            80,
-        ),
-        "two modes": (
-            lambda x: np.tanh(x[0]) * x[1] + np.cos(x[2]),
-            bp.Samples(np.c_[0.4 * u + 2 * np.sign(v), 1 + 0.3 * w, abs(v)], list("abc")),
-            80,
-        ),
-        "corner peak, 12 inputs": (
-            lambda x: (1 + 0.2 / np.arange(1, 13) @ x) ** -7,
-            named(*[stats.uniform()] * 12),
-            150,
-        ),
-        "a maximum of two": (
-            lambda x: np.maximum(x[0] + x[1], x[2] - x[1] + x[3] / 2),
-            named(*[stats.norm()] * 4),
-            150,
-        ),
-    }
-    for name, (function, inputs, runs) in cases.items():
-        model = bp.Model(lambda p, f=function: f(np.array(list(p.values()))), vectorized=True)
-        yield name, model, inputs, runs, "", ""
+    yield unpublished("epidemic, with a copula", epidemic, rates, 100)
+
+    u, v, w = np.random.default_rng(0).normal(size=(3, 20_000))
+    banana = bp.Samples(np.c_[u, u**2 + 0.3 * v, w], list("abc"))
+    yield unpublished("banana-shaped chain", damped_sine, banana, 80)
+
+    modes = bp.Samples(np.c_[0.4 * u + 2 * np.sign(v), 1 + 0.3 * w, abs(v)], list("abc"))
+    yield unpublished("two modes", lambda x: np.tanh(x[0]) * x[1] + np.cos(x[2]), modes, 80)
+
+    yield unpublished("corner peak, 12 inputs", corner_peak, named(*[stats.uniform()] * 12), 150)
+    yield unpublished("a maximum of two", maximum, named(*[stats.norm()] * 4), 150)
 
 
 def smooth_problems() -> Iterator[Trial]:

@@ -178,10 +178,7 @@ def _columns(paths: list[Path], units: Mapping[str, str]) -> tuple[list[Column],
             unused -= {header, name}
         clock = next((header for header, unit in own.items() if unit and unit.kind == "time"), None)
         if clock is None:
-            raise InputError(
-                f"{path} has no column in units of time. State one, as in "
-                f"units={{{next(iter(own))!r}: 's'}}."
-            )
+            raise _no_time(path, [header for header, unit in own.items() if unit is None])
         time = _in_si(Column(clock, own.pop(clock), np.empty(0), table[clock].to_numpy()))
         timed = np.isfinite(time) & (time >= 0)
         if (np.diff(time[timed]) < 0).any():
@@ -192,6 +189,13 @@ def _columns(paths: list[Path], units: Mapping[str, str]) -> tuple[list[Column],
     if unused:
         raise InputError(f"units names {min(unused)!r}, which is no column of {paths[0]}.")
     return found, findings
+
+
+def _no_time(path: Path, without_units: list[str]) -> InputError:
+    remedy = "Add one, with the unit in its header and only numbers in its cells."
+    if without_units:
+        remedy = f"State one, as in units={{{without_units[0]!r}: 's'}}."
+    return InputError(f"{path} has no column in units of time. {remedy}")
 
 
 def _named(found: list[Column], columns: Mapping[str, str], path: Path) -> dict[str, Column]:

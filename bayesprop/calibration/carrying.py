@@ -5,6 +5,7 @@ kept. Newton's method finds that chain's centre, and Crank-Nicolson steps about 
 2013) go on until the chains have forgotten their starts. Everything is in normal scores.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ def sample_beside(
 ) -> tuple[Array, list[Finding]]:
     """Draws shaped like a sampler's history, with the carried values as their last columns."""
     rng = np.random.default_rng([seed, 3])
-    count = ENSEMBLES * -(-max(wanted, FEWEST_DRAWS) // ENSEMBLES)
+    count = ENSEMBLES * math.ceil(max(wanted, FEWEST_DRAWS) / ENSEMBLES)
     chains = Chains(target, rng.permutation(representative_draws(carry, count, rng)))
     root = np.linalg.cholesky(np.linalg.inv(mode.precision))
     centres, density = _centres(chains, mode.scores, root)

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from ..core.arrays import Array
 from ..core.findings import Finding, merge
 from ..inputs.samples import Samples
 from ..running.model_warnings import by_wording, reworded
@@ -22,15 +23,7 @@ def conclude(target: Target, sampled: Sampled, seed: int) -> tuple[Posterior, li
     x = sampled.rows
     sampled_columns = x[:, : len(target.names)]
     typical = np.median(sampled_columns, axis=0)
-    best = target.priors.from_scores(sampled.modes[0].scores[None])
-    # The mean of a widened posterior blurs every front, which is no fault of the model.
-    sharp = target.predict(best)[0] if target.temperature > 1 else None
-    fit = checks.predictive_checks(target, x, rng)
-    fitted = fit["mean"].values if sharp is None else sharp
-    fit.attrs["best"] = target.values(best)[0]
-    fit.attrs["judged"] = int(misfit.can_be_judged(target))
-    if pulls := [pull(x[:, tied.scores]) for tied in parameters.tied if x[:, tied.scores].size]:
-        fit.attrs["pull"] = max(pulls)
+    fit, fitted = _fit_to_the_data(target, sampled, rng)
     # Only warnings at the posterior's own draws count, not those from far out in the priors.
     heard = by_wording(experiments.heard).values()
     findings = merge(
@@ -45,8 +38,6 @@ def conclude(target: Target, sampled: Sampled, seed: int) -> tuple[Posterior, li
     )
 
     draws, diagnostics = _draws(target, sampled)
-    if target.frozen is not None:
-        fit.attrs["sigma"] = target.frozen[target.count :]
     samples = Samples(target.for_new_experiment(x, rng), parameters.names, units=parameters.units)
     samples.inherit(parameters.sources)
     samples.scatter |= checks.scatter(target, fitted, typical)
@@ -64,6 +55,25 @@ def conclude(target: Target, sampled: Sampled, seed: int) -> tuple[Posterior, li
         seed=int(seed),
     )
     return posterior, findings
+
+
+def _fit_to_the_data(
+    target: Target, sampled: Sampled, rng: np.random.Generator
+) -> tuple[xr.Dataset, Array]:
+    """The predictive checks, and the fitted values by which the model is judged."""
+    x = sampled.rows
+    best = target.priors.from_scores(sampled.modes[0].scores[None])
+    # The mean of a widened posterior blurs every front, which is no fault of the model.
+    sharp = target.predict(best)[0] if target.temperature > 1 else None
+    fit = checks.predictive_checks(target, x, rng)
+    fit.attrs["best"] = target.values(best)[0]
+    fit.attrs["judged"] = int(misfit.can_be_judged(target))
+    scores = [x[:, tied.scores] for tied in target.parameters.tied]
+    if pulls := [pull(own) for own in scores if own.size]:
+        fit.attrs["pull"] = max(pulls)
+    if target.frozen is not None:
+        fit.attrs["sigma"] = target.frozen[target.count :]
+    return fit, fit["mean"].values if sharp is None else sharp
 
 
 def _draws(target: Target, sampled: Sampled) -> tuple[xr.Dataset, xr.Dataset]:

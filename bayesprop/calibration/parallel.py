@@ -1,6 +1,7 @@
 """A calibration's calls, shared among workers. Who makes a call has no effect on its result."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from functools import partial
@@ -75,7 +76,7 @@ class Dispatcher:
     def _split(self, k: int, x: Array) -> list[Array]:
         if self.experiments.models[k].vectorized:
             return [x]  # Its rounding may depend on the size of the batch.
-        for_all_workers = -(-self.workers // len(self.submits))
+        for_all_workers = math.ceil(self.workers / len(self.submits))
         pieces = max(int(len(x) * self.seconds[k] / TASK_SECONDS), for_all_workers)
         return np.array_split(x, min(pieces, len(x)))
 

@@ -5,6 +5,7 @@ the band about it is linearised. A group is judged by a band that it had no part
 its temperature and its noise.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -99,7 +100,7 @@ class Refits:
         if absent and all(s.sigma is None for s in series):
             rows = np.isin(self.owner, present)
             noise = max(misses[rows] @ misses[rows] / self.target.weights[rows].sum(), 1e-300)
-        in_turn = present[:: -(-len(present) // MOST_INNER)] if absent else present
+        in_turn = present[:: math.ceil(len(present) / MOST_INNER)] if absent else present
         folds = [self.fold(k, *absent) for k in in_turn] if len(present) > 1 else []
         folds = [replace(fold, information=fold.information / noise) for fold in folds]
         # One more group narrows the fit, but hardly shrinks the error of the next one.

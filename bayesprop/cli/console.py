@@ -26,11 +26,24 @@ def say(text: str, error: bool = False) -> None:
 @contextlib.contextmanager
 def reporting() -> Iterator[list[Finding]]:
     """Yields the findings that have been shown so far. Each is shown once."""
+    try:
+        with _progress_bars(), _plain_warnings() as shown:
+            yield shown
+    except BayespropError as error:
+        say(f"Error: {error}", error=True)
+        raise SystemExit(1) from None
+    except KeyboardInterrupt:
+        say("Stopped. Finished runs are kept; run the same command to go on.", error=True)
+        raise SystemExit(130) from None
+
+
+@contextlib.contextmanager
+def _progress_bars() -> Iterator[None]:
+    """Outside a terminal, each task is only named as it starts."""
     from rich import console, progress
 
     terminal = console.Console(stderr=True)
     tasks: dict[str, Any] = {}
-    shown: list[Finding] = []
     columns = (
         "{task.description}",
         progress.BarColumn(),
@@ -40,7 +53,6 @@ def reporting() -> Iterator[list[Finding]]:
     bars = progress.Progress(
         *columns, console=terminal, disable=not terminal.is_terminal, redirect_stdout=False
     )
-    usual = warnings.showwarning
 
     def listen(task: str, done: float, total: float) -> None:
         if task not in tasks:
@@ -51,6 +63,20 @@ def reporting() -> Iterator[list[Finding]]:
                 say(task, error=True)
         bars.update(tasks[task], completed=done, total=total)
 
+    token = listener.set(listen)
+    try:
+        yield
+    finally:
+        listener.reset(token)
+        if terminal.is_terminal:
+            bars.stop()
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[list[Finding]]:
+    shown: list[Finding] = []
+    usual = warnings.showwarning
+
     def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
         if category is not BayespropWarning:
             usual(message, category, *place, **more)
@@ -58,19 +84,7 @@ def reporting() -> Iterator[list[Finding]]:
             shown.append(finding)
             say(f"Warning: {finding}", error=True)
 
-    token = listener.set(listen)
-    try:
-        with warnings.catch_warnings(), contextlib.ExitStack() as cleanup:
-            if terminal.is_terminal:
-                cleanup.callback(bars.stop)
-            warnings.simplefilter("always", BayespropWarning)
-            warnings.showwarning = show
-            yield shown
-    except BayespropError as error:
-        say(f"Error: {error}", error=True)
-        raise SystemExit(1) from None
-    except KeyboardInterrupt:
-        say("Stopped. Finished runs are kept; run the same command to go on.", error=True)
-        raise SystemExit(130) from None
-    finally:
-        listener.reset(token)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", BayespropWarning)
+        warnings.showwarning = show
+        yield shown

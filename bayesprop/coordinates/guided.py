@@ -4,6 +4,7 @@ A guide responds to the parameters much as the slow model does, so the slow mode
 function of the guide's outputs. Their leading principal components join the chart's own axes.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -42,7 +43,9 @@ def find_reduction(outputs: Array, owners: Array) -> Reduction:
     spreads = np.sqrt(np.bincount(owners, good.var(axis=0) * usable))[owners]
     scales = usable / np.maximum(spreads, 1e-300)
     scaled = (good - mean) * scales
-    _, sizes, axes = np.linalg.svd(scaled[:: -(-len(good) // COMPONENT_ROWS)], full_matrices=False)
+    _, sizes, axes = np.linalg.svd(
+        scaled[:: math.ceil(len(good) / COMPONENT_ROWS)], full_matrices=False
+    )
     axes = axes[sizes**2 > SMALLEST_COMPONENT * (sizes**2).sum()][:MOST_COMPONENTS].T
     return Reduction(mean, scales[:, None] * axes / (scaled @ axes).std(axis=0))
 

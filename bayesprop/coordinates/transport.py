@@ -5,6 +5,7 @@ order that fit the chain best. A parameter that is constant, or that the others 
 score.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -101,14 +102,15 @@ def _fit(
     standard = (warped - centre) / spread
     turn = _telling_axes(standard) if turned else np.eye(len(live))
     drawn = standard @ np.linalg.inv(turn)
-    order = _order(drawn[:: -(-len(x) // ORDERING_ROWS)], price)
+    order = _order(drawn[:: math.ceil(len(x) / ORDERING_ROWS)], price)
     conditionals = [
         fit_conditional(drawn[:, order[:k]], drawn[:, j], price) for k, j in enumerate(order)
     ]
     fitness = sum(conditional.fitness for conditional in conditionals)
     fitness += sum(warp.log_slope(x[:, j]).mean() for j, warp in zip(live, warps))
     fitness -= np.log(spread).sum() + np.linalg.slogdet(turn)[1]
-    fitness -= price * (sum(warp.kind != "identity" for warp in warps) + turned * len(live))
+    choices = sum(warp.kind != "identity" for warp in warps) + (len(live) if turned else 0)
+    fitness -= price * choices
     axes = turn[order] * spread
     return Transport(x[0], live, warps, centre, axes, conditionals, *edges, fitness)
 

@@ -5,6 +5,8 @@ it until a weight reaches zero removes a point (Caratheodory). Done on sums over
 each such round removes half of the chain. `table` holds the weighted polynomials, row by row.
 """
 
+import math
+
 import numpy as np
 from scipy import linalg, optimize
 
@@ -85,7 +87,7 @@ def positive_rule(
         while True:
             # Sum small groups once, so that the next few halvings need no polynomial values.
             size = max(1, len(rows) // (2 * FAN * len(indices)))
-            count = -(-len(rows) // size)
+            count = math.ceil(len(rows) / size)
             table = np.vstack(thread_map(sums, blocks(count, size * len(indices), 400_000)))
             weights[rows] *= np.repeat(_halve(table), size)[: len(rows)]
             rows = rows[weights[rows] > 0]
@@ -95,7 +97,7 @@ def positive_rule(
 
 @kernel
 def _group_sums(values: Array, weights: Array, size: int) -> Array:
-    sums = np.zeros((-(-len(weights) // size), len(values)))
+    sums = np.zeros((math.ceil(len(weights) / size), len(values)))
     for term in range(len(values)):
         for group in range(len(sums)):
             total = 0.0

@@ -1,5 +1,6 @@
 """From a fit to transformed runs, to a fit in the output's own units."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -78,7 +79,7 @@ def _components(centred: Array, squared_error: Array, live: Array) -> tuple[Arra
     """A projector and loadings that keep each value to well within its own error."""
     floor = 1e-14 * centred.var(axis=0) + 1e-8 * squared_error.max() + 1e-300
     unit = np.sqrt(squared_error + floor)
-    scaled = centred[:: -(-len(centred) // SHAPES)] / unit * live
+    scaled = centred[:: math.ceil(len(centred) / SHAPES)] / unit * live
     _, sizes, axes = np.linalg.svd(scaled / np.sqrt(len(scaled)), full_matrices=False)
     left_over = np.cumsum(sizes[::-1] ** 2)[::-1]
     count = max(np.count_nonzero(left_over > NEGLIGIBLE * live.sum()), 1)

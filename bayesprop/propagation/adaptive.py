@@ -5,6 +5,7 @@ where runs that were left out missed by much. Near a limit, only the draws that 
 side of it are candidates (Echard, Gayton and Lemaire 2011).
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -116,5 +117,5 @@ def near_limits(limits: Mapping[str | None, float], surrogate: Surrogate) -> tup
     ]
     points = np.vstack(near)
     points = points[distinct_rows(points)[0]]
-    points = points[:: -(-len(points) // greedy.POOL)]
+    points = points[:: math.ceil(len(points) / greedy.POOL)]
     return points, np.full(len(points), 1 / len(points))

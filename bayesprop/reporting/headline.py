@@ -1,5 +1,6 @@
 """The figures of the answer itself."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 
@@ -86,7 +87,7 @@ def _distribution(estimate: Estimate, *, ax: Axes) -> None:
 
 def _drivers(estimates: Sequence[Estimate]) -> Figure:
     columns = min(len(estimates), 2)
-    rows = -(-len(estimates) // columns)
+    rows = math.ceil(len(estimates) / columns)
     figure = Figure((5.6, 1.7 * rows + 0.4), layout="constrained")
     for k, estimate in enumerate(estimates, 1):
         assert estimate.shares is not None

@@ -1,5 +1,6 @@
 """The report's sections, each a list of figures and tables."""
 
+import math
 from collections.abc import Sequence
 
 import xarray as xr
@@ -89,7 +90,7 @@ def of_calibration(posterior: Posterior, stage: str) -> Section:
 def _add_traces(section: Section, posterior: Posterior) -> None:
     names = list(map(str, posterior.draws))[:MOST_TRACES]
     columns = min(len(names), TRACES_IN_A_ROW)
-    rows = -(-len(names) // columns)
+    rows = math.ceil(len(names) / columns)
     figure = Figure((10, 1.6 * rows + 0.3), layout="constrained")
     for k, name in enumerate(names, 1):
         plots.trace(posterior, name, ax=figure.add_subplot(rows, columns, k))

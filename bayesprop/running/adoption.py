@@ -1,5 +1,6 @@
 """Whether the runs of an earlier version of a model still hold. The model itself is asked."""
 
+import heapq
 from collections import Counter
 from collections.abc import Callable
 
@@ -94,7 +95,7 @@ def _far_apart(store: Store, earlier: list[Earlier]) -> Array:
     """Two runs of the last version, if possible among those that can speak for older ones too."""
     shared = Counter(point for version in earlier for point in version.points)
     keys = sorted(earlier[0].points)
-    second_most = sorted(shared[key] for key in keys)[-2:][0]
+    second_most = min(heapq.nlargest(2, (shared[key] for key in keys)))
     points = store.points(b"".join(key for key in keys if shared[key] >= second_most))
     ranks = points.argsort(axis=0).argsort(axis=0) - (len(points) - 1) / 2
     first = (ranks**2).sum(axis=1).argmax()

@@ -17,6 +17,7 @@ from .packing import Packed, pack, unpack
 Call = Callable[[Model, Sequence[str], Array], list[Run]]
 Task = Callable[[Array], list[Run]]
 Submit = Callable[[Array], "Future[list[Run]]"]
+IDLE_SECONDS = 20  # An idle worker then ends, so that none outlives a killed study for long.
 parallel = threading.local()  # Set while a run shares the machine with others.
 
 
@@ -100,7 +101,7 @@ class _LocalWorkers(ThreadPoolExecutor):
                 raise BrokenExecutor
             if me not in self.pools:
                 limits = dict.fromkeys(THREAD_VARIABLES, "1")
-                self.pools[me] = loky.ProcessPoolExecutor(1, timeout=20, env=limits)
+                self.pools[me] = loky.ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=limits)
             future = self.pools[me].submit(task, x)
         try:
             return list(future.result())

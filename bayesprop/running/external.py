@@ -15,6 +15,7 @@ from . import named_files, processes, templates, watching
 from .model import VERSION, Count, Model, describe
 from .result_files import read_result
 
+LOG_TAIL = 1500  # Bytes of each log that a failure quotes: about a screenful.
 _LOGS = ("stdout.log", "stderr.log")
 _CLEAN = "Clear the template of all that an earlier run wrote, its logs too."
 
@@ -211,7 +212,7 @@ def _tail(folder: Path) -> str:
     parts = []
     for name in _LOGS:
         with open(folder / name, "rb") as log:
-            log.seek(max(log.seek(0, os.SEEK_END) - 1500, 0))
+            log.seek(max(log.seek(0, os.SEEK_END) - LOG_TAIL, 0))
             if text := log.read().decode(errors="replace").strip():
                 parts.append(f"End of {name}:\n{text}")
     return "\n".join(parts)

@@ -62,7 +62,7 @@ def _field(name: str, value: Any, rows: int | None) -> Field:
             f"Output {name!r} has shape {values.shape} for {rows} points. Its first dimension "
             "must run over the points."
         )
-    skip = rows is not None
+    skip = 0 if rows is None else 1  # The dimension that runs over the points.
     shape = list(values.shape[skip:])
     if not values.size:
         raise ModelError(f"Output {name!r} is empty. Return at least one number.")

@@ -13,6 +13,8 @@ from ..core.errors import ModelError
 from ..core.threads import THREAD_VARIABLES
 from .executors import parallel
 
+GRACE = 2  # Seconds between asking a run to end and killing it.
+
 _live: dict[subprocess.Popen[bytes], Any] = {}
 _stopped: set[subprocess.Popen[bytes]] = set()
 # Waits on a pipe from us. If we die without a word, even by SIGKILL, it ends the run's group.
@@ -71,7 +73,7 @@ def _end(process: subprocess.Popen[bytes]) -> None:
         if process.poll() is None:  # Launchers such as mpirun need a moment to end their ranks.
             with contextlib.suppress(OSError, subprocess.TimeoutExpired):
                 os.killpg(process.pid, signal.SIGTERM)
-                process.wait(2)
+                process.wait(GRACE)
         with contextlib.suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
     process.wait()

@@ -21,6 +21,7 @@ from .stacking import check_alike, on_one_grid
 from .store import Store
 
 PATIENCE = 6  # If this many first runs all fail, the fault is not in the parameters.
+BATCH = 256  # Points in one call of a vectorized model. An interruption loses no more.
 
 
 class Runner:
@@ -99,8 +100,8 @@ class Runner:
         for i, key in enumerate(keys):
             while key not in self.runs:
                 if self.submit is None:
-                    size = (256 if self._first else PATIENCE) if self.model.vectorized else 1
-                    batch = x[[j for j in range(i, len(x))[:size] if keys[j] not in self.runs]]
+                    ahead = range(i, min(i + self._batch_size(), len(x)))
+                    batch = x[[j for j in ahead if keys[j] not in self.runs]]
                     self._keep(batch, self.call(self.model, self.names, batch))
                 elif error := self._events.get():
                     raise error
@@ -119,6 +120,12 @@ class Runner:
         if len(runs) >= PATIENCE and not patient and not any(run.output for run in runs):
             raise self._all_failed(len(runs), x[0], runs[0])
         return runs
+
+    def _batch_size(self) -> int:
+        """Batches stay small until the model has worked once."""
+        if not self.model.vectorized:
+            return 1
+        return BATCH if self._first else PATIENCE
 
     def forget(self) -> None:
         """Free the memory of the runs that have been collected."""

@@ -10,6 +10,8 @@ from ..core.errors import ModelError, show_point
 from .model import Model, Run, allows_gaps
 from .outputs import Field, Output
 
+ROUNDING = 1e-6  # Of a grid's range. A solver prints its last step with few digits.
+
 
 def check_alike(first: Output, other: Output, point: Mapping[str, float]) -> None:
     """Refuse a run whose outputs differ in kind from the first run's."""
@@ -89,7 +91,7 @@ def _moved(model: Model, run: Run, grid: Mapping[str, Array]) -> Run:
             steps = _steps({name: field}, dim)
             if steps is None:
                 raise ModelError(f"Output {name!r} needs numeric coordinates along {dim!r}.")
-            rounding = 1e-6 * np.ptp(target)
+            rounding = ROUNDING * np.ptp(target)
             reached = (target >= steps.min() - rounding) & (target <= steps.max() + rounding)
             if not reached.all() and not allows_gaps(model, field):
                 reason = (

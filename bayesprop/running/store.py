@@ -22,6 +22,13 @@ from .outputs import Field
 from .sources import content_hash
 from .watching import Reading
 
+# A failed run, which has no layout, may be replaced. A good one never is.
+_INSERT_RUN = (
+    "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (model, point) DO UPDATE SET "
+    "layout = excluded.layout, data = excluded.data, log = excluded.log, "
+    "findings = excluded.findings WHERE layout IS NULL"
+)
+
 
 class Earlier(NamedTuple):
     """Another version of the model. `models` are its own number and those that it adopted."""
@@ -87,34 +94,14 @@ class Store:
             "ORDER BY layout IS NULL, model = ? DESC, model DESC",
             *(self.key(point), self.id, self.id),
         )
-        if not rows:
-            return None
-        layouts, data, log, seconds, findings = rows[0]
-        if layouts is None:
-            return Run(None, log, seconds)
-        output = {}
-        values = np.frombuffer(data, "<f8")
-        for name, layout in json.loads(layouts).items():
-            own, values = np.split(values, [int(np.prod(layout["shape"]))])
-            output[name] = Field(own.reshape(layout["shape"]), layout)
-        return Run(output, log, seconds, tuple(from_json(findings)))
+        return _from_row(*rows[0]) if rows else None
 
     def put(self, x: Array, runs: Sequence[Run]) -> None:
         with self._db.writing() as db:
             edited = self._note_files(db, runs[0].files or {})
-            for point, run in zip(x, [] if edited else runs):
-                output = run.output
-                layouts = output and json.dumps({name: f.layout for name, f in output.items()})
-                data = output and b"".join(
-                    f.values.astype("<f8").tobytes() for f in output.values()
-                )
-                db.execute(
-                    "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (model, point) DO "
-                    "UPDATE SET layout = excluded.layout, data = excluded.data, log = excluded.log,"
-                    " findings = excluded.findings WHERE layout IS NULL",
-                    (self.id, self.key(point), layouts, data, run.log, run.seconds)
-                    + (to_json(run.findings),),
-                )
+            if not edited:
+                rows = [(self.id, self.key(point), *_as_row(run)) for point, run in zip(x, runs)]
+                db.executemany(_INSERT_RUN, rows)
         if edited:
             raise ModelError(
                 f"{edited} changed during the study, so runs before and after would be of two "
@@ -210,6 +197,25 @@ class Store:
             if key != self.identity.key:
                 with self._db.writing() as db:
                     db.execute("INSERT OR IGNORE INTO identities VALUES (?, ?)", (self.id, key))
+
+
+def _as_row(run: Run) -> tuple[Any, ...]:
+    layouts = data = None
+    if run.output is not None:
+        layouts = json.dumps({name: field.layout for name, field in run.output.items()})
+        data = b"".join(field.values.astype("<f8").tobytes() for field in run.output.values())
+    return layouts, data, run.log, run.seconds, to_json(run.findings)
+
+
+def _from_row(layouts: str | None, data: bytes, log: str, seconds: float, findings: str) -> Run:
+    if layouts is None:
+        return Run(None, log, seconds)
+    output = {}
+    values = np.frombuffer(data, "<f8")
+    for name, layout in json.loads(layouts).items():
+        own, values = np.split(values, [int(np.prod(layout["shape"]))])
+        output[name] = Field(own.reshape(layout["shape"]), layout)
+    return Run(output, log, seconds, tuple(from_json(findings)))
 
 
 def status(folder: PathLike, planned: int = 0) -> dict[str, Any]:

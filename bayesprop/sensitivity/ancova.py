@@ -12,7 +12,7 @@ import xarray as xr
 from ..core.arrays import Array, blocks, quadratic
 from ..core.errors import check_count
 from ..fitting.fitted import Fitted
-from ..inputs.measure import cloud, is_independent
+from ..inputs.measure import Inputs, cloud, is_independent
 from ..results.surrogate import Surrogate
 from .orthogonal import as_polynomial, weighted_variance
 from .projection import DRAWS, Projection, parameter_frame, supports, terms_for
@@ -73,14 +73,8 @@ def ancova(
         return Parts(_stacked(table[:-1], table[:-1]), missed)
 
     def dependent(fitted: Fitted) -> Parts:
-        frame = parameter_frame(inputs)
-        x, weights = cloud(fitted.known_over(inputs), DRAWS)
-        indices = terms_for(frame, fitted.expansion, x, weights)
+        projection, variance, size = _projected(fitted, inputs)
         loadings = fitted.expansion.loadings[1:]
-        indices = indices[np.argsort(indices.sum(axis=1), kind="stable")]
-        projection = Projection.of(frame, indices, fitted.expansion, x, weights)
-        variance = quadratic(projection.covariance, loadings)
-        size = _adequate(projection, loadings, variance)
         basis = projection.basis[:size, :size]
         target = projection.target[:size]
         coefficients = np.linalg.solve(basis, target)
@@ -107,6 +101,18 @@ def _usual_order(parameters: int) -> int:
     if parameters <= 10:
         return 3
     return 2 if parameters <= 30 else 1
+
+
+def _projected(fitted: Fitted, inputs: Inputs) -> tuple[Projection, Array, int]:
+    """The fit in polynomials of the parameters, its variance, and how many terms it needs."""
+    frame = parameter_frame(inputs)
+    x, weights = cloud(fitted.known_over(inputs), DRAWS)
+    indices = terms_for(frame, fitted.expansion, x, weights)
+    by_degree = indices[np.argsort(indices.sum(axis=1), kind="stable")]
+    projection = Projection.of(frame, by_degree, fitted.expansion, x, weights)
+    loadings = fitted.expansion.loadings[1:]
+    variance = quadratic(projection.covariance, loadings)
+    return projection, variance, _adequate(projection, loadings, variance)
 
 
 def _adequate(projection: Projection, loadings: Array, variance: Array) -> int:

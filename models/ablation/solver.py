@@ -20,6 +20,7 @@ from .surface import blown, boundary_layer, recede, room_loss, surface_emissivit
 TOLERANCE = 0.01  # K. What a step then leaves undone is made up in the next one.
 MOST_ITERATIONS = 25
 LARGEST_CHANGE = 200.0  # K, in one iteration.
+NUDGE = 0.5  # K, for the boundary layer's slopes. It is far below the steps of its table.
 SHORTEST = 1e-4  # Of a step. One that does not converge is split, down to this share.
 HOTTEST = TEMPERATURES[-1]
 THINNEST = 0.02  # The share of the solid's thickness that recession has to leave.
@@ -185,13 +186,13 @@ def _surface_balance(
         solid = new.energy[0] / (slab.mesh.volume[0] * new.density[0] + 1e-300)
         carried = work.gas_enthalpy[0]
         heat, removed = boundary_layer(slab.wall, wall, transfer, recovery, gas, carried, solid)
-        carried += work.gas_capacity[0] / 2
+        carried += work.gas_capacity[0] * NUDGE
         warmer, more = boundary_layer(
-            slab.wall, wall + 0.5, transfer, recovery, gas, carried, solid
+            slab.wall, wall + NUDGE, transfer, recovery, gas, carried, solid
         )
         loss -= heat
-        slope = max(slope - 2 * (warmer - heat), 0.0)
-        removal_slope = 2 * (more - removed)
+        slope = max(slope - (warmer - heat) / NUDGE, 0.0)
+        removal_slope = (more - removed) / NUDGE
     change = (surplus - loss) / (stiffness + slope)
     removed = max(removed + removal_slope * min(max(change, -LARGEST_CHANGE), LARGEST_CHANGE), 0.0)
     # Far from the answer, char and blowing would swing each other to and fro.

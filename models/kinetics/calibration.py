@@ -110,24 +110,16 @@ def calibrate_kinetics(
     material = table
     if laboratory_error is not False:
         material = labs.of_the_material(table, spread.draw(len(table), rng)[0], scheme)
-    some = table[:: max(len(table) // CURVES_FOR_THE_MEAN, 1)]
-    fitted = [history.solve(some)[0].mean(axis=0) for history in problem.histories]
-    misses = np.concatenate([mass - c["mass"].values for mass, c in zip(fitted, problem.curves)])
-    analysis, disagreement = _isoconversional(problem, fitted)
-    about: dict[str, Any] = {
-        "scheme": scheme,
+    described, disagreement = _described(problem, found, table, rng)
+    about = described | {
         "models": models,
-        "noise": float(np.sqrt(np.mean(misses**2))),
-        "best": {n: v.item() for n, v in by_name(problem.best(found), scheme, space.names).items()},
-        "prior": _prior_quantiles(problem, rng),
         "laboratories": vars(spread),
         "laboratory_error": laboratory_error is not False,
         "comparison": comparison,
-        "isoconversional": None if analysis is None else analysis.to_dict(),
     }
     draws = _draws(found, by_name(table, scheme, space.names))
     findings += [finding for finding in found.findings if finding.kind != "prior"]
-    findings += _about_priors(draws, about["prior"], priors or {}) + about_curves(curves)
+    findings += _about_priors(draws, described["prior"], priors or {}) + about_curves(curves)
     findings += disagreement + isoconversion.about_lag(curves)
     warn(*findings)
     own: dict[str, Any] = {
@@ -139,6 +131,26 @@ def calibrate_kinetics(
         "model": about,
     }
     return KineticsPosterior(**vars(found) | own)
+
+
+def _described(
+    problem: Problem, found: bp.Posterior, table: Array, rng: np.random.Generator
+) -> tuple[dict[str, Any], list[Finding]]:
+    """What the posterior records of its fit, and any clash with the isoconversional analysis."""
+    space = problem.space
+    some = table[:: max(len(table) // CURVES_FOR_THE_MEAN, 1)]
+    fitted = [history.solve(some)[0].mean(axis=0) for history in problem.histories]
+    misses = np.concatenate([mass - c["mass"].values for mass, c in zip(fitted, problem.curves)])
+    analysis, disagreement = _isoconversional(problem, fitted)
+    best = by_name(problem.best(found), space.scheme, space.names)
+    described = {
+        "scheme": space.scheme,
+        "noise": float(np.sqrt(np.mean(misses**2))),
+        "best": {name: value.item() for name, value in best.items()},
+        "prior": _prior_quantiles(problem, rng),
+        "isoconversional": None if analysis is None else analysis.to_dict(),
+    }
+    return described, disagreement
 
 
 def _without_offsets(

@@ -79,6 +79,11 @@ def test_a_refusal_s_advice_works(table, header, options, words, remedy):
     assert read_bench(file, **options | remedy).observed
 
 
+def test_a_mass_is_never_offered_as_the_time(table):
+    with pytest.raises(bp.BayespropError, match="only numbers in its cells"):
+        read_bench(table("t (s),m (g),T (K)", "0 s,31,300", "1 s,30,320"))
+
+
 def test_a_mass_that_starts_late_is_doubted(table):
     with pytest.warns(bp.BayespropWarning, match="starts at 30 s"):
         assert not read_bench(table("t (s),m (g)", "30,9", "60,8"), area=0.01).conditions

@@ -2,24 +2,13 @@ import importlib
 
 import numpy as np
 import pytest
-from bayesprop.models import Pyrolysis, calibrate_kinetics, compare_kinetics, read_tga
+from bayesprop.models import Pyrolysis, calibrate_kinetics, compare_kinetics
 from scipy import integrate
 
 import bayesprop as bp
 
 HISTORY = [0, 1500, 3000, 4500, 5000], [400, 600, 600, 850, 500]
 TRUTH = {"A1": 1e7, "E1": 1.1e5, "n1": 1.5, "F1": 0.6}
-MEASURED = {
-    "wood": ("IMT_Wood_TGA_N2_{}K_R1.csv", (420, 800)),
-    "pmma": ("UMET_TGA_N2_{}K_1.csv", (450, 750)),
-}
-
-
-def measured(shared, material):
-    name, window = MEASURED[material]
-    return [
-        read_tga(shared / f"tga/{material}/{name.format(k)}", window=window) for k in (2, 5, 10, 20)
-    ]
 
 
 def synthetic(truth=TRUTH, points=150, scheme="parallel", offsets=(0, 0, 0)):
@@ -116,10 +105,6 @@ def test_held_out_error_picks_the_scheme():
     assert (best["scheme"], best["reactions"]) == ("competitive", 2) and best["held_out"] < 0.003
 
 
-def test_the_fit_to_measured_wood(shared):
-    assert compare_kinetics(measured(shared, "wood"), reactions=[3])["held_out"].item() < 0.01
-
-
 @pytest.fixture
 def benchmark(shared):
     """The calculations behind the manual's tables."""
@@ -127,8 +112,12 @@ def benchmark(shared):
     return importlib.import_module("kinetics")
 
 
+def test_the_fit_to_measured_wood(benchmark):
+    assert compare_kinetics(benchmark.own("wood"), reactions=[3])["held_out"].item() < 0.01
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("material", MEASURED)
+@pytest.mark.parametrize("material", ["wood", "pmma"])
 def test_bands_hold_on_a_heating_rate_left_out(material, benchmark, quietly):
     errors = "tempered (the default)"
     rows = [quietly(benchmark.rate_left_out, material, errors, k) for k in range(4)]
@@ -141,7 +130,7 @@ def test_bands_hold_on_a_heating_rate_left_out(material, benchmark, quietly):
 @pytest.mark.slow
 @pytest.mark.parametrize("material, widest", [("wood", 0.10), ("pmma", 0.19)])
 def test_bands_hold_in_other_laboratories(material, widest, benchmark, quietly):
-    posterior = quietly(calibrate_kinetics, measured(benchmark.SHARED, material), reactions=3)
+    posterior = quietly(calibrate_kinetics, benchmark.own(material), reactions=3)
     scores = [benchmark.score(posterior, c, laboratory="other") for c in benchmark.others(material)]
     held, half_width, _ = np.mean(scores, axis=0)
     assert posterior.converged and held >= 0.8 and half_width <= widest
