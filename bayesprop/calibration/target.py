@@ -129,10 +129,15 @@ class Target:
         return table.reshape(*x.shape[:-1], -1)
 
     def diagnose(self, history: Array) -> xr.Dataset:
-        """Of what is reported. A constant that came with a chain has nothing to diagnose."""
+        """Of what is reported. A chain's constant, or a noise level that is held, has no R-hat."""
         names = self.reported_names
-        moving = [k for k, name in enumerate(names) if name not in self.parameters.constants]
-        return diagnose(self.reported(history)[..., moving], [names[k] for k in moving])
+        table = self.reported(history)
+        still = set(self.parameters.constants)
+        if self.frozen is not None:
+            nuisances = range(len(self.parameters.names), len(names))
+            still |= {names[k] for k in nuisances if not np.ptp(table[..., k])}
+        moving = [k for k, name in enumerate(names) if name not in still]
+        return diagnose(table[..., moving], [names[k] for k in moving])
 
     def predict(self, x: Array) -> Array:
         if self.stand_in:

@@ -36,6 +36,18 @@ def measure(flux, heat_times, mass_times, seed=0, noise=0.01, **truth):
     return bp.Experiment(observed, {"flux": flux}, group=flux, name=f"{flux} W")
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_refits_converge_although_their_noise_level_is_held(seed):
+    time = np.linspace(0, 5, 40)
+    observed = 1.5 * np.exp(-0.8 * time) + np.random.default_rng(seed).normal(0, 0.03, 40)
+
+    def decay(p):
+        return p["gain"] * np.exp(-p["rate"] * time)
+
+    found = bp.calibrate(decay, observed, PRIORS, max_evaluations=20_000, **QUICK)
+    assert found.converged and found.evaluations < 10_000
+
+
 def test_each_test_has_its_conditions_times_and_gaps():
     tests = [
         measure(q, np.linspace(0.1, 4, 9 * q), np.geomspace(0.05, 5, 14), q) for q in (1, 2, 3)
