@@ -1,5 +1,6 @@
 """Draws the manual's pictures. It needs the reference data, and Chromium for the reports."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -139,7 +140,9 @@ def charring(panels: Sequence[Axes]) -> None:
 
 def first_screen(study: Path, name: str) -> None:
     subprocess.run([sys.executable, "-m", "bayesprop", "run", study], check=True)
-    options = ["--headless", "--no-sandbox", "--hide-scrollbars", f"--window-size={SCREEN}"]
+    options = ["--headless", "--hide-scrollbars", f"--window-size={SCREEN}"]
+    if os.geteuid() == 0:  # Chromium refuses to start as root with its sandbox.
+        options.append("--no-sandbox")
     page = (study / "results" / "report.html").as_uri()
     subprocess.run(["chromium", *options, f"--screenshot={FOLDER / name}.png", page], check=True)
 
