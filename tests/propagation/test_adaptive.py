@@ -13,11 +13,20 @@ def bump(p):
     return p["a"] + np.exp(-12 * ((p["a"] - 0.4) ** 2 + (p["b"] - 0.4) ** 2))
 
 
+def peak(p):
+    return 1 / (1 + 25 * ((p["a"] + 0.5) ** 2 + (p["b"] - 0.3) ** 2))
+
+
 @pytest.mark.slow
-def test_runs_for_a_tolerance_do_better_than_as_many_fixed_ones(true_error, quietly):
-    placed = quietly(bp.propagate, bump, SQUARE, tolerance=1e-6, max_runs=90)
-    fixed = quietly(bp.propagate, bump, SQUARE, runs=placed.runs)
-    assert true_error(placed, bump) < true_error(fixed, bump) / 1.5
+@pytest.mark.parametrize("model", [bump, peak])
+def test_runs_for_a_tolerance_do_better_than_as_many_fixed_ones(model, true_error, quietly):
+    """A fixed design's error varies thirtyfold with its seed, so one seed shows nothing."""
+    gains = []
+    for seed in range(5):
+        placed = quietly(bp.propagate, model, SQUARE, tolerance=1e-6, max_runs=90, seed=seed)
+        fixed = quietly(bp.propagate, model, SQUARE, runs=placed.runs, seed=seed)
+        gains.append(true_error(fixed, model) / true_error(placed, model))
+    assert np.median(gains) > 1.5
 
 
 def test_later_runs_lie_near_a_limit_and_a_restart_repeats_them(tmp_path):
