@@ -2,13 +2,15 @@
 
 A guide responds to the parameters much as the slow model does, so the slow model is a simple
 function of the guide's outputs. Their leading principal components join the chart's own axes.
+Each *view* of the outputs, such as one with the fronts lined up, has components of its own.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import linalg
 
 from ..core.arrays import Array
 from ..core.errors import InputError
@@ -26,6 +28,7 @@ class Reduction:
 
     mean: Array
     projector: Array
+    views: Array  # The number of each component's view.
 
     def __call__(self, outputs: Array) -> Array:
         exists = np.isfinite(outputs)
@@ -33,7 +36,14 @@ class Reduction:
         return np.where(exists.any(axis=1, keepdims=True), components, np.nan)
 
 
-def find_reduction(outputs: Array, owners: Array) -> Reduction:
+def find_reduction(views: Sequence[tuple[Array, Array]]) -> Reduction:
+    """For the tables of these `views`, side by side. Each comes with its owners."""
+    means, projectors = zip(*(_principal_axes(*view) for view in views))
+    numbers = np.repeat(np.arange(len(views)), [projector.shape[1] for projector in projectors])
+    return Reduction(np.concatenate(means), linalg.block_diag(*projectors), numbers)
+
+
+def _principal_axes(outputs: Array, owners: Array) -> tuple[Array, Array]:
     """`owners` numbers the output of each column. Each output counts alike, whatever its units."""
     good = outputs[np.isfinite(outputs).any(axis=1)]
     usable = np.isfinite(good).all(axis=0)
@@ -47,7 +57,7 @@ def find_reduction(outputs: Array, owners: Array) -> Reduction:
         scaled[:: math.ceil(len(good) / COMPONENT_ROWS)], full_matrices=False
     )
     axes = axes[sizes**2 > SMALLEST_COMPONENT * (sizes**2).sum()][:MOST_COMPONENTS].T
-    return Reduction(mean, scales[:, None] * axes / (scaled @ axes).std(axis=0))
+    return mean, scales[:, None] * axes / (scaled @ axes).std(axis=0)
 
 
 @dataclass(eq=False)
@@ -83,23 +93,24 @@ def _keys(x: Array) -> list[bytes]:
 
 @dataclass(frozen=True, eq=False)
 class GuidedChart(Chart):
-    """The chart's axes z, then leading components. Where the guide fails, `z @ stand_in` serves."""
+    """The axes z, then `chosen` components. Where the guide fails, `z @ stand_in` serves."""
 
     guide: Guide
+    chosen: Array
     stand_in: Array
 
     def __call__(self, x: Array) -> Array:
         z = super().__call__(x)
-        components = self.guide.components(x)[:, : self.stand_in.shape[1]]
+        components = self.guide.components(x)[:, self.chosen]
         return np.hstack([z, np.where(np.isnan(components), z @ self.stand_in, components)])
 
 
-def guided_chart(chart: Chart, guide: Guide, count: int) -> GuidedChart:
+def guided_chart(chart: Chart, guide: Guide, chosen: Array) -> GuidedChart:
     x = guide.draws.values
-    components = guide.components(x)[:, :count]
+    components = guide.components(x)[:, chosen]
     good = np.isfinite(components).all(axis=1)
     stand_in = np.linalg.lstsq(chart(x[good]), components[good], rcond=None)[0]
-    return GuidedChart(chart.warps, chart.centre, chart.matrix, guide, stand_in)
+    return GuidedChart(chart.warps, chart.centre, chart.matrix, guide, chosen, stand_in)
 
 
 def guide_of(chart: Chart) -> Guide | None:

@@ -13,7 +13,6 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.threads import kernel
-from .transforms import Transform
 
 FEWEST_TIMES = 16  # On a coarser grid, interpolation costs more than alignment gains.
 ORIGINS = (0.0, 20.0)  # In spans before the first time: a stretch, and all but a shift.
@@ -45,7 +44,7 @@ class Alignment:
         return _stretched(coded[:, :-1], clock, -coded[:, -1] / self.scale)
 
 
-def alignments(y: Array, clock: Clock | None) -> Iterator[tuple[Transform, Array]]:
+def alignments(y: Array, clock: Clock | None) -> Iterator[tuple[Alignment, Array]]:
     """Those that are worthwhile, each with the coded runs."""
     if clock is None or len(clock.times) < FEWEST_TIMES:
         return
@@ -56,27 +55,62 @@ def alignments(y: Array, clock: Clock | None) -> Iterator[tuple[Transform, Array
             yield transform, coded
 
 
+class Template(NamedTuple):
+    """The `usual` aligned curve. A run is lined up with it, whatever other runs there are."""
+
+    clock: Clock
+    usual: Array
+
+    def line_up(self, y: Array) -> Array:
+        """Runs coded as for an `Alignment`. One with a gap becomes all NaN."""
+        whole = np.isfinite(y).all(axis=1, keepdims=True)
+        y = np.where(whole, y, self.usual)
+        rough = _steepest_part(y, self.clock) - _steepest_part(self.usual[None], self.clock)
+        rough_misfit = ((_stretched(y, self.clock, rough) - self.usual) ** 2).sum(axis=1)
+        plain_misfit = ((y - self.usual) ** 2).sum(axis=1)
+        stretches = np.where(rough_misfit < plain_misfit, rough, 0.0)
+        for _ in range(STEPS):
+            steps, scale = _steps(_stretched(y, self.clock, stretches), self.usual, self.clock)
+            stretches = stretches - steps
+        coded = np.column_stack([_stretched(y, self.clock, stretches), scale * stretches])
+        return np.where(whole, coded, np.nan)
+
+
+def find_template(y: Array, clock: Clock | None) -> Template | None:
+    """That of the alignment which leaves the least variance, if any is worthwhile."""
+    found = list(alignments(y, clock)) if len(y) and np.isfinite(y).all() else []
+    if not found:
+        return None
+    alignment, coded = min(found, key=lambda pair: pair[1][:, :-1].var(axis=0).sum())
+    return Template(Clock(alignment.times, int(alignment.after)), coded[:, :-1].mean(axis=0))
+
+
 def _aligned(y: Array, clock: Clock) -> tuple[Alignment, Array]:
-    starts = np.zeros(len(y)), _by_steepest_part(y, clock)
+    rough = _steepest_part(y, clock)
+    starts = np.zeros(len(y)), rough - rough.mean()
     stretches = min(starts, key=lambda start: _stretched(y, clock, start).var(axis=0).sum())
-    longest = LONGEST_STEP * np.ptp(clock.times) / clock.times[-1]
     for _ in range(STEPS):
         aligned = _stretched(y, clock, stretches)
-        usual = aligned.mean(axis=0)
-        slope = (_slopes(usual[None], clock) * clock.times[:, None]).ravel()
-        scale = np.sqrt(slope @ slope + 1e-300)
-        steps = (aligned - usual) @ (slope / scale) / scale
-        stretches = stretches - steps.clip(-longest, longest)
+        steps, scale = _steps(aligned, aligned.mean(axis=0), clock)
+        stretches = stretches - steps
         stretches -= stretches.mean()
     coded = np.column_stack([_stretched(y, clock, stretches), scale * stretches])
     return Alignment(clock.times, np.array(clock.after), np.array(scale)), coded
 
 
-def _by_steepest_part(y: Array, clock: Clock) -> Array:
-    """Rough stretches, for fronts that lie too far apart to overlap."""
+def _steps(aligned: Array, usual: Array, clock: Clock) -> tuple[Array, float]:
+    """How far each curve is stretched beyond the `usual`, and how fast a stretch changes that."""
+    slope = (_slopes(usual[None], clock) * clock.times[:, None]).ravel()
+    scale = np.sqrt(slope @ slope + 1e-300)
+    steps = (aligned - usual) @ (slope / scale) / scale
+    longest = LONGEST_STEP * np.ptp(clock.times) / clock.times[-1]
+    return steps.clip(-longest, longest), scale
+
+
+def _steepest_part(y: Array, clock: Clock) -> Array:
+    """The log of its time. It gives rough stretches, for fronts too far apart to overlap."""
     steepness = (_slopes(y, clock) ** 2).sum(axis=(1, 3))[:, 1:] + 1e-300
-    logs = np.log(steepness @ clock.times[1:] / steepness.sum(axis=1))
-    return logs - logs.mean()
+    return np.log(steepness @ clock.times[1:] / steepness.sum(axis=1))
 
 
 def _curves(y: Array, clock: Clock) -> Array:

@@ -26,6 +26,7 @@ from .regularised import regularised
 from .sparse import sparse
 from .transforms import Log, Transform
 
+Learners = Sequence[tuple[str, Learner]]
 _KRIGING: list[tuple[str, Learner]] = [
     ("kriging", kriging),
     ("kriging", partial(kriging, kind="gaussian")),
@@ -57,7 +58,7 @@ IDLE = 1e-3  # Of the squared error. Terms that together hold less are dropped.
 class Search:
     """What may compete. `probe` holds weighted points that stand for the inputs."""
 
-    learners: Sequence[tuple[str, Learner]]
+    learners: Learners
     frames: Sequence[Frame]
     probe: tuple[Array, Array]
     level: float  # Of the variance: how much the principal components may lose.
@@ -67,24 +68,24 @@ class Search:
         self, x: Array, y: Array, transforms: Iterable[tuple[Transform, Array]] = ()
     ) -> Fitted:
         """`transforms` come with the runs as they code them."""
-        plain = self._best(x, y)[0]
+        plain = self._best(x, y, self.learners)[0]
         if plain.error < GOOD_ENOUGH:
             return plain
         promising = _screened(plain.expansion.frame, x, y, list(transforms))
         if promising is None:
             return plain
-        rival = self._transformed(x, y, *promising)
+        rival = self._transformed(x, y, *promising, self.learners)
         wins = rival.squared_error.sum() < CLEARLY_LOWER * plain.squared_error.sum()
         return rival if wins else plain
 
-    def _best(self, x: Array, y: Array) -> tuple[Fitted, Entry, Components]:
+    def _best(self, x: Array, y: Array, learners: Learners) -> tuple[Fitted, Entry, Components]:
         parts = compress(y, self.level)
         contest = Contest(x, parts.scores, *self.probe)
         # The first learner tries every frame, and the rest take the best.
-        trials = thread_map(lambda frame: contest.enter(*self.learners[0], frame), self.frames)
+        trials = thread_map(lambda frame: contest.enter(*learners[0], frame), self.frames)
         first = min(trials, key=lambda one: one.error * (1 if one is trials[0] else OTHER_FRAME))
         frame = first.fitted.process.frame
-        others = [(name, learner, frame) for name, learner in self.learners[1:]]
+        others = [(name, learner, frame) for name, learner in learners[1:]]
         if self.rotate and first.error > GOOD_ENOUGH and 1 < len(frame.limits) <= MOST_ROTATED:
             # Of the frames with these warps, the first is whitened most: the best start.
             whitened = next(own for own in self.frames if own.chart.warps == frame.chart.warps)
@@ -94,8 +95,10 @@ class Search:
         noise = noise_share(contest, [first, *rest], best)
         return replace(_assemble(best, parts, self.probe), noise=noise), best, parts
 
-    def _transformed(self, x: Array, y: Array, transform: Transform, coded: Array) -> Fitted:
-        fitted, entry, parts = self._best(x, coded)
+    def _transformed(
+        self, x: Array, y: Array, transform: Transform, coded: Array, learners: Learners
+    ) -> Fitted:
+        fitted, entry, parts = self._best(x, coded, learners)
         # Each point of the probe gets one of the held-out misses, at the size expected there.
         points = self.probe[0]
         sizes = np.sqrt(entry.fitted.variance(points) / entry.level)
@@ -105,10 +108,10 @@ class Search:
         if type(transform) is Log:  # The other transforms decode to bounded values.
             spikes = overshoot(fitted.expansion, transform, x, self.probe)
         found = decoded(fitted, transform, misses @ parts.loadings, further + spikes, self.probe)
-        if self.learners == _KRIGING or spikes.sum() <= SPIKY * found.squared_error.sum():
+        if learners == _KRIGING or spikes.sum() <= SPIKY * found.squared_error.sum():
             return found
         # Kriging levels off beyond its runs, where polynomials take off.
-        calm = replace(self, learners=_KRIGING)._transformed(x, y, transform, coded)
+        calm = self._transformed(x, y, transform, coded, _KRIGING)
         return min(found, calm, key=lambda fit: fit.squared_error.sum())
 
 

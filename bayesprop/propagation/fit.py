@@ -9,15 +9,15 @@ from ..core.arrays import Array, as_floats
 from ..core.errors import InputError, ModelError
 from ..core.findings import Finding, carried_by, merge, warn
 from ..core.progress import advance
-from ..fitting.alignment import Clock
 from ..fitting.fitted import Fitted
 from ..inputs.labels import in_order, row_labels
 from ..inputs.measure import Inputs, check_inputs
 from ..inputs.samples import about_masked_rows, as_points, as_table, distinct_rows, has_mask
 from ..results.surrogate import Surrogate
+from ..running.fronts import clock_of
 from ..running.model import Run
 from ..running.model_warnings import gather
-from ..running.outputs import Field, Layout, Output, as_output, is_time
+from ..running.outputs import Field, Output, as_output
 from ..running.stacking import stack
 from . import checks
 from .options import Fitter
@@ -173,18 +173,3 @@ def build(
         notes += checks.about_output(name, fits[name], x, field.values)
     advance("Fitting", len(fits), len(outputs))
     return Surrogate(fitter.inputs, x, outputs, fits, list(failures), list(notes))
-
-
-def clock_of(layout: Layout) -> Clock | None:
-    """The axis along which a front may move: time, or else the longest."""
-    dims = layout["dims"]
-    shape = layout["shape"]
-    if not dims:
-        return None
-    axis = next((k for k, dim in enumerate(dims) if is_time(dim)), int(np.argmax(shape)))
-    times = np.arange(shape[axis], dtype=float)
-    coordinate = layout["coords"].get(dims[axis])
-    if coordinate and coordinate["dtype"][0] in "fi":
-        stated = np.array(coordinate["data"], dtype=float)
-        times = stated if (np.diff(stated) > 0).all() else times
-    return Clock(times, int(np.prod(shape[axis + 1 :])))

@@ -115,7 +115,9 @@ class Fitter:
         if self.guide:
             fitted = replace(fitted, unguided_error=fitted.error)
             if fitted.error > EXACT and len(x) <= MOST_RUNS:
-                rival = self._guided_search(x, filled, self._transforms(filled, clock))
+                transforms = list(self._transforms(filled, clock))
+                rivals = [search(x, filled, transforms) for search in self._guided_searches]
+                rival = min(rivals, key=lambda fit: fit.squared_error.sum())
                 rival = replace(rival, method=f"guided {rival.method}", run_variance=run_variance)
                 if rival.error < GUIDED_MARGIN * fitted.error:
                     fitted = replace(rival, unguided_error=fitted.error)
@@ -126,7 +128,7 @@ class Fitter:
         return fitted
 
     def with_bounds(self, fitted: Fitted, y: Array) -> Fitted:
-        probe = self._guided_search.probe if fitted.guide else self.probe
+        probe = self._guided_searches[0].probe if fitted.guide else self.probe
         return replace(fitted, bounds=find_bounds(fitted, y, probe))
 
     def _whole(self, x: Array, y: Array, weights: Array | None, clock: Clock | None) -> Fitted:
@@ -184,11 +186,15 @@ class Fitter:
             yield from alignments(y, clock)
 
     @cached_property
-    def _guided_search(self) -> Search:
-        guide = self.guide
-        assert guide
-        counts = dict.fromkeys(min(n, guide.reduction.projector.shape[1]) for n in COMPONENTS)
-        charts = [guided_chart(self.frame.chart, guide, count) for count in counts]
+    def _guided_searches(self) -> list[Search]:
+        """One for each view of the guide's outputs."""
+        assert self.guide
+        views = self.guide.reduction.views
+        return [self._search_in(self.guide, np.flatnonzero(views == k)) for k in np.unique(views)]
+
+    def _search_in(self, guide: Guide, components: Array) -> Search:
+        counts = dict.fromkeys(min(count, len(components)) for count in COMPONENTS)
+        charts = [guided_chart(self.frame.chart, guide, components[:count]) for count in counts]
         frames = [make_frame(guide.draws, chart) for chart in charts]
         probe = tail_rich(guide.draws, charts[0], PROBE)
         return Search(LEARNERS["auto"], frames, probe, self._level, rotate=True)

@@ -70,12 +70,13 @@ def _guide_group(guide: Guide, points: Array) -> xr.Dataset:
         at_runs=guide.components(points),
         mean=guide.reduction.mean,
         projector=guide.reduction.projector,
+        views=guide.reduction.views,
     )
 
 
 def _read_guide(data: dict[str, Any], points: Array, names: Sequence[str]) -> Guide:
     draws = Samples(data["draws"], names, data["weights"])
-    guide = Guide(draws, Reduction(data["mean"], data["projector"]))
+    guide = Guide(draws, Reduction(data["mean"], data["projector"], data["views"]))
     guide.remember(data["draws"], data["at_draws"])
     guide.remember(points, data["at_runs"])
     return guide
@@ -85,6 +86,7 @@ def _output_group(name: str, field: Field, fitted: Fitted) -> xr.Dataset:
     expansion = fitted.expansion
     process = fitted.process
     chart = expansion.frame.chart
+    guided = chart if isinstance(chart, GuidedChart) else None
     kernel = expansion.kernel
     record = {
         "name": name,
@@ -107,7 +109,8 @@ def _output_group(name: str, field: Field, fitted: Fitted) -> xr.Dataset:
         bounds=fitted.bounds,
         centre=chart.centre,
         matrix=chart.matrix,
-        stand_in=chart.stand_in if isinstance(chart, GuidedChart) else None,
+        chosen=guided and guided.chosen,
+        stand_in=guided and guided.stand_in,
         recurrences=expansion.frame.recurrences,
         indices=expansion.indices,
         coefficients=expansion.coefficients,
@@ -141,7 +144,9 @@ def _read_fit(data: dict[str, Any], record: dict[str, Any], guide: Guide | None)
     warps = tuple(Warp(*warp) for warp in record["warps"])
     chart = Chart(warps, data["centre"], data["matrix"])
     if guide and "stand_in" in data:
-        chart = GuidedChart(warps, chart.centre, chart.matrix, guide, data["stand_in"])
+        chart = GuidedChart(
+            warps, chart.centre, chart.matrix, guide, data["chosen"], data["stand_in"]
+        )
     frame = Frame(chart, data["recurrences"], record["orthonormal"])
     kernel = record["kernel"] and Kernel(record["kernel"], data["metric"])
     process = None

@@ -1,7 +1,7 @@
 """Running a guide: a cheap model whose outputs become coordinates."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ from ..coordinates.guided import Guide, find_reduction
 from ..core.arrays import Array
 from ..core.errors import InputError, ModelError
 from ..core.findings import Finding
+from ..fitting.alignment import Clock
 from ..inputs.discrete import whole_numbers
 from ..inputs.measure import Inputs, cloud
 from ..inputs.samples import Samples, distinct_rows
+from .fronts import Fronts, clock_of
 from .model import Model, Run, as_model
-from .outputs import Output
+from .outputs import Layout, Output
 from .runner import PATIENCE, running
 
 CHAIN_DRAWS = 10_000  # A 1% tail then holds 100 of them.
@@ -22,6 +24,7 @@ QUASI_RANDOM_DRAWS = 2**13
 MOST_VALUES = 1000  # Of one run. A larger field is thinned, which changes its components little.
 CHUNK = 500  # Runs that are held whole at one time.
 TOLERATED_FAILURES = 0.01  # Of the draws.
+TEMPLATE_DRAWS = 200  # Enough to show the usual shape of a front.
 TRIAL_DRAWS = 5
 SAME = 1e-3  # In standard deviations of a component.
 
@@ -33,6 +36,7 @@ class GuideRuns:
     model: Model
     inputs: Inputs
     sizes: dict[str, int] = field(default_factory=dict)  # Of each output, before it is thinned.
+    layouts: dict[str, Layout] = field(default_factory=dict)
 
     def __call__(self, x: Array, workers: int | None = None) -> Array:
         names = self.inputs.names
@@ -63,6 +67,7 @@ class GuideRuns:
                 f"gets every parameter, and must ignore any that it does not use.\n{runs[0].log}"
             )
         self.sizes = {name: own.values.size for name, own in output.items()}
+        self.layouts = {name: own.layout for name, own in output.items()}
 
     @cached_property
     def _picks(self) -> dict[str, Array]:
@@ -78,6 +83,19 @@ class GuideRuns:
         """The number of the output in each column."""
         return np.repeat(np.arange(len(self.sizes)), list(map(len, self._picks.values())))
 
+    def fronts(self, draws: Samples) -> Fronts:
+        """The same `draws` always give the same, so a stored guide need not hold them."""
+        outputs = self(draws.values[:: max(len(draws) // TEMPLATE_DRAWS, 1)])
+        return Fronts.find(outputs, self.owners, [self._clock(name) for name in self.sizes])
+
+    def _clock(self, name: str) -> Clock | None:
+        """Thinning leaves a single curve a curve, but a field loses its rows."""
+        clock = clock_of(self.layouts[name])
+        kept = self._picks[name]
+        if clock is None or len(kept) == self.sizes[name]:
+            return clock
+        return Clock(clock.times[kept], 1) if len(clock.times) == self.sizes[name] else None
+
     def _flat(self, output: Output | None) -> Array:
         if output is None:
             return np.full(len(self.owners), np.nan)
@@ -89,19 +107,25 @@ class GuideRuns:
         return np.concatenate([output[n].values.ravel()[kept] for n, kept in self._picks.items()])
 
 
+def _in_every_view(runs: GuideRuns, fronts: Fronts, x: Array) -> Array:
+    return fronts.side_by_side(runs(x))
+
+
 def start_guide(
     model: Any, inputs: Inputs, workers: int | None = None
 ) -> tuple[Guide | None, list[Finding]]:
     """Run the guide over the inputs. There is none if its outputs do not vary."""
     runs = GuideRuns(as_model(model), inputs)
     x, weights = cloud(inputs, CHAIN_DRAWS if isinstance(inputs, Samples) else QUASI_RANDOM_DRAWS)
+    draws = Samples(x, inputs.names, weights)
     outputs = runs(x, workers)
-    reduction = find_reduction(outputs, runs.owners)
+    fronts = runs.fronts(draws)
+    reduction = find_reduction(fronts.views(outputs))
     if not reduction.projector.size:
         cause = "The guide's outputs do not vary with the parameters, so it is not used."
         return None, [Finding("guide", cause, "Check that it reads the parameters by their names.")]
-    guide = Guide(Samples(x, inputs.names, weights), reduction, runs)
-    guide.remember(x, reduction(outputs))
+    guide = Guide(draws, reduction, partial(_in_every_view, runs, fronts))
+    guide.remember(x, reduction(fronts.side_by_side(outputs)))
     failed = weights @ np.isnan(outputs).all(axis=1)
     if failed <= TOLERATED_FAILURES:
         return guide, []
@@ -115,11 +139,12 @@ def reattach(guide: Guide, model: Any, inputs: Inputs) -> None:
     x = x[np.isfinite(guide.components(x)).all(axis=1)]
     x = x[:: max(len(x) // TRIAL_DRAWS, 1)]
     runs = GuideRuns(as_model(model), inputs)
-    outputs = runs(x)
+    run = partial(_in_every_view, runs, runs.fronts(guide.draws))
+    outputs = run(x)
     alike = outputs.shape[1] == len(guide.reduction.mean)
     if not alike or not np.allclose(guide.reduction(outputs), guide.components(x), atol=SAME):
         raise InputError(
             "This guide returns other values than the one that the surrogate was fitted with. "
             "Pass that one, or fit again."
         )
-    guide.run = runs
+    guide.run = run

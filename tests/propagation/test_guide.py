@@ -64,6 +64,33 @@ def test_a_stored_result_needs_its_guide_only_to_predict(guided, tmp_path):
         bp.load(tmp_path / "s.nc", guide=other)
 
 
+def pulse(p, width=0.04, count=81):
+    times = np.linspace(0, 1, count)
+    arrival = 0.5 + 0.25 * np.sin(3 * p["a"] + 5 * p["b"])
+    return np.exp(-(((times - arrival[:, None]) / width) ** 2))
+
+
+@pytest.mark.parametrize("count", [61, pytest.param(1500, marks=pytest.mark.slow)])
+def test_a_guide_s_fronts_are_lined_up_also_after_loading(count, pair, quietly, tmp_path):
+    """The guide's pulse is wider, on a grid of its own, and fails for a few draws."""
+
+    def wider(p):
+        values = pulse(p, 0.06, count)
+        return np.where(p["a"][:, None] > 1.995, np.nan, values)
+
+    guide = bp.Model(wider, vectorized=True)
+    x = bp.design_points(pair, runs=20)
+    found = quietly(bp.fit, pair, x, pulse(dict(zip("ab", x.T))), guide=guide)
+    fresh = pair.draw(200, seed=3)
+    fresh = fresh[fresh[:, 0] < 1.995]
+    true = pulse(dict(zip("ab", fresh.T)))
+    predicted = quietly(found.predict, fresh)["y"].values
+    assert ((predicted - true) ** 2).mean() < 1e-4 * true.var(axis=0).mean()
+    found.save(tmp_path / "s.nc")
+    stored = bp.load(tmp_path / "s.nc", guide=guide)
+    assert quietly(stored.predict, fresh[:1])["y"].values == pytest.approx(predicted[:1], abs=1e-6)
+
+
 def test_a_useless_guide_costs_nothing(pair, true_error):
     def smooth(p):
         return np.sin(p["a"]) * p["b"] ** 2

@@ -1,0 +1,54 @@
+"""Where an output's front may move, and a guide's outputs with their fronts lined up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..fitting.alignment import Clock, Template, find_template
+from .outputs import Layout, is_time
+
+
+def clock_of(layout: Layout) -> Clock | None:
+    """The axis along which a front may move: time, or else the longest."""
+    dims = layout["dims"]
+    shape = layout["shape"]
+    if not dims:
+        return None
+    axis = next((k for k, dim in enumerate(dims) if is_time(dim)), int(np.argmax(shape)))
+    times = np.arange(shape[axis], dtype=float)
+    coordinate = layout["coords"].get(dims[axis])
+    if coordinate and coordinate["dtype"][0] in "fi":
+        stated = np.array(coordinate["data"], dtype=float)
+        times = stated if (np.diff(stated) > 0).all() else times
+    return Clock(times, int(np.prod(shape[axis + 1 :])))
+
+
+@dataclass(frozen=True, eq=False)
+class Fronts:
+    """A template for each output that has a front. `owners` numbers the output of each column."""
+
+    owners: Array
+    templates: Sequence[Template | None]
+
+    @classmethod
+    def find(cls, outputs: Array, owners: Array, clocks: Sequence[Clock | None]) -> "Fronts":
+        good = outputs[np.isfinite(outputs).any(axis=1)]
+        templates = [find_template(good[:, owners == k], clock) for k, clock in enumerate(clocks)]
+        return cls(owners, templates)
+
+    def views(self, outputs: Array) -> list[tuple[Array, Array]]:
+        """Tables with their owners: the outputs as they are, and lined up if any has a front."""
+        as_they_are = (outputs, self.owners)
+        if not any(self.templates):
+            return [as_they_are]
+        parts = []
+        for number, template in enumerate(self.templates):
+            values = outputs[:, self.owners == number]
+            parts.append(template.line_up(values) if template else values)
+        owners = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
+        return [as_they_are, (np.hstack(parts), owners)]
+
+    def side_by_side(self, outputs: Array) -> Array:
+        return np.hstack([table for table, _ in self.views(outputs)])
