@@ -52,7 +52,8 @@ def test_the_worked_case_says_what_its_report_does(users_files, shared, command)
     for ours, theirs in zip(*(re.findall(r"[\d.]+(?= s)", text) for text in (answer, quoted))):
         assert float(ours) == pytest.approx(float(theirs), rel=0.04)
     assert "Main drivers: conductivity" in answer
-    assert "doubtful" not in Path("results/report.html").read_text("utf-8")
+    page = Path("results/report.html").read_text("utf-8")
+    assert set(re.findall(r'<dd class="verdict [^"]+">([^<]+)', page)) == {"passed"}
 
 
 def run_page(page, command):
