@@ -160,6 +160,6 @@ def _shown(row: Any) -> list[str]:
     return [
         format(value, forms[key])
         if key in forms
-        else earned(value, uncertainties.get(key) or spread)
+        else earned(value, uncertainties.get(key) or spread, positive=row["q05"] > 0)
         for key, value in row.items()
     ]

@@ -10,14 +10,18 @@ PLAIN_BELOW = 1e6
 MANY_DIGITS = 6
 
 
-def earned(value: float, uncertainty: float) -> str:
+def earned(value: float, uncertainty: float, positive: bool = False) -> str:
     """The value, rounded where the uncertainty has its second digit.
+
+    A quantity that is known to be `positive` keeps a digit, since it can span many decades.
 
     >>> earned(2455000.00234, 0.001), earned(1234.5, 250), earned(3.21e-7, 4e-8)
     ('2455000.0023', '1230', '3.21e-07')
     """
     if not (math.isfinite(value) and 0 < uncertainty < math.inf):
         return exact(value)
+    if positive and value > 0:
+        uncertainty = min(uncertainty, value * 10 ** (EARNED - 1))
     last_place = math.floor(math.log10(uncertainty)) - EARNED + 1
     rounded = round(value, -last_place) + 0.0  # The sum turns -0 into 0.
     size = max(abs(rounded), uncertainty)

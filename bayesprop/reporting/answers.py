@@ -70,7 +70,8 @@ def about_quantity(surrogate: Surrogate, estimate: Estimate) -> Answer:
 def _shown(estimate: Estimate, value: float) -> str:
     if np.isinf(value):
         return NOT_REACHED
-    return with_units(earned(value, estimate.spread), estimate.units)
+    low, _, _ = estimate.band
+    return with_units(earned(value, estimate.spread, positive=low > 0), estimate.units)
 
 
 def _share(share: float, estimate: Estimate) -> str:

@@ -40,7 +40,7 @@ def scope(results: Results) -> Scope | None:
         varied.append(name)
         low, median, high = np.quantile(column, LEVELS, method="inverted_cdf")
         nearer = min(median - low, high - median) or high - low  # A skewed one keeps its low end.
-        ends = f"{earned(low, nearer)} to {earned(high, high - median or nearer)}"
+        ends = f"{earned(low, nearer, positive=low > 0)} to {earned(high, high - median or nearer)}"
         table.append([name, earned(median, nearer), ends, units])
     fixed += surrogate.fixed
     rest = "all else in the model" if fixed else "All else in the model"

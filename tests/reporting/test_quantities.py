@@ -73,6 +73,15 @@ def test_each_gets_a_value_a_band_drivers_and_its_limit(heated, words, tmp_path)
     assert float(table[1].split(",")[3]) == pytest.approx(510, abs=0.01)
 
 
+def test_a_quantity_that_spans_decades_is_never_shown_as_zero(words, quietly):
+    inputs = bp.Distribution({"log": stats.uniform(0, 10)})
+    model = bp.Model(lambda p: 10 ** p["log"], vectorized=True)
+    found = quietly(bp.propagate, model, inputs, method="direct")
+    text = quietly(words, found, quantities={"factor": bp.Quantity("y")})
+    median, low = re.search(r"factor: (\S+) The 98% band is (\S+) to", text).groups()
+    assert float(median) == pytest.approx(1e5, rel=0.5) and low == "1"
+
+
 def test_without_any_it_chooses_and_says_so(heated, words):
     text = words(heated)
     assert "peak T at depth 0 m: 510 K" in text and "No quantity was named" in text
