@@ -18,7 +18,7 @@ SCORED: dict[str, tuple[float, Callable[[xr.DataArray], xr.DataArray]]] = {
     "mass_loss_rate": (1e3, lambda rate: rate > 3e-3),
     "mass_fraction": (1, lambda mass: mass < 0.97),
 }
-EFFORT = 0.3  # Of the blind prediction's calls. That gives a band's width to about a tenth.
+EFFORT = 0.3  # Of the blind prediction's calls. That gives a band's width to within a fifth.
 
 
 def _under(model: Any, conditions: Mapping[str, float], parameters: Mapping[str, float]) -> Any:
