@@ -50,5 +50,6 @@ class Fronts:
         owners = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
         return [as_they_are, (np.hstack(parts), owners)]
 
-    def side_by_side(self, outputs: Array) -> Array:
-        return np.hstack([table for table, _ in self.views(outputs)])
+
+def side_by_side(views: Sequence[tuple[Array, Array]]) -> Array:
+    return np.hstack([table for table, _ in views])

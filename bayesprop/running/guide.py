@@ -14,7 +14,7 @@ from ..fitting.alignment import Clock
 from ..inputs.discrete import whole_numbers
 from ..inputs.measure import Inputs, cloud
 from ..inputs.samples import Samples, distinct_rows
-from .fronts import Fronts, clock_of
+from .fronts import Fronts, clock_of, side_by_side
 from .model import Model, Run, as_model
 from .outputs import Layout, Output
 from .runner import PATIENCE, running
@@ -108,7 +108,7 @@ class GuideRuns:
 
 
 def _in_every_view(runs: GuideRuns, fronts: Fronts, x: Array) -> Array:
-    return fronts.side_by_side(runs(x))
+    return side_by_side(fronts.views(runs(x)))
 
 
 def start_guide(
@@ -120,12 +120,13 @@ def start_guide(
     draws = Samples(x, inputs.names, weights)
     outputs = runs(x, workers)
     fronts = runs.fronts(draws)
-    reduction = find_reduction(fronts.views(outputs))
+    views = fronts.views(outputs)
+    reduction = find_reduction(views)
     if not reduction.projector.size:
         cause = "The guide's outputs do not vary with the parameters, so it is not used."
         return None, [Finding("guide", cause, "Check that it reads the parameters by their names.")]
     guide = Guide(draws, reduction, partial(_in_every_view, runs, fronts))
-    guide.remember(x, reduction(fronts.side_by_side(outputs)))
+    guide.remember(x, reduction(side_by_side(views)))
     failed = weights @ np.isnan(outputs).all(axis=1)
     if failed <= TOLERATED_FAILURES:
         return guide, []
