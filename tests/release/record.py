@@ -14,11 +14,13 @@ from pathlib import Path
 
 import numpy as np
 import typer
+import xarray as xr
 from bayesprop.models import Pyrolysis, calibrate_kinetics
 from scipy import stats
 
 import bayesprop as bp
 from bayesprop.cli.commands import app
+from bayesprop.core.files import FORMAT_VERSION
 from bayesprop.study import schema
 
 MODEL = """import numpy as np
@@ -38,6 +40,22 @@ b = { distribution = "normal", mean = 0, std = 0.1 }
 name = "model.py:run"
 [propagation]
 runs = 20
+"""
+CALIBRATION = """import numpy as np
+from scipy import stats
+
+import bayesprop as bp
+
+
+def line(p):
+    return p["a"][:, None] + p["b"][:, None] * np.arange(4.0)
+
+
+def calibrate(sampler):
+    model = bp.Model(line, vectorized=True)
+    priors = {"a": stats.norm(0, 5), "b": stats.norm(0, 5)}
+    options = {"sampler": sampler, "effective_draws": 100, "store": "store"}
+    return bp.calibrate(model, [1.1, 2.9, 5.0, 7.1], priors, sigma=0.1, **options)
 """
 
 
@@ -103,13 +121,55 @@ def results():
     def stress(p):
         return (p["a"] + p["b"]) / p["d"]
 
-    return {
+    found = {
         "posterior": bp.calibrate(line, observed, priors, effective_draws=100),
         "kinetics": calibrate_kinetics(list(synthetic_curves()), reactions=1, effective_draws=100),
         "surrogate": bp.propagate(bp.Model(patchy, gaps=True), inputs, runs=30),
         "sizing": bp.size(
             stress, inputs, variable="d", between=(2, 4), limit=1, probability=0.99, runs=30
         ),
+    }
+    return found | later_results(found["posterior"]) if FORMAT_VERSION >= 3 else found
+
+
+def front(p):
+    time = np.linspace(0, 10, 24)
+    values = np.tanh(time - 5 - p["a"] - np.sin(2 * p["b"])) * (1 + 0.1 * p["a"])
+    return xr.DataArray(values, {"time": time}, name="y")
+
+
+def crude_front(p):
+    return np.tanh(np.linspace(0, 10, 12) - 5 - p["a"] - np.sin(2 * p["b"]))
+
+
+def later_results(first):
+    """Those that came with format 3."""
+    chain = bp.Samples(np.random.default_rng(0).normal(size=(600, 2)), ["a", "b"])
+    guided = bp.propagate(front, chain, runs=24, guide=crude_front)
+    assert guided.methods["y"].startswith("guided")
+
+    time = xr.DataArray(np.linspace(0, 2, 8), dims="time")
+    time = time.assign_coords(time=time)
+
+    def level(p):
+        return (p["a"] + p["b"] * time + p["c"] * p["load"] * time**2).rename("y")
+
+    rng = np.random.default_rng(1)
+    tests = []
+    for load in (1.0, 2.0, 3.0):
+        exact = level({"a": 1, "b": 2, "c": 0.5, "load": load})
+        tests.append(bp.Experiment(exact + rng.normal(0, 0.1, 8), {"load": load}))
+    priors = bp.join(first.samples.without("idle"), bp.Distribution({"c": stats.norm(0, 2)}))
+    staged = bp.calibrate(level, tests, priors, effective_draws=100, sampler="refit")
+
+    short = bp.Samples(chain.values[:50, :1], ["a"])
+    joined = bp.join(short, bp.Distribution({"layers": stats.randint(1, 4)}))
+    return {
+        "guided": guided,
+        "staged": staged,
+        "comparison": bp.compare(guided, front({"a": 0.3, "b": -0.2})),
+        "joined": bp.propagate(lambda p: np.exp(p["a"]) * p["layers"], joined, runs=20),
+        "direct": bp.propagate(lambda p: p["a"] * p["b"], chain, method="direct", runs=200),
     }
 
 
@@ -136,6 +196,9 @@ def figures(result):
             "local_error": result.local_error["y"].values,
             "counts": [result.runs, len(result.failures)],
         }
+    elif hasattr(result, "scores"):
+        found = {name: result.scores[name].values for name in ("error", "coverage", "half_width")}
+        found |= {"band": result.points["upper"].values, "level": result.level}
     else:
         found = figures(result.surrogate) | {"sizes": [result.value, result.nominal]}
     return {key: np.ravel(values).astype(float).tolist() for key, values in found.items()}
@@ -155,6 +218,14 @@ def main(folder):
         subprocess.run([sys.executable, "-B", "-m", "bayesprop", "run", "."], check=True)
         Path("calls").unlink()
         Path("results/report.html").unlink()  # It is large, and nothing reads it.
+        for listing in Path("results/store").glob("*.json"):
+            listing.unlink()  # It holds full paths, which no other machine has.
+    (folder / "calibration").mkdir()
+    with contextlib.chdir(folder / "calibration"):
+        Path("job.py").write_text(CALIBRATION)
+        for sampler in ("ensemble", "refit") if FORMAT_VERSION >= 3 else ("ensemble",):
+            code = f"import job; job.calibrate({sampler!r})"
+            subprocess.run([sys.executable, "-B", "-W", "ignore", "-c", code], check=True)
     for name, content in (("expected", expected), ("interface", interface())):
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

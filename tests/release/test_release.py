@@ -1,4 +1,4 @@
-"""What the release `d9110a6` stored still opens, and what was written against it still runs."""
+"""What each release stored still opens, and what was written against it still runs."""
 
 import json
 import runpy
@@ -8,27 +8,44 @@ from pathlib import Path
 import pytest
 
 import bayesprop as bp
+from bayesprop.core.files import read_tree
 
-RELEASE = Path(__file__).parent / "d9110a6"
-RECORD = runpy.run_path(str(RELEASE.with_name("record.py")))
-EXPECTED = json.loads((RELEASE / "expected.json").read_text())
-PROMISED = json.loads((RELEASE / "interface.json").read_text())
-
-
-@pytest.fixture
-def study(tmp_path):
-    return Path(shutil.copytree(RELEASE / "study", tmp_path / "study"))
+HERE = Path(__file__).parent
+RECORD = runpy.run_path(str(HERE / "record.py"))
+FORMATS = {"d9110a6": 1, "f957baf": 2, "1cc4183": 3}
+INTERFACES = ("d9110a6", "1cc4183")  # The other one only brought a format.
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_a_stored_result_opens_whole_and_can_be_saved_again(name, tmp_path):
-    stored = bp.load(RELEASE / f"{name}.nc")
+def recorded(release, name):
+    return json.loads((HERE / release / f"{name}.json").read_text())
+
+
+@pytest.fixture(params=FORMATS)
+def study(request, tmp_path):
+    return Path(shutil.copytree(HERE / request.param / "study", tmp_path / "study"))
+
+
+@pytest.mark.parametrize(
+    "release, name", [(r, name) for r in FORMATS for name in recorded(r, "expected")]
+)
+def test_a_stored_result_opens_whole_and_can_be_saved_again(release, name, tmp_path):
+    file = HERE / release / f"{name}.nc"
+    assert read_tree(file)["/"].attrs["format_version"] == FORMATS[release]
+    expected = recorded(release, "expected")[name]
+    stored = bp.load(file)
     stored.save(tmp_path / "again.nc")
     for result in (stored, bp.load(tmp_path / "again.nc")):
         found = RECORD["figures"](result)
-        for key, values in EXPECTED[name]["figures"].items():
+        for key, values in expected["figures"].items():
             assert found[key] == pytest.approx(values, rel=1e-6, nan_ok=True), key
-        assert getattr(result, "surrogate", result).warnings == EXPECTED[name]["warnings"]
+        assert getattr(result, "surrogate", result).warnings == expected["warnings"]
+
+
+def test_a_stored_guided_surrogate_predicts_with_its_guide():
+    surrogate = bp.load(HERE / "1cc4183/guided.nc", guide=RECORD["crude_front"])
+    point = {"a": 0.123, "b": -0.456}
+    found = surrogate.predict({name: [value] for name, value in point.items()})["y"][0]
+    assert found.values == pytest.approx(RECORD["front"](point).values, abs=0.02)
 
 
 def test_a_results_folder_gives_its_numbers_and_its_report(study, command):
@@ -39,14 +56,16 @@ def test_a_results_folder_gives_its_numbers_and_its_report(study, command):
     assert not (study / "calls").exists()
 
 
+@pytest.mark.parametrize("release", INTERFACES)
 @pytest.mark.parametrize("part", ["attributes", "flags", "keys"])
-def test_no_name_flag_or_study_key_is_gone(part):
-    assert set(PROMISED[part]) <= set(RECORD["interface"]()[part])
+def test_no_name_flag_or_study_key_is_gone(release, part):
+    assert set(recorded(release, "interface")[part]) <= set(RECORD["interface"]()[part])
 
 
-def test_every_released_call_still_binds():
+@pytest.mark.parametrize("release", INTERFACES)
+def test_every_released_call_still_binds(release):
     today = RECORD["interface"]()["callables"]
-    for name, promised in PROMISED["callables"].items():
+    for name, promised in recorded(release, "interface")["callables"].items():
         positional = [entry[0] for entry in promised if entry[1] == "POSITIONAL_OR_KEYWORD"]
         assert [entry[0] for entry in today[name]][: len(positional)] == positional, name
         assert all(entry in today[name] for entry in promised), name
@@ -54,11 +73,11 @@ def test_every_released_call_still_binds():
         assert all(default or kind.startswith("VAR") for _, kind, default in added), name
 
 
-@pytest.mark.parametrize("edit, calls, mean", [("", 2, 1.5), ("2 * ", 20, 3)])
+@pytest.mark.parametrize("edit, calls, mean", [("1 * ", 2, 1.5), ("2 * ", 20, 3)])
 def test_a_released_store_is_adopted_if_the_model_agrees(edit, calls, mean, study, command):
     model = study / "model.py"
     model.write_text(model.read_text().replace('(p["a"]', f'({edit}p["a"]'))
     code, text = command("run", study)
-    assert code == 0 and ("kept aside" if edit else "20 runs are adopted") in text
+    assert code == 0 and ("20 runs are adopted" if calls == 2 else "kept aside") in text
     assert len((study / "calls").read_text()) == calls
     assert bp.load(study / "results/results.nc")["y_mean"][0] == pytest.approx(mean, abs=1e-3)
