@@ -111,7 +111,7 @@ def calibrate(
             "put the carried parameters among the priors."
         )
     parameters = Parameters(priors, carry)
-    experiments = Experiments(model, observed, sigma, parameters.names)
+    experiments = Experiments(model, observed, sigma, parameters.names, parameters.whole)
     target = Target(experiments, parameters, errors, log_likelihood)
     target.start_at(start or {})
     sampling = Sampling(target, sampler, seed, effective_draws, max_evaluations)

@@ -93,7 +93,14 @@ class Observations:
 class Experiments(Observations):
     """`groups` holds a number for each experiment, and `run` calls the models."""
 
-    def __init__(self, model: Any, observed: Any, sigma: Any, names: Sequence[str]) -> None:
+    def __init__(
+        self,
+        model: Any,
+        observed: Any,
+        sigma: Any,
+        names: Sequence[str],
+        whole: frozenset[str] = frozenset(),
+    ) -> None:
         models, given, several = _paired(model, observed)
         sigmas = sigma if several and isinstance(sigma, list | tuple) else [sigma] * len(given)
         if len(sigmas) != len(given):
@@ -102,6 +109,7 @@ class Experiments(Observations):
         self.models = [as_model(one) for one in models]
         self.names = list(names)
         for trial in self.trials:
+            trial.whole = whole
             if both := [name for name in trial.conditions if name in names]:
                 raise InputError(
                     f"{both[0]!r} is both a parameter and a condition of an experiment. Keep one."

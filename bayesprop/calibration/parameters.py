@@ -16,7 +16,7 @@ from ..coordinates.chart import varying
 from ..core.arrays import Array
 from ..core.errors import InputError, check_choice
 from ..core.findings import Finding
-from ..inputs.discrete import check_continuous, discrete_values
+from ..inputs.discrete import check_continuous, discrete_values, whole_numbers
 from ..inputs.distribution import Distribution
 from ..inputs.marginals import Marginal, as_marginal
 from ..inputs.measure import Inputs, check_inputs, independent_parts
@@ -51,6 +51,7 @@ class Parameters:
             raise InputError("No parameter may be called chain or draw. Rename it.")
         self.units = {name: unit for inputs in self.sources for name, unit in inputs.units.items()}
         self.constants = {name for inputs in self.sources for name in _constants(inputs)}
+        self.whole = frozenset() if carry is None else whole_numbers(carry)
         self.findings: list[Finding] = []
         self.marginals: dict[str, Marginal] = {}  # Of the coordinates.
         self.tied: list[Tied] = []

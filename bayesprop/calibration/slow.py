@@ -83,7 +83,8 @@ def true_runs(
         for k, (model, trial) in enumerate(zip(experiments.models, experiments.trials)):
             folder = store and Path(store) / f"experiment_{k}"
             names = [*experiments.names, *trial.conditions]
-            runners.append(stack.enter_context(running(model, names, shared, None, folder, adopt)))
+            runner = running(model, names, shared, None, folder, adopt, whole=trial.whole)
+            runners.append(stack.enter_context(runner))
         yield TrueRuns(target, runners)
 
 

@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from ..core.errors import InputError, ModelError, show_point, suggest
 from ..core.findings import Finding
 from ..core.listening import listening
-from ..running.model import Model, Run, arguments, describe, evaluate
+from ..running.model import Model, Run, call, describe, evaluate
 from ..running.outputs import Output, as_output
 from ..running.stacking import on_one_grid
 from .matching import Mismatch
@@ -32,6 +32,7 @@ class Outcome(NamedTuple):
 class Trial:
     series: list[Series]
     conditions: dict[str, float]
+    whole: frozenset[str] = frozenset()  # The parameters that the model gets as integers.
 
     def blank(self, rows: int) -> Outcome:
         return Outcome(np.full((rows, sum(len(s.seen) for s in self.series)), np.nan), {}, [])
@@ -47,7 +48,8 @@ class Trial:
         outcome = self.blank(len(x))
         with np.errstate(all="ignore"), listening("model") as heard:
             if model.grid:
-                return self.from_runs(on_one_grid(model, evaluate(model, names, x)), names, x)
+                runs = evaluate(model, names, x, self.whole)
+                return self.from_runs(on_one_grid(model, runs), names, x)
             size = len(x) if model.vectorized else 1
             for first in range(0, len(x), size):
                 self._call(model, names, x, slice(first, first + size), outcome)
@@ -69,7 +71,7 @@ class Trial:
         """Unlike `evaluate`, this lets a run be NaN where nothing was observed."""
         part = x[rows]
         try:
-            value = model(arguments(model, names, part))
+            value = call(model, names, part, self.whole)
         except Exception as error:
             if len(part) == 1:
                 outcome.reasons[rows.start] = describe(error)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError
-from .measure import Inputs
+from .measure import Inputs, independent_parts
 from .samples import Samples
 
 # A chain does not say which columns are discrete. One is if it holds small whole numbers, or a few
@@ -16,6 +16,14 @@ ROWS_FOR_EACH = 10
 
 def discrete_values(inputs: Inputs) -> dict[str, Array]:
     """The values that each discrete parameter takes."""
+    return {
+        name: values
+        for part in independent_parts(inputs)
+        for name, values in _of_part(part).items()
+    }
+
+
+def _of_part(inputs: Inputs) -> dict[str, Array]:
     if not isinstance(inputs, Samples):
         return {name: m.atoms[0] for name, m in inputs.marginals.items() if m.atoms}
     rows = inputs.merged[0]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..core.arrays import Array, Seed
-from ..core.errors import InputError, check_count
+from ..core.errors import InputError, check_choice, check_count
 from ..core.findings import Finding
 from .copula import copula_matrix
 from .marginals import as_marginal
@@ -26,6 +26,7 @@ class Distribution:
     correlation_kind : {"copula", "pearson", "spearman"}
         What the matrix states: the correlation of the normal scores, of the parameters
         themselves (Nataf's model), or of their ranks. For normal parameters the first two agree.
+        The last two hold for discrete parameters too, whose ties share their mean rank.
     units : mapping, optional
         Units by parameter name, for plots.
 
@@ -68,6 +69,15 @@ class Distribution:
         """`n` independent draws, shape (n, d)."""
         check_count("n", n)
         return self.from_scores(np.random.default_rng(seed).standard_normal((n, len(self.names))))
+
+    def without(self, *names: str) -> "Distribution":
+        """The distribution of the other parameters."""
+        for name in names:
+            check_choice("parameter", name, self.names)
+        kept = {name: m for name, m in self.marginals.items() if name not in names}
+        units = {name: unit for name, unit in self.units.items() if name in kept}
+        columns = [self.names.index(name) for name in kept]
+        return Distribution(kept, self.copula[np.ix_(columns, columns)], units=units)
 
     def from_scores(self, scores: Array) -> Array:
         if not self.independent:

@@ -45,15 +45,20 @@ class Marginal:
         """A trapezoid rule in the normal score: spectrally accurate for smooth densities."""
         if self.atoms:
             return self.atoms
+        scores, values = self.by_score()
+        weights = np.exp(-(scores**2) / 2)
+        return values, weights / weights.sum()
+
+    def by_score(self) -> tuple[Array, Array]:
+        """Evenly spaced normal scores, and the values there."""
         values = self.from_score(SCORES)
-        weights = np.exp(-(SCORES**2) / 2)
         # Some of SciPy's inverses give up in the far tails, and stop being monotone there.
         middle = len(SCORES) // 2
         sound = np.isfinite(values[1:]) & np.isfinite(values[:-1]) & (values[1:] >= values[:-1])
         below = np.cumprod(sound[:middle][::-1])[::-1]
         above = np.cumprod(sound[middle:])
         keep = np.r_[below, 1, above].astype(bool)
-        return values[keep], weights[keep] / weights[keep].sum()
+        return SCORES[keep], values[keep]
 
     def has_moment(self, order: int) -> bool:
         """Whether the far tails add nothing to the moment of that order."""

@@ -15,7 +15,9 @@ from .samples import Samples, check_names
 Inputs = Samples | Distribution
 MOST_DRAWS = 2**17  # Of a Distribution. More would sharpen no statistic that we report.
 FEWEST_JOINED = 2**15  # Rows. A short chain is repeated, so that what joins it is well resolved.
-BATCHES = 20  # Of a chain. The scatter of their means shows its autocorrelation.
+# Of a chain, for its autocorrelation. A batch's mean also hides how walkers are interleaved.
+BATCHES = 100
+FEWEST_IN_ORDER = 30  # Rows. Fewer cannot show an autocorrelation.
 
 
 def check_inputs(inputs: Any, what: str = "inputs") -> None:
@@ -118,6 +120,7 @@ def join(*parts: Inputs, seed: Seed = 0) -> Inputs:
     joined = Samples(np.hstack(columns), names, lead.weights[rows], units=units)
     joined.inherit(parts)
     joined.parts = [own for part in parts for own in independent_parts(part)]
+    joined.lengths = np.concatenate([chain_lengths(part) for part in parts])
     return joined
 
 
@@ -137,14 +140,37 @@ def even_draws(inputs: Inputs, most: int) -> Array:
 
 
 def effective_draws(inputs: Inputs) -> float:
-    """How many independent draws the inputs are worth, by weights and by batch means."""
+    """How many independent draws the rows are worth, for a typical parameter."""
     if not isinstance(inputs, Samples):
         return np.inf
-    size = effective_size(inputs.merged[1])
-    if len(inputs) < BATCHES**2:
-        return size
-    centred = inputs.values - inputs.weights @ inputs.values
-    starts = np.arange(BATCHES) * len(inputs) // BATCHES
-    noise = (np.add.reduceat(centred * inputs.weights[:, None], starts) ** 2).sum(axis=0)
+    sizes = _effective_sizes(inputs)
     live = np.ptp(inputs.values, axis=0) > 0
-    return min(size, float(np.median((inputs.weights @ centred**2)[live] / (noise[live] + 1e-300))))
+    return float(np.median(sizes[live] if live.any() else sizes))
+
+
+def chain_lengths(inputs: Inputs) -> Array:
+    """The independent draws behind each parameter, however often `join` has repeated them."""
+    if not isinstance(inputs, Samples):
+        return np.full(len(inputs.names), np.inf)
+    return _effective_sizes(inputs) if inputs.lengths is None else inputs.lengths
+
+
+def _effective_sizes(chain: Samples) -> Array:
+    """Of each parameter: the lesser of Kish's size, and that which its autocorrelation leaves."""
+    size = effective_size(chain.merged[1])
+    if len(chain) < FEWEST_IN_ORDER:
+        return np.full(len(chain.names), size)
+    centred = chain.values - chain.weights @ chain.values
+    batches = min(BATCHES, len(chain))
+    starts = np.arange(batches) * len(chain) // batches
+    noise = _variance_of_sum(np.add.reduceat(centred * chain.weights[:, None], starts))
+    by_order = chain.weights @ centred**2 / (noise + 1e-300)
+    return np.where(np.ptp(chain.values, axis=0) > 0, np.minimum(by_order, size), size)
+
+
+def _variance_of_sum(terms: Array) -> Array:
+    """Of each column, by the initial positive sequence of its autocovariances (Geyer 1992)."""
+    lags = range(len(terms) // 2 * 2)
+    products = np.array([(terms[lag:] * terms[: len(terms) - lag]).sum(axis=0) for lag in lags])
+    pairs = np.minimum.accumulate((products[::2] + products[1::2]).clip(0))
+    return np.maximum(2 * pairs.sum(axis=0) - products[0], products[0])

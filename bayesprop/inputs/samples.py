@@ -154,6 +154,7 @@ class Samples:
         self.conditions: dict[str, Any] = {}  # Those of their calibration; see `core.conditions`.
         self.scatter: Scatter = {}
         self.parts: list[Any] = []  # If they were joined, the independent inputs that went in.
+        self.lengths: Array | None = None  # And the independent draws behind each parameter.
         weights = in_order(weights, row_labels(values), "weights")
         values = _renamed(values, self.names)
         if has_mask(values) or has_mask(weights):
@@ -188,6 +189,12 @@ class Samples:
         columns = [self.names.index(name) for name in kept]
         fewer = Samples(self.values[:, columns], kept, self.weights, units=units)
         fewer.inherit([self])
+        fewer.lengths = None if self.lengths is None else self.lengths[columns]
+        fewer.parts = [
+            part.without(*set(names) & set(part.names))
+            for part in self.parts
+            if set(kept) & set(part.names)
+        ]
         return fewer
 
     def inherit(self, sources: Sequence[Any]) -> None:

@@ -19,6 +19,8 @@ def inputs_to_dataset(inputs: Inputs) -> xr.Dataset:
     if isinstance(inputs, Samples):
         attrs |= as_attrs(inputs.findings) | {"conditions": json.dumps(inputs.conditions)}
         attrs["scatter"] = json.dumps(inputs.scatter)
+        if inputs.lengths is not None:
+            attrs["lengths"] = json.dumps(inputs.lengths.tolist())
         return xr.Dataset(
             {"values": (("draw", "parameter"), inputs.values), "weights": ("draw", inputs.weights)},
             attrs=attrs,
@@ -49,6 +51,8 @@ def inputs_from_dataset(data: xr.Dataset) -> Inputs:
         samples.conditions = json.loads(data.attrs.get("conditions", "{}"))
         scatter = json.loads(data.attrs.get("scatter", "{}"))
         samples.scatter = {name: tuple(entry) for name, entry in scatter.items()}
+        if "lengths" in data.attrs:
+            samples.lengths = np.array(json.loads(data.attrs["lengths"]))
         return samples
     marginals = {}
     families = json.loads(data.attrs["families"])

@@ -8,7 +8,7 @@ from ..core.findings import Finding
 from ..fitting.fitted import Fitted
 from ..fitting.jumps import jumps
 from ..inputs.distribution import Distribution
-from ..inputs.measure import Inputs
+from ..inputs.measure import Inputs, independent_parts
 from .options import Fitter
 from .reach import reach
 
@@ -20,8 +20,7 @@ NOTABLE_NOISE = 4e-4
 
 
 def about_inputs(inputs: Inputs) -> list[Finding]:
-    if not isinstance(inputs, Distribution):
-        return []
+    named = [part for part in independent_parts(inputs) if isinstance(part, Distribution)]
     return [
         Finding(
             "data",
@@ -30,7 +29,8 @@ def about_inputs(inputs: Inputs) -> list[Finding]:
             "bounded.",
             "Truncate the distribution if you can.",
         )
-        for name, marginal in inputs.marginals.items()
+        for part in named
+        for name, marginal in part.marginals.items()
         if not marginal.has_moment(2)
     ]
 

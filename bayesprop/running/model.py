@@ -124,14 +124,20 @@ class Run(NamedTuple):
     files: dict[str, Reading] | None = None  # What it read, if it was watched.
 
 
-def arguments(
-    model: Model, names: Sequence[str], x: Array, whole: Collection[str] = ()
-) -> dict[str, Any]:
-    """Arrays for a vectorized model, and else the first row. Those in `whole` are integers."""
-    if model.vectorized:
-        return dict(zip(names, x.T.copy()))
-    values = dict(zip(names, x[0].tolist()))
-    return values | {name: Count(values[name]) for name in whole if values[name].is_integer()}
+def call(model: Model, names: Sequence[str], x: Array, whole: Collection[str] = ()) -> Any:
+    """At every row for a vectorized model, and else at the first. `whole` names the integers."""
+    if not model.vectorized:
+        values = dict(zip(names, x[0].tolist()))
+        return model(values | {n: Count(values[n]) for n in whole if values[n].is_integer()})
+    columns = dict(zip(names, x.T.copy()))
+    counts = {n: columns[n].astype(np.int64) for n in whole if not (columns[n] % 1).any()}
+    try:
+        return model(columns | counts)
+    except (TypeError, ValueError):
+        if not counts:
+            raise
+    # NumPy refuses some sums with integers that it does with floats, such as negative powers.
+    return model(dict(zip(names, x.T.copy())))
 
 
 def evaluate(
@@ -143,10 +149,10 @@ def evaluate(
     start = time.perf_counter()
     try:
         with listening("model") as heard:
-            result = model(arguments(model, names, x, whole))
+            result = call(model, names, x, whole)
     except Exception as error:
         if len(x) > 1:
-            return [evaluate(model, names, row[None])[0] for row in x]
+            return [evaluate(model, names, row[None], whole)[0] for row in x]
         return [Run(None, describe(error), time.perf_counter() - start)]
     seconds = (time.perf_counter() - start) / len(x)
     try:

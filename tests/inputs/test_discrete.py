@@ -87,3 +87,54 @@ def test_a_calibration_can_carry_it_but_not_infer_it():
     )
     found = bp.calibrate(model, 2.0, {"a": stats.norm(0, 9)}, carry=layers, sigma=0.1)
     assert not found.failures and set(found.samples.values[:, 1]) == {1, 2, 3, 4}
+
+
+@pytest.mark.parametrize("first, second", [
+    (stats.bernoulli(0.3), stats.bernoulli(0.3)), (stats.poisson(0.7), stats.lognorm(0.5)),
+    (stats.randint(1, 4), stats.geom(0.6)), (stats.bernoulli(0.2), stats.triang(0.2)),
+])  # fmt: skip
+@pytest.mark.parametrize("kind", ["pearson", "spearman"])
+@pytest.mark.parametrize("target", [-0.3, 0.5])
+def test_a_stated_correlation_holds(first, second, kind, target):
+    stated = [[1, target], [target, 1]]
+    x = bp.Distribution({"a": first, "b": second}, stated, correlation_kind=kind).draw(
+        60_000, seed=0
+    )
+    assert getattr(stats, f"{kind}r")(*x.T).statistic == pytest.approx(target, abs=0.012)
+
+
+def test_two_fair_coins_follow_sheppards_formula():
+    coins = dict.fromkeys("ab", stats.bernoulli(0.5))
+    found = bp.Distribution(coins, [[1, 0.8], [0.8, 1]], correlation_kind="pearson")
+    assert found.copula[0, 1] == pytest.approx(np.sin(0.8 * np.pi / 2), abs=1e-6)
+
+
+def test_a_correlation_out_of_reach_is_refused():
+    rare = dict.fromkeys("ab", stats.bernoulli(0.1))  # They cannot go below -1/9.
+    with pytest.raises(bp.BayespropError, match=r"Spearman correlation -0.5.*allow -0.111 to"):
+        bp.Distribution(rare, [[1, -0.5], [-0.5, 1]], correlation_kind="spearman")
+
+
+def test_a_vectorized_model_can_index_with_them_or_take_negative_powers():
+    table = np.array([0, 3.0, 1.0, 8.0, 2.0])
+    for function, mean in (
+        (lambda p: table[p["layers"]] + p["x"], 3.5 + 1),
+        (lambda p: p["layers"] ** -1 + p["x"], 25 / 48 + 1),
+    ):
+        found = bp.propagate(bp.Model(function, vectorized=True), MIXED, runs=24)
+        assert not found.failures and found.mean()["y"] == pytest.approx(mean, rel=1e-3)
+
+
+def test_a_large_count_stays_whole_through_a_join():
+    chain = bp.Samples(MIXED.draw(300, seed=0), MIXED.names)
+    joined = bp.join(chain, bp.Distribution({"cycles": stats.poisson(5000)})).without("layers")
+    found = bp.propagate(lambda p: len(range(p["cycles"])) + p["x"], joined, runs=12)
+    assert not found.failures and found.mean()["y"] == pytest.approx(5001, abs=0.3)
+
+
+def test_a_carried_count_reaches_the_model_whole():
+    layers = bp.Distribution({"layers": stats.randint(1, 5)})
+    table = np.arange(5.0)
+    model = bp.Model(lambda p: table[p["layers"]] + p["a"], vectorized=True)
+    found = bp.calibrate(model, 2.0, {"a": stats.norm(0, 9)}, carry=layers, sigma=0.1)
+    assert not found.failures and found.samples.values[:, 0].mean() == pytest.approx(-0.5, abs=0.2)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import bayesprop as bp
+from bayesprop.inputs.measure import chain_lengths
 
 
 @pytest.mark.parametrize(
@@ -83,3 +84,22 @@ NORMALS = dict.fromkeys("abc", stats.norm())
 def test_bad_inputs_are_refused_by_name(make, words):
     with pytest.raises(bp.BayespropError, match=words):
         make()
+
+
+def test_a_joined_parameter_without_a_variance_is_said():
+    chain = bp.Samples(np.random.default_rng(0).normal(size=(2000, 1)), ["k"])
+    inputs = bp.join(chain, bp.Distribution({"shock": stats.cauchy(), "load": stats.norm()}))
+    with pytest.warns(bp.BayespropWarning, match="'shock' has no finite variance"):
+        bp.propagate(lambda p: p["k"] + p["shock"], inputs.without("load"), runs=20)
+    assert not bp.propagate(lambda p: p["k"], inputs.without("shock"), runs=20).findings
+
+
+@pytest.mark.parametrize("rows, memory", [(200, 0.8), (20_000, 0.9), (20_000, 0.995)])
+def test_a_chains_length_is_that_of_an_autoregression(rows, memory):
+    """Its mean is as good as that of n (1 - r) / (1 + r) independent draws."""
+    noise = np.random.default_rng(0).normal(size=(rows, 15))
+    chain = bp.Samples(signal.lfilter([1], [1, -memory], noise, axis=0), list("abcdefghijklmno"))
+    joined = bp.join(bp.Distribution({"load": stats.norm()}), chain)
+    first, *others = chain_lengths(joined)
+    assert first == np.inf
+    assert np.median(others) == pytest.approx(rows * (1 - memory) / (1 + memory), rel=0.3)
