@@ -106,13 +106,18 @@ def pmma_tests() -> Tests:
     experiments = []
     for flux, (above, below) in PMMA_ROOMS.items():
         files = DATA.glob(f"bench/pmma/UMD_CAPA_{flux / 1e3:.0f}kW_*.csv")
-        rate = models.read_bench(files, points=None).observed["mass_loss_rate"]
+        columns = {"mass_loss_rate": "MLR_mean", "back_temperature": "Temp_avg_all4"}
+        rate = models.read_bench(files, columns=columns, points=None).observed["mass_loss_rate"]
         lost = rate.cumulative_integrate("time")
         uncovered = float(lost["time"][(lost > PMMA_COVERS_THE_FOIL * lost[-1]).argmax("time")])
         conditions = {"flux": flux, "gas_temperature": above, "back_gas_temperature": below}
         experiments.append(
             models.read_bench(
-                files, until={"back_temperature": uncovered}, conditions=conditions, group=flux
+                files,
+                columns=columns,
+                until={"back_temperature": uncovered},
+                conditions=conditions,
+                group=flux,
             )
         )
     priors = {

@@ -12,10 +12,12 @@ import numpy as np
 from ..core.arrays import as_floats, is_masked
 from ..core.errors import InputError, check_choice
 from ..core.findings import carried_by, from_json
-from ..inputs.labels import in_order, row_labels
+from ..inputs.labels import LOG_WEIGHT, WEIGHT, in_order, row_labels, weights_in_index
 from ..tables.sources import check_size
-from .columns import LOG_WEIGHT, WEIGHT, dead_points
+from .columns import dead_points
+from .cosmology import as_cobaya
 from .raw import RawChain, flatten, numbered
+from .stan import about_climbing
 
 
 def read_numpy(path: Path) -> RawChain:
@@ -82,7 +84,11 @@ def from_mapping(content: Mapping[Any, Any], source: str, kind: str) -> RawChain
     }
     names, values = flatten(stepped)
     masked = any(map(is_masked, arrays.values()))
-    return RawChain(source, kind, names, values, masked=masked, free_names="lp__" in names)
+    chain = RawChain(source, kind, names, values, masked=masked, free_names="lp__" in names)
+    if "minuslogpost" in names:
+        as_cobaya(chain, None)
+    chain.findings += about_climbing(chain)
+    return chain
 
 
 def _by_row(arrays: Mapping[str, Any], pattern: re.Pattern[str], chain: RawChain) -> Any:
@@ -148,6 +154,18 @@ def read_hdf5(path: Path, group: str | None) -> RawChain:
         raise InputError(f"{path} is a damaged or unfinished HDF5 file; write it again.") from error
 
 
+def _from_columns(table: Any) -> RawChain:
+    columns = {key: in_order(own, row_labels(table), "the table") for key, own in table.items()}
+    names = [key[0] if isinstance(key, tuple) else key for key in columns]
+    if len(set(names)) == len(names):  # anesthetic adds a label for plots to each name.
+        columns = dict(zip(names, columns.values()))
+    chain = from_mapping(columns, "The table", "columns")
+    chain.findings += carried_by(table)
+    if (weights := weights_in_index(table)) is not None:
+        chain.weights = weights[:, None]
+    return chain
+
+
 def from_object(source: Any) -> RawChain:
     if hasattr(source, "get_chain"):
         if not source.iteration:
@@ -159,11 +177,10 @@ def from_object(source: Any) -> RawChain:
         return RawChain("The sampler", "emcee", numbered(values.shape[2]), values, named=False)
     if hasattr(source, "data_vars") or hasattr(source, "posterior"):
         return from_xarray(source, "The ArviZ object")
+    if hasattr(getattr(source, "data", None), "columns") and not hasattr(source, "items"):
+        source = source.data  # Cobaya's collection of samples wraps a DataFrame.
     if isinstance(source, Mapping) or hasattr(source, "columns"):
-        columns = {key: in_order(c, row_labels(source), "the table") for key, c in source.items()}
-        chain = from_mapping(columns, "The table", "columns")
-        chain.findings = carried_by(source)
-        return chain
+        return _from_columns(source)
     if hasattr(source, "asdict") and hasattr(source, "logwt"):
         results = {"samples": source.samples, "logwt": source.logwt}
         return from_mapping(results, "The results", "dynesty")

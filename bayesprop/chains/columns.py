@@ -7,11 +7,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError, check_choice
+from ..inputs.labels import LOG_WEIGHT, WEIGHT
 from ..inputs.samples import check_names
 from .raw import RawChain, column
 
-WEIGHT = re.compile(r"weights?|multiplicity|importance_weights?", re.I)
-LOG_WEIGHT = re.compile(r"(log|ln)[_ ]?(w|wt|weights?)", re.I)
 _BOOKKEEPING = re.compile(
     r"|.*__|unnamed: ?\d+|mcmc_id|eval_id|\.?(chain|draw|iter|iteration)|"
     r"(chi2|minuslogprior)(__.*)?|minuslogpost|lp|lprior|"

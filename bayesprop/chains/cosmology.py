@@ -41,9 +41,9 @@ def as_getdist(chain: RawChain, path: Path, labels: Path) -> None:
         _cool(chain, float(found[1]))
 
 
-def as_cobaya(chain: RawChain, path: Path) -> None:
+def as_cobaya(chain: RawChain, path: Path | None) -> None:
     """Only parameters with a prior were sampled. Its log posterior is stored tempered."""
-    file = companion(path, "updated.yaml") or companion(path, "input.yaml")
+    file = path and (companion(path, "updated.yaml") or companion(path, "input.yaml"))
     settings = _settings(file) if file else {}
     for name, entry in _section(settings, "params").items():
         if not (isinstance(entry, dict) and "prior" in entry):

@@ -1,5 +1,6 @@
 """Tables from pandas and xarray, lined up by their labels and never by position alone."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from ..core.arrays import Array, as_floats
 from ..core.errors import InputError
+
+WEIGHT = re.compile(r"weights?|multiplicity|importance_weights?", re.I)
+LOG_WEIGHT = re.compile(r"(log|ln)[_ ]?(w|wt|weights?)", re.I)
 
 
 def columns_by_name(table: Any, names: Sequence[str]) -> dict[Any, Any] | None:
@@ -60,6 +64,17 @@ def row_labels(table: Any) -> Any:
         return table.indexes.get(dim)
     if isinstance(table, Mapping):
         return next((rows for c in table.values() if (rows := row_labels(c)) is not None), None)
+    return None
+
+
+def weights_in_index(table: Any) -> Array | None:
+    """Those that a pandas table keeps in a level of its index, as anesthetic's tables do."""
+    for level in table.index.names if _is_pandas(table) else ():
+        if WEIGHT.fullmatch(str(level)):
+            return as_floats(table.index.get_level_values(level))
+        if LOG_WEIGHT.fullmatch(str(level)):
+            logs = as_floats(table.index.get_level_values(level))
+            return np.exp(logs - np.nanmax(logs))
     return None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Array, Seed, as_floats, effective_size, is_masked
 from ..core.errors import InputError, check_choice, check_count
 from ..core.findings import Finding, carried_by, merge, warn
-from .labels import columns_by_name, in_order, row_labels, side_by_side
+from .labels import columns_by_name, in_order, row_labels, side_by_side, weights_in_index
 
 # By output: the standard deviation of measurements about the calibrated model, and its units.
 Scatter = dict[str, tuple[float, str]]
@@ -119,7 +119,8 @@ class Samples:
         out. Columns that have labels are matched to `names`.
     names : sequence of str
     weights : (n,) array, optional
-        Importance weights or multiplicities. They are scaled to sum to one.
+        Importance weights or multiplicities. They are scaled to sum to one. By default they are
+        equal, or those in a level "weights" of a DataFrame's index.
     units : mapping, optional
         Units by parameter name, for plots.
 
@@ -155,6 +156,7 @@ class Samples:
         self.scatter: Scatter = {}
         self.parts: list[Any] = []  # If they were joined, the independent inputs that went in.
         self.lengths: Array | None = None  # And the independent draws behind each parameter.
+        weights = weights_in_index(values) if weights is None else weights
         weights = in_order(weights, row_labels(values), "weights")
         values = _renamed(values, self.names)
         if has_mask(values) or has_mask(weights):

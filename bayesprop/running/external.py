@@ -13,6 +13,7 @@ from ..core.files import PathLike
 from ..core.findings import Finding, warn
 from . import named_files, processes, templates, watching
 from .model import VERSION, Count, Model, describe
+from .restarts import continuations
 from .result_files import read_result
 
 LOG_TAIL = 1500  # Bytes of each log that a failure quotes: about a screenful.
@@ -154,7 +155,9 @@ class ExternalModel(Model):
         folder = Path(tempfile.mkdtemp(prefix="run-", dir=self.folder))
         brought = templates.fill(self.template, folder, values) if self.template else []
         declared = () if callable(self.outputs) else self.outputs
-        old = [folder / file for file in declared if folder / file in brought]
+        results = [folder / file for file in declared]
+        results += [later for file in results for later in continuations(file)]
+        old = [file for file in dict.fromkeys(results) if file in brought]
         for file in old:
             file.unlink()
         stamps = {file: _stamp(file) for file in brought if file not in old}

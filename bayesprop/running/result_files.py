@@ -13,6 +13,7 @@ from ..core.errors import InputError
 from ..core.files import existing
 from ..core.findings import warn
 from ..tables.reader import load_table
+from . import restarts
 from .outputs import split_units
 from .probes import is_probe_file, read_probes
 
@@ -21,6 +22,14 @@ _SINCE_A_DATE = re.compile(r" since [1-9]\d{3}-\d")
 
 
 def read_result(path: Path) -> dict[str, Any]:
+    """The file's outputs, with any further times that a restarted solver wrote elsewhere."""
+    result = _read_one(path)
+    if (later := restarts.continuations(path)) and (clock := restarts.clock_of(result)):
+        return restarts.joined([result, *map(_read_one, later)], clock, path)
+    return result
+
+
+def _read_one(path: Path) -> dict[str, Any]:
     """In a table of several rows, the first column is the coordinate of the others."""
     suffix = existing(path).suffix.lower()
     if suffix == ".json":

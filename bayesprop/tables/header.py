@@ -7,8 +7,8 @@ from .cells import COMMENT, kinds, split
 
 Header = tuple[list[str], list[str]]
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|(?:[-%1]|\W{0,3}[CF]|deg\W?[CF]|Cel|K|s|sec|min|h|hr|[mµuk]?g|[mµu]?[WV]|k?J|"
-    r"[mc]?m|k?Pa|m[lL]|mol|wt\W?%)(?:\s*/\s*\S+)?",
+    r"[(\[].*[)\]]|(?:[-%1]|\W{0,3}[CF]|deg\W?[CF]|Cel|K|s|sec|min|h|hr|[mµuk]?g|[mµuk]?[WV]|[kM]?J|"
+    r"[mc]?m\^?[23²³]?|ppm|k?Pa|m[lL]|mol|wt\W?%)(?:\s*/\s*\S+)?",
     re.I,
 )
 

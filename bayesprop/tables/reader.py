@@ -142,10 +142,8 @@ def _from_workbook(
             table.sheet = name
     # A sheet of notes need not be a table. One with the main sheet's header is damaged data.
     for name, refusal in refused.items():
-        cells = {cell for row in workbooks.as_text(sheets[name][:50]) for cell in row}
         header = tables[main][0].names if main in tables else None
-        alike = header is not None and all(any(n in cell for cell in cells) for n in header)
-        if name == main or alike:
+        if name == main or header and _has_header(sheets[name], header):
             raise InputError(f"In the sheet {name!r}: {refusal}") from refusal
     found = [table for own in tables.values() for table in own]
     first_sheet = next(iter(sheets))
@@ -154,6 +152,15 @@ def _from_workbook(
         for table in (table for table in found if table.sheet != first_sheet):
             table.preamble = notes + table.preamble
     return found
+
+
+def _has_header(rows: workbooks.Rows, names: list[str]) -> bool:
+    """Whether one row has the names in turn, each at the start of a cell of its own."""
+    for row in workbooks.as_text(rows[:50]):
+        cells = iter(row)
+        if all(any(cell.startswith(name) for cell in cells) for name in names):
+            return True
+    return False
 
 
 def _parse(

@@ -1,5 +1,6 @@
 """Excel workbooks, old and new, as rows of cells."""
 
+import datetime
 import io
 import zipfile
 from collections.abc import Sequence
@@ -7,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
+from .formats import as_shown, in_stated_units
 from .sources import check_size
 
 MAX_SHEET_BYTES = 2**29
+FIRST_DATE = 366  # Days. Less is a duration, since no test was made in the year 1900.
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _EXPORT = "If it is an instrument's own file, export the curve as text from that software."
@@ -24,13 +27,14 @@ def is_workbook(head: bytes) -> bool:
 def read_sheets(path: Path, head: bytes) -> dict[str, Rows]:
     """Each sheet's cells, in the workbook's order."""
     try:
-        return _read_xlsx(path) if head.startswith(_ZIP) else _read_xls(path)
+        sheets = _read_xlsx(path) if head.startswith(_ZIP) else _read_xls(path)
     except InputError:
         raise
     except Exception as error:  # Neither library has one error class for damaged files.
         raise InputError(
             f"{path} is not a whole Excel workbook; save it again, or as CSV. {_EXPORT}"
         ) from error
+    return {name: in_stated_units(rows) for name, rows in sheets.items()}
 
 
 def _read_xlsx(path: Path) -> dict[str, Rows]:
@@ -47,19 +51,28 @@ def _read_xlsx(path: Path) -> dict[str, Rows]:
         book = openpyxl.load_workbook(handle, read_only=True, data_only=True)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # Some exporters state too small a range.
-        return {sheet.title: list(sheet.values) for sheet in book.worksheets}
+        return {
+            sheet.title: [[as_shown(c.value, c.number_format or "") for c in row] for row in sheet]
+            for sheet in book.worksheets
+        }
 
 
 def _read_xls(path: Path) -> dict[str, Rows]:
     import xlrd
 
     def value(cell: Any) -> Any:
-        # An error, such as #DIV/0!, is stored as a small whole number.
-        failed = cell.ctype == xlrd.XL_CELL_ERROR
-        return xlrd.error_text_from_code[cell.value] if failed else cell.value
+        if cell.ctype == xlrd.XL_CELL_ERROR:  # It is stored as a small whole number.
+            return xlrd.error_text_from_code[cell.value]
+        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        number_format = style.format_str if style else ""
+        if cell.ctype != xlrd.XL_CELL_DATE:
+            return as_shown(cell.value, number_format)
+        if cell.value < FIRST_DATE:
+            return as_shown(datetime.timedelta(days=cell.value), number_format)
+        return as_shown(xlrd.xldate_as_datetime(cell.value, book.datemode), number_format)
 
     check_size(path, path.stat().st_size, MAX_SHEET_BYTES)
-    with xlrd.open_workbook(path, logfile=io.StringIO()) as book:
+    with xlrd.open_workbook(path, logfile=io.StringIO(), formatting_info=True) as book:
         return {
             sheet.name: [list(map(value, row)) for row in sheet.get_rows()]
             for sheet in book.sheets()

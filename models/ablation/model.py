@@ -19,6 +19,7 @@ from .heating import LOADS, Exposed, HeatFlux, Heating, SurfaceTemperature
 from .material import PREFIXES, THERMAL, Backing, Material, Solid
 from .outputs import UNITS, Readings, blank_outputs
 from .parameters import FACTORS, replaced, untouched
+from .plausible import about_units
 from .properties import Property, enthalpy
 from .solver import solve
 from .state import TEMPERATURES, Chemistry, Face, Loads, Properties, Slab
@@ -122,6 +123,7 @@ class Ablation1D:
         for k, layer in enumerate(self.layers, 1):
             self._properties |= {f"layer{k}_{key}": own for key, own in layer.properties().items()}
         self._numbers = self._all_numbers(initial_temperature)
+        self._slips = about_units(self._stated_apart())
         self._make_grids(refine)
 
     @property
@@ -150,6 +152,15 @@ class Ablation1D:
         numbers |= self.heating.numbers
         numbers |= {f"back_{name}": value for name, value in vars(self.back).items()}
         return numbers | {"initial_temperature": initial_temperature}
+
+    def _stated_apart(self) -> dict[str, Any]:
+        """Numbers whose units can be judged, and that a run's own values do not include."""
+        tables = {name: own.temperatures for name, own in self._properties.items()}
+        numbers = {
+            f"{n} table's first temperature": t[0] for n, t in tables.items() if t is not None
+        }
+        numbers["largest heat of reaction"] = getattr(self.material, "heats", None) or None
+        return numbers | {f"E{k}": one["E"] for k, one in enumerate(self.material.kinetics, 1)}
 
     def _make_grids(self, refine: float) -> None:
         first_step = grids.FIRST_STEP
@@ -207,6 +218,7 @@ class Ablation1D:
             if "density" in parameters:
                 raise InputError("initial_mass sets the density. Give only one of them.")
             values["density"] = values["initial_mass"] / values["thickness"]
+        warn(*self._slips, *about_units(values | kinetic))
         layers = [values[f"layer{k + 1}_thickness"] for k in range(len(self.layers))]
         slab = Slab(
             mesh=grids.mesh(values["thickness"] * self._nodes, layers, self._layer_nodes),

@@ -104,3 +104,41 @@ def test_one_of_emcees_groups_must_be_chosen(tmp_path):
     with pytest.raises(bp.BayespropError, match="burnin, mcmc.*group='mcmc'"):
         bp.read_chain(tmp_path / "run.h5")
     assert len(bp.read_chain(tmp_path / "run.h5", group="mcmc")) == 40
+
+
+@pytest.mark.parametrize("level, change", [("weights", np.exp), ("logwt", lambda logs: logs)])
+def test_weights_in_a_tables_index_count(level, change):
+    """They narrow a spread of 1 to one of a half."""
+    index = pd.MultiIndex.from_arrays(
+        [range(4000), change(-1.5 * X[:, 0] ** 2)], names=[None, level]
+    )
+    labelled = pd.MultiIndex.from_tuples([("a", "$a$"), ("b", "$b$")])
+    for chain in (
+        bp.read_chain(pd.DataFrame(X, index, labelled)),
+        bp.Samples(pd.DataFrame(X, index, ["a", "b"]), ["a", "b"]),
+    ):
+        assert chain.names == ("a", "b") and spread(chain) == pytest.approx([0.5, 1], rel=0.05)
+
+
+def test_a_tempered_cobaya_chain_is_cooled_wherever_it_is_kept(tmp_path):
+    a, b = 3**0.5 * X.T
+    chi2 = a**2 + b**2
+    columns = {"weight": ONES, "minuslogpost": (2 + chi2 / 2) / 3, "a": a, "b": b}
+    columns |= {"minuslogprior": 2 * ONES, "chi2": chi2}
+    np.savez(tmp_path / "chain.npz", **columns)
+    for source in (pd.DataFrame(columns), columns, tmp_path / "chain.npz"):
+        assert spread(bp.read_chain(source)) == pytest.approx(1, rel=0.05)
+
+
+def test_only_stans_sampler_gives_a_posterior(tmp_path):
+    steps = X[:30] * 0.5 ** np.arange(30)[:, None]
+    climb = -np.sort((steps**2).sum(axis=1))[::-1]
+    file = write(tmp_path / "a.csv", "lp__,x,y", climb, steps, before="# method = optimize\n")
+    with pytest.raises(bp.BayespropError, match="steps of an optimiser"):
+        bp.read_chain(file)
+    with pytest.warns(bp.BayespropWarning) as said:
+        bp.read_chain(pd.read_csv(file, comment="#"))
+    assert "optimiser" in str(said[0].message)
+    write(file, "lp__,x,y", 0 * ONES, X, before="# method = variational\n")
+    with pytest.warns(bp.BayespropWarning, match="variational approximation"):
+        assert len(bp.read_chain(file)) == 3999

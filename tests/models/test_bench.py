@@ -29,7 +29,8 @@ def test_measured_wood_with_a_thermocouple_that_fails(shared):
 
 def test_measured_pmma_in_two_files_with_filler(shared):
     files = sorted(shared.glob("bench/pmma/UMD_CAPA_60kW_*.csv"))
-    test = read_bench(files, until={"back_temperature": 200})
+    with pytest.warns(bp.BayespropWarning, match="'Temp_avg_all4' .* taken as the back's"):
+        test = read_bench(files, until={"back_temperature": 200})
     assert set(test.observed) == {"mass_loss_rate", "back_temperature"}
     assert test.observed["mass_loss_rate"].integrate("time") == pytest.approx(
         1195 * 0.0058, rel=0.03
@@ -53,27 +54,27 @@ def test_front_and_back_are_told_apart(shared):
     ("g/s", 0.2), ("mg/min", 2e-4 / 60), ("g/cm2/min", 20 / 60), ("g m⁻² s⁻¹", 2e-3),
 ])  # fmt: skip
 def test_rates_in_any_unit(table, unit, value):
-    test = read_bench(table(f"t [min],MLR [{unit}],T [°C]", "0,2,20", "1,2,30"), area=0.01)
+    test = read_bench(table(f"t [min],MLR [{unit}],rear [°C]", "0,2,20", "1,2,30"), area=0.01)
     assert test.observed["mass_loss_rate"].values == pytest.approx(value)
     assert test.observed["back_temperature"].sel(time=60) == pytest.approx(303.15)
 
 
 def test_a_broken_thermocouple_s_mark_is_a_gap(table):
     with pytest.warns(bp.BayespropWarning, match="-9999 K at 2 s"):
-        test = read_bench(table("t (s),T (K)", "0,300", "1,310", "2,-9999"))
+        test = read_bench(table("t (s),back (K)", "0,300", "1,310", "2,-9999"))
     assert np.isnan(test.observed["back_temperature"].values).tolist() == [False, False, True]
 
 
 @pytest.mark.parametrize("header, options, words, remedy", [
-    ("t,m (g),T (K)", {}, "no column in units of time", {"units": {"t": "s"}}),
+    ("t,m (g),back (K)", {}, "no column in units of time", {"units": {"t": "s"}}),
     ("t (s),m,T", {}, "units=", {"units": {"m": "g"}}),
     ("t (s),T1 (K),T2 (K)", {}, "could each be", {"columns": {"back_temperature": "T2 (K)"}}),
-    ("t (s),r (g/s),T (K)", {}, "diameter or the area", {"diameter": 0.07}),
-    ("t (s),m (g),T (K)", {"diameter": 70}, "in metres", {"diameter": 0.07}),
-    ("t (s),m (g),T (K)", {"columns": {"mass_fraction": "T"}}, "of a mass", {"columns": None}),
+    ("t (s),r (g/s),back (K)", {}, "diameter or the area", {"diameter": 0.07}),
+    ("t (s),m (g),back (K)", {"diameter": 70}, "in metres", {"diameter": 0.07}),
+    ("t (s),m (g),back (K)", {"columns": {"mass": "back"}}, "of a mass", {"columns": None}),
 ])  # fmt: skip
 def test_a_refusal_s_advice_works(table, header, options, words, remedy):
-    file = table(header, "0,310,300", "1,305,320")
+    file = table(header, "0,150,300", "1,105,320")
     with pytest.raises(bp.BayespropError, match=words):
         read_bench(file, **options)
     assert read_bench(file, **options | remedy).observed
@@ -105,3 +106,52 @@ def test_a_specimen_s_mass_sets_its_density():
     assert run["mass_fraction"].values == pytest.approx(run["mass"].values / 6)
     with pytest.raises(bp.BayespropError, match="only one"):
         slab({"initial_mass": 6.0, "density": 1200})
+
+
+def logged(header, *columns):
+    return header, *(",".join(map(str, row)) for row in zip(*columns))
+
+
+TIME = np.arange(0, 600, 10)
+LEFT = 1 - 0.7 * TIME / 600
+
+
+def test_a_temperature_without_a_place_is_never_guessed_in_silence(table):
+    file = table(*logged("t (s),m (g),Temperature (K)", TIME, 70 * LEFT, 300 + TIME))
+    with pytest.warns(bp.BayespropWarning, match="where it was measured, and is left out"):
+        test = read_bench(file)
+    assert list(test.observed) == ["mass_fraction"] and not test.conditions
+    assert read_bench(file, columns={"surface_temperature": "Temperature"}).observed
+    with pytest.raises(bp.BayespropError, match="columns="):
+        read_bench(table("t (s),Temp (K)", "0,300", "1,310"))
+    with pytest.warns(bp.BayespropWarning, match="taken as the back's"):
+        assert "back_temperature" in read_bench(table("t (s),T1 (K)", "0,300", "1,310")).observed
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_initial_temperature_is_the_backs(table, step):
+    names, values = zip(*[("top (K)", 416 + TIME), ("back (K)", 293 + TIME)][::step])
+    file = table(*logged(",".join(["t (s)", *names]), TIME, *values))
+    assert read_bench(file).conditions == {"initial_temperature": 293}
+
+
+@pytest.mark.parametrize("row", [0, 1, 30])
+def test_a_knock_on_the_balance_is_left_out(table, row):
+    mass = np.where(np.arange(60) == row, 196, 97 * LEFT)
+    with pytest.warns(bp.BayespropWarning) as said:
+        found = read_bench(table(*logged("t (s),m (g)", TIME, mass))).observed["mass_fraction"]
+    assert "knocked" in str(said[0].message)
+    assert found.values == pytest.approx(np.delete(LEFT, row), rel=0.015)
+
+
+@pytest.mark.parametrize("mass, words", [
+    (71 + 70 * TIME / 600, "rises by"), (250 + 70 * LEFT, "holder"), (2400 + 700 * LEFT, "holder"),
+])  # fmt: skip
+def test_a_mass_that_is_not_the_specimens_is_doubted(table, mass, words):
+    with pytest.warns(bp.BayespropWarning, match=words):
+        read_bench(table(*logged("t (s),m (g)", TIME, mass)))
+
+
+def test_a_cones_bare_units_and_a_thick_specimen_are_read(table):
+    file = table(*logged("Time,mass,HRR\ns,g,kW/m2", TIME, 300 * LEFT, 300 + TIME))
+    assert read_bench(file, area=0.01).conditions == {"initial_mass": pytest.approx(30)}

@@ -284,3 +284,25 @@ runs = 10
 def test_a_mistake_in_a_mapping_is_named(arguments, words):
     with pytest.raises(bp.BayespropError, match=words):
         Ablation1D(**arguments)
+
+
+@pytest.mark.parametrize("solid, slab, parameters, words", [
+    ({"virgin": {"heat_capacity": 2.2}}, {}, {}, "heat_capacity is 2.2 J/kg/K.*kJ/kg/K"),
+    ({"virgin": {"temperature": [20, 400], "conductivity": [0.2, 0.3]}}, {}, {}, "table.*°C"),
+    ({"density": 1.1}, {}, {}, "g/cm3"),
+    ({"heats": [870]}, {}, {}, "heat of reaction.*kJ/kg"),
+    ({"reactions": [[1e-3, 191, 1, 1]]}, {}, {}, "E1.*kJ/mol"),
+    ({}, {"initial_temperature": 20}, {}, "initial_temperature.*°C"),
+    ({}, {"heating": HeatFlux(25)}, {}, "kW/m2"),
+    ({}, {"heating": HeatFlux(25e3, background=22)}, {}, "background.*°C"),
+    ({}, {"thickness": 6}, {}, "mm"),
+    ({}, {}, {"initial_temperature": 25}, "°C"),
+    ({}, {}, {"heat_capacity": 1.5}, "kJ/kg/K"),
+])  # fmt: skip
+def test_a_number_in_other_units_is_doubted(solid, slab, parameters, words):
+    virgin = {"heat_capacity": 2200, "conductivity": 0.2, "emissivity": 0.9}
+    stated = {"density": 1100, "reactions": [[2.85e13, 1.91e5, 1, 1]], "heats": [8.7e5]} | solid
+    material = Solid(**stated | {"virgin": virgin | solid.get("virgin", {})})
+    set_up = {"thickness": 0.006, "heating": HeatFlux(25e3), "times": [0.01]} | slab
+    with pytest.warns(bp.BayespropWarning, match=words):
+        Ablation1D(material=material, **set_up)(parameters)

@@ -1,0 +1,3 @@
+"""Bench tests: a specimen under a heater, on a balance."""
+
+from .reader import read_bench as read_bench

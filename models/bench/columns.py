@@ -1,0 +1,176 @@
+"""What each column of a bench test measures, by its units and its name."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import bayesprop as bp
+from bayesprop.core.arrays import Array
+from bayesprop.core.errors import InputError, check_choice
+from bayesprop.core.findings import Finding, carried_by
+
+from ..ablation.outputs import UNITS
+from ..tga.units import KELVIN, MILLIGRAMS, SECONDS, WHOLE, canonical, split_header
+
+# What each output measures.
+KINDS = {
+    "mass_fraction": "mass",
+    "mass": "mass",
+    "mass_loss_rate": "rate",
+    "back_temperature": "temperature",
+    "bondline_temperature": "temperature",
+    "surface_temperature": "temperature",
+}
+SQUARE_METRES = {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6}
+_UNCERTAINTY = re.compile(r"err|unc|\buc|std|sigma|\bsd\b|±", re.I)
+_FRONT = re.compile("top|front|surf", re.I)
+_BACK = re.compile("back|bottom|rear", re.I)
+_BARE = re.compile(r"temp(erature)?\.?", re.I)
+
+
+class Unit(NamedTuple):
+    """The SI value is `factor * value + offset`. A `whole` one is the specimen's, not per area."""
+
+    kind: str
+    factor: float
+    offset: float = 0.0
+    whole: bool = False
+    relative: bool = False
+
+
+class Column(NamedTuple):
+    name: str
+    unit: Unit | None
+    time: Array
+    values: Array
+
+
+def _unit(text: str) -> Unit | None:
+    plain = canonical(text)
+    if plain in SECONDS:
+        return Unit("time", SECONDS[plain])
+    if plain in KELVIN:
+        return Unit("temperature", *KELVIN[plain])
+    if plain in WHOLE:
+        return Unit("mass", 1 / WHOLE[plain], relative=True)
+    # From forms such as g/(m² s), kg/s/m^2 and g m-2 s-1.
+    top, *bottom = re.split(r"[/\s.·*-]+(?![-\d])", re.sub(r"[()^]", "", text.strip()))
+    if canonical(top) not in MILLIGRAMS:
+        return None
+    factor = MILLIGRAMS[canonical(top)] / MILLIGRAMS["kg"]
+    bottom = [re.sub("[-⁻][1¹]$|[-⁻]", "", part).replace("²", "2") for part in bottom]
+    areas = [SQUARE_METRES[part] for part in bottom if part in SQUARE_METRES]
+    times = [SECONDS[canonical(part)] for part in bottom if canonical(part) in SECONDS]
+    if len(areas) > 1 or len(times) > 1 or len(areas + times) < len(bottom):
+        return None
+    return Unit("rate" if times else "mass", factor / np.prod(areas + times), whole=not areas)
+
+
+def read_columns(paths: list[Path], units: Mapping[str, str]) -> tuple[list[Column], list[Finding]]:
+    """Those that hold data, each with the time of its file."""
+    found = []
+    findings = []
+    unused = set(units)
+    for path in paths:
+        table = bp.read_table(path)
+        findings += carried_by(table)
+        own = {}
+        for header in table:
+            name, stated = split_header(header, table.attrs["units"].get(header, ""))
+            own[header] = _unit(units.get(header, units.get(name, stated)))
+            unused -= {header, name}
+        clock = next((header for header, unit in own.items() if unit and unit.kind == "time"), None)
+        if clock is None:
+            raise _no_time(path, [header for header, unit in own.items() if unit is None])
+        time = in_si(Column(clock, own.pop(clock), np.empty(0), table[clock].to_numpy()))
+        timed = np.isfinite(time) & (time >= 0)
+        if (np.diff(time[timed]) < 0).any():
+            raise InputError(f"In {path}, the time runs backwards. Keep one test in each file.")
+        for header, unit in own.items():
+            if np.nan_to_num(values := table[header].to_numpy()[timed]).any():
+                found.append(Column(header, unit, time[timed], values))
+    if unused:
+        raise InputError(f"units names {min(unused)!r}, which is no column of {paths[0]}.")
+    return found, findings
+
+
+def _no_time(path: Path, without_units: list[str]) -> InputError:
+    remedy = "Add one, with the unit in its header and only numbers in its cells."
+    if without_units:
+        remedy = f"State one, as in units={{{without_units[0]!r}: 's'}}."
+    return InputError(f"{path} has no column in units of time. {remedy}")
+
+
+def named(found: list[Column], columns: Mapping[str, str], path: Path) -> dict[str, Column]:
+    chosen = {}
+    for output, name in columns.items():
+        check_choice("output in columns", output, KINDS)
+        name = name if name in [c.name for c in found] else split_header(name, "")[0]
+        check_choice(f"column with data in {path}:", name, [column.name for column in found])
+        chosen[output] = column = _only(output, [c for c in found if c.name == name], path)
+        if not column.unit or column.unit.kind != KINDS[output]:
+            raise InputError(
+                f"In {path}, {name!r} is not in units of a {KINDS[output]}. State them, as in "
+                f"units={{{name!r}: {UNITS[output]!r}}}."
+            )
+    return chosen
+
+
+def recognised(found: list[Column], path: Path) -> tuple[dict[str, Column], list[Finding]]:
+    """The column of each output, and the doubts about which face a temperature belongs to."""
+    candidates: dict[str, list[Column]] = {}
+    findings = []
+    for column in found:
+        if not column.unit or column.unit.kind == "time" or _UNCERTAINTY.search(column.name):
+            continue
+        output = {"mass": "mass_fraction", "rate": "mass_loss_rate"}.get(column.unit.kind)
+        output = output or _face(column.name)
+        if output is None:
+            bare = bool(_BARE.fullmatch(split_header(column.name, "")[0]))
+            findings.append(_about_the_face(column, bare, path))
+            if bare:
+                continue
+        candidates.setdefault(output or "back_temperature", []).append(column)
+    if findings and not candidates:
+        raise InputError(findings[0])
+    if not candidates:
+        raise InputError(
+            f"{path} has no column in units of a mass, a mass-loss rate or a temperature. State "
+            "them with units=."
+        )
+    if "mass_fraction" in candidates:  # A rate beside a mass is the same measurement again.
+        candidates.pop("mass_loss_rate", None)
+    return {output: _only(output, own, path) for output, own in candidates.items()}, findings
+
+
+def _face(name: str) -> str | None:
+    if _BACK.search(name):
+        return "back_temperature"
+    return "surface_temperature" if _FRONT.search(name) else None
+
+
+def _about_the_face(column: Column, left_out: bool, path: Path) -> Finding:
+    fate = "left out" if left_out else "taken as the back's"
+    cause = f"In {path.name}, {column.name!r} does not say where it was measured, and is {fate}."
+    remedy = (
+        f"Name the columns that you want, as in columns={{'back_temperature': {column.name!r}}}."
+    )
+    return Finding("data", cause, remedy)
+
+
+def _only(output: str, candidates: list[Column], path: Path) -> Column:
+    if len(candidates) > 1:
+        names = " and ".join(repr(column.name) for column in candidates)
+        raise InputError(
+            f"In {path}, {names} could each be the {output}. Choose with columns=, and read "
+            "repeated tests one at a time."
+        )
+    return candidates[0]
+
+
+def in_si(column: Column) -> Array:
+    assert column.unit
+    return column.unit.factor * column.values + column.unit.offset
