@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: data demo test test-slow test-oldest lint docs pictures papers bench bench-accuracy bench-kinetics bench-fluxes
+.PHONY: data demo test test-random test-slow test-oldest lint docs pictures papers bench bench-accuracy bench-kinetics bench-fluxes
 
 demo: $(VENV)/.core
 	test -f demo/study.toml || $(BIN)/bayesprop example ablation demo
@@ -10,6 +10,10 @@ demo: $(VENV)/.core
 
 test: $(VENV)/.test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
+# Thousands of random problems against brute force. It takes hours; ARGS="--trials 200" takes less.
+test-random: $(VENV)/.core
+	$(BIN)/python benchmarks/random_trials.py $(ARGS)
 
 test-slow: $(VENV)/.test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m slow -rP

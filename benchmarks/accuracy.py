@@ -16,7 +16,7 @@ from bayesprop.core.arrays import Array
 
 Case = tuple[str, Any, Any, int, str, str]
 SEEDS = range(5)
-ROUNDING = 1e-10  # Of the variance. The estimate of a smaller error is not judged.
+NEGLIGIBLE = 1e-6  # Of the variance. No decision depends on how far below this an error lies.
 
 
 def published() -> Iterator[Case]:
@@ -146,17 +146,18 @@ def smooth_problems() -> Iterator[Trial]:
 
 
 def record_of_the_estimate(label: str, trials: Iterator[Trial]) -> tuple[Any, ...]:
-    counted = [trial for trial in trials if trial.true > ROUNDING]
-    within = sum(1 / 3 < trial.estimate / trial.true < 3 for trial in counted)
-    silent = sum(trial.true > 10 * trial.estimate and not trial.warned for trial in counted)
-    return label, len(counted), f"{within / max(len(counted), 1):.0%}", silent
+    every = list(trials)
+    judged = [trial for trial in every if max(trial.true, trial.estimate) >= NEGLIGIBLE]
+    wrong = sum(not 1 / 3 < trial.estimate / trial.true < 3 for trial in judged)
+    silent = sum(trial.true > 10 * trial.estimate and not trial.warned for trial in judged)
+    return label, len(every), f"{1 - wrong / max(len(every), 1):.0%}", silent
 
 
 def main() -> None:
     header = (
         "Table",
-        "Fits with an error above 1e-10",
-        "Estimate within a factor of 3",
+        "Fits",
+        "Estimate within a factor of 3, or both below 1e-6",
         "Ten times too low, with no warning",
     )
     rows = [

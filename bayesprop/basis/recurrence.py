@@ -11,6 +11,7 @@ from ..core.arrays import Array
 from ..inputs.marginals import Marginal
 
 MAX_DEGREE = 30
+LARGEST_DRIFT = 1e-4  # Of a polynomial's norm.
 _K = np.arange(MAX_DEGREE + 1.0)
 
 
@@ -55,6 +56,7 @@ def stieltjes(z: Array, weights: Array, degree: int = MAX_DEGREE) -> Array:
     result = np.zeros((2, MAX_DEGREE + 1))
     vectors = np.zeros((degree + 1, len(z)))
     vectors[0] = np.sqrt(weights / weights.sum())
+    before = bare = vectors[0]
     for k in range(degree):
         following = z * vectors[k]
         result[0, k] = following @ vectors[k]
@@ -62,6 +64,10 @@ def stieltjes(z: Array, weights: Array, degree: int = MAX_DEGREE) -> Array:
             following -= (vectors[: k + 1] @ following) @ vectors[: k + 1]
         norm = np.linalg.norm(following)
         if norm < 1e-7:  # The measure has only k + 1 points.
+            break
+        # Polynomials are later evaluated by the bare recurrence, which drifts where points crowd.
+        before, bare = bare, ((z - result[0, k]) * bare - result[1, k] * before) / norm
+        if np.linalg.norm(bare - following / norm) > LARGEST_DRIFT:
             break
         result[1, k + 1] = norm
         vectors[k + 1] = following / norm

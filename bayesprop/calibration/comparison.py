@@ -118,7 +118,9 @@ def compare(prediction: Any, measured: Any, *, level: float = 0.95) -> Compariso
     """
     check_between("level", level, 0, 1)
     draws, count = _draws(prediction)
-    several = isinstance(measured, list | tuple) and not all(map(np.isscalar, measured))
+    # A list of numbers is one curve, unless the prediction is one number too.
+    curve = any(field.layout["shape"] for field in draws.values())
+    several = isinstance(measured, list | tuple) and not (curve and all(map(np.isscalar, measured)))
     tests = [_predicted_part(one, draws) for one in (measured if several else [measured])]
     observations = Observations(tests, [None] * len(tests), "measured")
     try:

@@ -11,13 +11,14 @@ from functools import partial
 import numpy as np
 
 from ..basis.frame import Frame
-from ..core.arrays import Array, quadratic
+from ..core.arrays import Array
 from ..core.threads import thread_map
+from .assembly import assemble
 from .compression import Components, compress
 from .contest import LEADING, Contest, Entry, Learner
-from .decoding import NEGLIGIBLE, decoded, overshoot
-from .expansion import Expansion
+from .decoding import decoded, overshoot
 from .fitted import Fitted
+from .hidden import Hidden
 from .kriging import kriging, pc_kriging, rotated_kriging
 from .lars import lars
 from .noise import noise_share
@@ -46,12 +47,16 @@ LEARNERS: dict[str, list[tuple[str, Learner]]] = {
 
 OTHER_FRAME = 1.3  # It must beat the default frame by this factor, or the choice follows chance.
 GOOD_ENOUGH = 1e-6  # Of the variance. Below it, rotations and transforms are not worth their time.
+EXACT = 1e-10  # Of the variance. No fit to a few runs gets so close by luck.
 MOST_ROTATED = 24  # Axes. A metric has the square of this many unknowns.
 CLEARLY_LOWER = 0.8  # Of the error: what a transform must reach to win.
 SPIKY = 0.5  # Of the error. If that much lies in spikes beyond the runs, Kriging gets a turn.
+ROUGH = 1e-3  # Of the variance. With more error than this, it gets a turn at any logarithm.
+SAFER = 0.5  # Of Kriging's error: what a polynomial must then reach, since its risk is one-sided.
 SCREENING_RUNS = 250
 SCREENING_ROUNDS = 4
-IDLE = 1e-3  # Of the squared error. Terms that together hold less are dropped.
+# Of the error. A plain fit is flattered by guessed gaps, and cannot tell where a rest ends.
+HIDDEN_ALLOWANCE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,60 +70,98 @@ class Search:
     rotate: bool = False
 
     def __call__(
-        self, x: Array, y: Array, transforms: Iterable[tuple[Transform, Array]] = ()
+        self,
+        x: Array,
+        y: Array,
+        transforms: Iterable[tuple[Transform, Array]] = (),
+        hidden: Hidden | None = None,
     ) -> Fitted:
         """`transforms` come with the runs as they code them."""
+        smooth = self._smooth(x, y, transforms)
+        if hidden is None or smooth.error < GOOD_ENOUGH:
+            return smooth
+        rival = hidden.fit(self._winner, smooth.expansion.frame, self.probe)
+        if rival is None:
+            return smooth
+        gain = smooth.squared_error.sum() / max(rival.squared_error.sum(), 1e-300)
+        if hidden.too_few(smooth.expansion.frame) and gain > 1 and rival.error > EXACT:
+            return rival.with_error_times(gain)
+        return rival if gain * HIDDEN_ALLOWANCE > 1 else smooth
+
+    def _winner(self, x: Array, y: Array, probe: tuple[Array, Array]) -> Entry:
+        return self._best(x, y, self.learners, probe)[1]
+
+    def _smooth(self, x: Array, y: Array, transforms: Iterable[tuple[Transform, Array]]) -> Fitted:
         plain = self._best(x, y, self.learners)[0]
         if plain.error < GOOD_ENOUGH:
             return plain
         promising = _screened(plain.expansion.frame, x, y, list(transforms))
         if promising is None:
             return plain
-        rival = self._transformed(x, y, *promising, self.learners)
-        wins = rival.squared_error.sum() < CLEARLY_LOWER * plain.squared_error.sum()
-        return rival if wins else plain
+        transform, coded, at_runs = promising
+        rival = self._transformed(x, y, transform, coded, self.learners)
+        expected = rival.squared_error.sum() / plain.squared_error.sum()
+        # Both estimates rest on the tails, and are rough. A gain at the runs is a second opinion.
+        return rival if min(expected, np.sqrt(expected * at_runs)) < CLEARLY_LOWER else plain
 
-    def _best(self, x: Array, y: Array, learners: Learners) -> tuple[Fitted, Entry, Components]:
+    def _best(
+        self, x: Array, y: Array, learners: Learners, probe: tuple[Array, Array] | None = None
+    ) -> tuple[Fitted, Entry, Components]:
+        probe = probe or self.probe
         parts = compress(y, self.level)
-        contest = Contest(x, parts.scores, *self.probe)
+        contest = Contest(x, parts.scores, *probe)
         # The first learner tries every frame, and the rest take the best.
         trials = thread_map(lambda frame: contest.enter(*learners[0], frame), self.frames)
-        first = min(trials, key=lambda one: one.error * (1 if one is trials[0] else OTHER_FRAME))
+        first = min(trials, key=lambda one: one.score * (1 if one is trials[0] else OTHER_FRAME))
         frame = first.fitted.process.frame
         others = [(name, learner, frame) for name, learner in learners[1:]]
-        if self.rotate and first.error > GOOD_ENOUGH and 1 < len(frame.limits) <= MOST_ROTATED:
+        if self.rotate and first.score > GOOD_ENOUGH and 1 < len(frame.limits) <= MOST_ROTATED:
             # Of the frames with these warps, the first is whitened most: the best start.
             whitened = next(own for own in self.frames if own.chart.warps == frame.chart.warps)
             others.append(("kriging", rotated_kriging, whitened))
         rest = thread_map(lambda entrant: contest.enter(*entrant), others)
-        best = contest.winner([first, *sorted(rest, key=lambda entry: entry.error)])
+        best = contest.winner([first, *sorted(rest, key=lambda entry: entry.score)])
         noise = noise_share(contest, [first, *rest], best)
-        return replace(_assemble(best, parts, self.probe), noise=noise), best, parts
+        return replace(assemble(best, parts, probe), noise=noise), best, parts
 
     def _transformed(
         self, x: Array, y: Array, transform: Transform, coded: Array, learners: Learners
     ) -> Fitted:
         fitted, entry, parts = self._best(x, coded, learners)
-        # Each point of the probe gets one of the held-out misses, at the size expected there.
-        points = self.probe[0]
-        sizes = np.sqrt(entry.fitted.variance(points) / entry.level)
-        misses = entry.misses[np.arange(len(points)) % len(entry.misses)] * sizes[:, None]
+        misses = _misses_at(entry, self.probe[0])
         further = ((transform.decode(coded) - y) ** 2).mean(axis=0)
         spikes = np.zeros(len(further))
         if type(transform) is Log:  # The other transforms decode to bounded values.
             spikes = overshoot(fitted.expansion, transform, x, self.probe)
         found = decoded(fitted, transform, misses @ parts.loadings, further + spikes, self.probe)
-        if learners == _KRIGING or spikes.sum() <= SPIKY * found.squared_error.sum():
+        spiky = spikes.sum() > SPIKY * found.squared_error.sum()
+        if learners == _KRIGING or not (spiky or (type(transform) is Log and found.error > ROUGH)):
             return found
         # Kriging levels off beyond its runs, where polynomials take off.
         calm = self._transformed(x, y, transform, coded, _KRIGING)
-        return min(found, calm, key=lambda fit: fit.squared_error.sum())
+        return found if found.squared_error.sum() < SAFER * calm.squared_error.sum() else calm
+
+
+def _misses_at(entry: Entry, points: Array) -> Array:
+    """For each point, a miss of the size expected there, with the shape of a nearby run's."""
+    held = np.flatnonzero(np.nansum(entry.surprises**2, axis=1))
+    if not len(held):
+        return np.zeros((len(points), entry.surprises.shape[1]))
+    parts = entry.fitted.influences(points) * entry.squared_surprises
+    sizes = np.sqrt(parts.sum(axis=1) * entry.fitted.variance(points) * entry.error / entry.level)
+    reach = np.cumsum(parts[:, held], axis=1)
+    marks = np.random.default_rng(0).random(len(points)) * reach[:, -1]
+    shapes = entry.surprises[held[(reach < marks[:, None]).sum(axis=1)]]
+    return shapes * (sizes / np.linalg.norm(shapes, axis=1))[:, None]
 
 
 def _screened(
     frame: Frame, x: Array, y: Array, transforms: Sequence[tuple[Transform, Array]]
-) -> tuple[Transform, Array] | None:
-    """The transform with which a quick fit does best, if that is within its allowance."""
+) -> tuple[Transform, Array, float] | None:
+    """The transform with which a quick fit does best, if that is within its allowance.
+
+    It comes with the coded runs, and with that fit's error over that of the plain one.
+    """
     if not transforms:
         return None
     rows = np.random.default_rng(0).permutation(len(x))[:SCREENING_RUNS]
@@ -136,51 +179,6 @@ def _screened(
         return float(((guesses - y[rows]) ** 2).sum())
 
     plain, *errors = thread_map(left_out, [(None, y), *transforms])
-    errors = [error / transform.allowance for error, (transform, _) in zip(errors, transforms)]
-    return transforms[int(np.argmin(errors))] if min(errors) < plain else None
-
-
-def _assemble(best: Entry, parts: Components, probe: tuple[Array, Array]) -> Fitted:
-    """Components and terms far below the error are dropped. They only slow everything after."""
-    process = best.fitted.process
-    squared_error = quadratic(best.misses.T @ best.misses / len(best.misses), parts.loadings)
-    count, dropped = _needed_components(parts, squared_error)
-    coefficients = best.fitted.coefficients[:, :count]
-    idle = _idle_terms(best, coefficients, probe)
-    coefficients = np.delete(coefficients, idle, axis=0)
-    expansion = Expansion(
-        process.frame,
-        np.delete(process.indices, idle, axis=0),
-        np.column_stack([np.eye(len(coefficients), 1), coefficients]),
-        np.vstack([parts.mean, parts.loadings[:count]]),
-        process.kernel,
-        None if process.kernel is None else best.fitted.z,
-    )
-    variance = expansion.variance(*probe)
-    return Fitted(best.name, expansion, squared_error + dropped, variance, process, best.level)
-
-
-def _needed_components(parts: Components, squared_error: Array) -> tuple[int, Array]:
-    """How many, and the variance of the others at each point of the field."""
-    sizes = (parts.scores**2).mean(axis=0)
-    allowed = NEGLIGIBLE * squared_error + 1e-12 * squared_error.max()
-    dropped = np.zeros(len(squared_error))
-    count = len(sizes)
-    while count > 1:
-        trial = dropped + sizes[count - 1] * parts.loadings[count - 1] ** 2
-        if (trial > allowed).any():
-            break
-        count -= 1
-        dropped = trial
-    return count, dropped
-
-
-def _idle_terms(best: Entry, coefficients: Array, probe: tuple[Array, Array]) -> Array:
-    points, weights = probe
-    process = best.fitted.process
-    values = process.frame.products(process.frame.chart(points), process.indices)
-    errors = np.maximum((best.misses[:, : coefficients.shape[1]] ** 2).mean(axis=0), 1e-300)
-    shares = (coefficients[: values.shape[1]] ** 2 / errors).max(axis=1)
-    shares *= np.maximum(weights @ values**2, 1)
-    order = np.argsort(shares[1:]) + 1
-    return order[np.cumsum(shares[order]) < IDLE]
+    allowed = [error / transform.allowance for error, (transform, _) in zip(errors, transforms)]
+    best = int(np.argmin(allowed))
+    return (*transforms[best], errors[best] / plain) if allowed[best] < plain else None

@@ -1,4 +1,4 @@
-"""Whether an output stays above zero, or below one, so that its bands must too.
+"""Whether an output stays above zero, below one or within its rests, so that its bands must too.
 
 If the truth keeps to a bound, the mean square by which a fit crosses it cannot exceed the fit's
 squared error. A fit that crosses it by more shows that the runs only kept to it by chance.
@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array, blocks
 from .fitted import Fitted
+from .rests import find_rests
 
 MARGIN = 3  # The error estimate is good to this factor.
 MOST_COLUMNS = 200  # Of a larger field, this many are looked at.
@@ -15,6 +16,14 @@ MOST_COLUMNS = 200  # Of a larger field, this many are looked at.
 
 def find_bounds(fitted: Fitted, y: Array, probe: tuple[Array, Array]) -> Array | None:
     """The least and the most that each value can be, or None if nothing bounds any."""
+    found = [own for own in (_zero_and_one(fitted, y, probe), find_rests(y)) if own is not None]
+    if not found:
+        return None
+    floors, ceilings = np.stack(found, axis=1)
+    return np.array([floors.max(axis=0), ceilings.min(axis=0)])
+
+
+def _zero_and_one(fitted: Fitted, y: Array, probe: tuple[Array, Array]) -> Array | None:
     if not np.nanmin(y, initial=np.inf) >= 0:
         return floors_at_rest(y)
     points, weights = probe

@@ -2,11 +2,14 @@
 
 Leave-one-out flatters a fit whose terms or lengths were chosen on the same runs, and exaggerates
 at the outlying points that a good design favours. So each fold chooses afresh without its runs,
-whose residuals then scale that fit's prediction variance, averaged over the inputs.
+and a run's surprise is its residual over the standard deviation that this fit predicted for it.
+The squared error at a point is its prediction variance, times the mean square surprise of the runs
+that influence it. That is averaged over the inputs.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,13 +34,37 @@ ROUNDING = 1e-18  # Of the variance. No rival can improve on it.
 
 @dataclass(eq=False)
 class Entry:
-    """A learner in a frame. `misses` are held-out residuals, scaled to stand for fresh points."""
+    """A learner in a frame.
+
+    `surprises` has a row for each run, NaN if it was never held out. `shares` says how much
+    of the mean prediction variance, or `level`, each run speaks for. Only a winner's differ.
+    """
 
     name: str
     learner: Learner
     fitted: Conditioned
-    misses: Array
+    surprises: Array
     level: float
+    shares: Array | float = 1.0
+
+    @cached_property
+    def misses(self) -> Array:
+        """Rows whose mean square is that of the error at fresh points."""
+        held = ~np.isnan(self.surprises[:, 0])
+        shares = np.broadcast_to(self.shares, len(held))[held]
+        shares = shares / shares.mean()
+        return self.surprises[held] * np.sqrt(self.level * shares)[:, None]
+
+    @property
+    def score(self) -> float:
+        """`error` with an equal share for every run. It is steadier to choose by."""
+        return float(np.nanmean((self.surprises**2).sum(axis=1))) * self.level
+
+    @property
+    def squared_surprises(self) -> Array:
+        """Of each run, over their mean by the `shares`."""
+        squares = (self.surprises**2).sum(axis=1) * self.level / max(self.error, 1e-300)
+        return np.nan_to_num(squares, nan=1.0)
 
     @property
     def error(self) -> float:
@@ -54,41 +81,45 @@ class Contest:
         count = min(len(x), FOLDS_OF_FEW if len(x) <= FEW_RUNS else FOLDS)
         self.folds = [self.order[k::count] for k in range(count)]
 
-    def _learn(
-        self, learner: Learner, frame: Frame, held: Array
-    ) -> tuple[Conditioned, Array, float]:
+    def _learn(self, learner: Learner, frame: Frame, held: Array) -> tuple[Conditioned, float]:
+        """With its level."""
         rows = self.order[~np.isin(self.order, held)][:TUNING_RUNS]
         fitted = Conditioned(learner(frame, self.x[rows], self.y[rows, :LEADING]), self.x, self.y)
-        level = float(self.weights @ fitted.variance(self.probe))
-        return fitted, fitted.residuals * np.sqrt(fitted.precision * level)[:, None], level
+        return fitted, float(self.weights @ fitted.variance(self.probe))
 
     def enter(self, name: str, learner: Learner, frame: Frame) -> Entry:
         """Fit on every run. Until `validate`, the error flatters."""
-        return Entry(name, learner, *self._learn(learner, frame, self.order[:0]))
+        fitted, level = self._learn(learner, frame, self.order[:0])
+        return Entry(name, learner, fitted, fitted.surprises, level)
 
     def validate(self, entry: Entry, rival: float = np.inf) -> Entry | None:
-        """None as soon as the entry is out of reach of `rival`'s error."""
-        misses = np.zeros_like(entry.misses)
-        frame = entry.fitted.process.frame
+        """None as soon as the entry is out of reach of `rival`'s score."""
+
+        def held_out(held: Array) -> Array:
+            fitted, level = self._learn(entry.learner, entry.fitted.process.frame, held)
+            # A process is only known up to a factor, which the two levels bring into line.
+            return fitted.surprises[held] * np.sqrt(level / entry.level)
+
+        surprises = np.full(entry.surprises.shape, np.nan)
         folds = self.folds[:2] if len(self.x) >= MANY_RUNS else self.folds
         for first in range(0, len(folds), 2):
             pair = folds[first : first + 2]
-            found = thread_map(lambda held: self._learn(entry.learner, frame, held)[1][held], pair)
-            misses[np.concatenate(pair)] = np.vstack(found)
-            if (misses**2).sum() / sum(map(len, folds[: first + 2])) > OUT_OF_REACH * rival:
+            surprises[np.concatenate(pair)] = np.vstack(thread_map(held_out, pair))
+            validated = replace(entry, surprises=surprises)
+            if validated.score > OUT_OF_REACH * rival:
                 return None
-        held = misses[np.concatenate(folds)]
-        return Entry(entry.name, entry.learner, entry.fitted, held, entry.level)
+        return validated
 
     def winner(self, entries: Sequence[Entry]) -> Entry:
         best = None
         for entry in entries:
             if best is None:
                 best = self.validate(entry)
-            elif entry.error < PROMISING * best.error and best.error > ROUNDING:
-                rival = self.validate(entry, best.error)
+            elif entry.score < PROMISING * best.score and best.score > ROUNDING:
+                rival = self.validate(entry, best.score)
                 margin = 1.0 if entry.fitted.process.kernel else SPARSE_MARGIN
-                if rival and rival.error < margin * best.error:
+                if rival and rival.score < margin * best.score:
                     best = rival
         assert best is not None
-        return best
+        variances = self.weights * best.fitted.variance(self.probe)
+        return replace(best, shares=variances @ best.fitted.influences(self.probe))

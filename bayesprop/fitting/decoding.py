@@ -45,6 +45,7 @@ def decoded(
         expansion=expansion,
         squared_error=squared_error * live,
         variance=expansion.variance(*probe),
+        coded_error=coded.squared_error,
     )
 
 

@@ -1,6 +1,6 @@
 """One output, fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,13 @@ from ..core.arrays import Array, blocks
 from ..inputs.measure import Inputs
 from .expansion import Expansion
 from .gaps import Gaps
+from .lattice import Lattice
 from .process import Process
+from .transforms import Censored, Log, Transform
+
+UNROUNDED = 0.2  # Of a count's squared error. So much may be the fit's own, however it looks.
+ABOUT_AS_LARGE = 2.5  # The error estimate is good to about this factor.
+SMALL_STEPS = 0.15  # Of the variance, for rounding. An output of only 0 and 1 has a third or more.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +36,21 @@ class Fitted:
     bounds: Array | None = None  # The least and the most that each value can be, as two rows.
     noise: float = 0.0  # The share of the squared error that is the model's own noise.
     unguided_error: float | None = None  # If there was a guide: the `error` without it.
+    coded_error: Array | None = None  # If the runs were transformed: `squared_error` as coded.
+    lattice: Lattice | None = None  # If the output counts.
+    squared_surprises: Array | None = None  # Of the runs, relative to the usual one; see `contest`.
+
+    @property
+    def transform(self) -> Transform | None:
+        return self.expansion.decoder.transform if self.expansion.decoder else None
+
+    @property
+    def unbounded(self) -> Expansion:
+        """The smooth function, which goes on where the output rests at one of its `bounds`."""
+        decoder = self.expansion.decoder
+        if decoder is None or not isinstance(decoder.transform, Censored):
+            return self.expansion
+        return replace(self.expansion, loadings=decoder.coded_loadings, decoder=None)
 
     @property
     def guide(self) -> Guide | None:
@@ -49,6 +70,48 @@ class Fitted:
         missed = float(self.squared_error.sum())
         total = min(self.run_variance, float(self.variance.sum()) + missed)
         return missed / total if total > 0 else 0.0
+
+    @property
+    def beyond_rounding(self) -> Array:
+        """`squared_error`, less what rounding to the `lattice` restores."""
+        if self.lattice is None:
+            return self.squared_error
+        return np.maximum(
+            self.squared_error - self.lattice.variance, UNROUNDED * self.squared_error
+        )
+
+    @property
+    def only_rounded(self) -> bool:
+        """Whether it counts in many small steps, and these explain what the fit misses."""
+        if self.lattice is None:
+            return False
+        rounding = self.lattice.variance * np.count_nonzero(self.variance)
+        missed = self.squared_error.sum()
+        return bool(
+            missed < ABOUT_AS_LARGE * rounding and rounding < SMALL_STEPS * self.variance.sum()
+        )
+
+    def with_error_times(self, factor: float) -> "Fitted":
+        coded = None if self.coded_error is None else factor * self.coded_error
+        return replace(self, squared_error=factor * self.squared_error, coded_error=coded)
+
+    def as_unbounded(self, values: Array) -> Array:
+        """Values of the output, with a column for each, as the `unbounded` function takes them."""
+        return self.transform.encode(values) if isinstance(self.transform, Censored) else values
+
+    def moved(self, values: Array, sizes: Array | float, columns: Array | None = None) -> Array:
+        """Values of the `unbounded` function, moved by `sizes` times its root mean square error."""
+        columns = np.arange(len(self.variance)) if columns is None else columns
+        transform = self.transform
+        if self.coded_error is None or not isinstance(transform, Log | Censored):
+            return values + sizes * np.sqrt(self.beyond_rounding[columns])
+        share = self.beyond_rounding / np.maximum(self.squared_error, 1e-300) if self.lattice else 1
+        shifts = sizes * np.sqrt(share * self.coded_error)[columns] * np.ones(values.shape)
+        return (
+            transform.moved(values, shifts, columns)
+            if isinstance(transform, Log)
+            else values + shifts
+        )
 
     @property
     def complete(self) -> Array:

@@ -12,7 +12,7 @@ from scipy import special
 from ..core.arrays import Array
 from .compression import compress
 
-FEWEST = 5  # Runs in which a value must exist to be fitted at all.
+FEWEST = 5  # Runs in which a value must exist to be fitted, unless that is a quarter of them.
 COMPONENTS = 8  # Of the complete values, from which the holes are filled.
 RIDGE = 0.01  # It keeps both regressions finite when the runs do not determine them.
 NEWTON_STEPS = 25
@@ -29,6 +29,12 @@ class Gaps:
     def absent(self, z: Array, which: Array | slice = slice(None)) -> Array:
         return z @ self.boundaries[1:, which] + self.boundaries[0, which] <= 0
 
+    def moved(self, shift: float) -> "Gaps":
+        """With the log odds of existing raised, except for the values that exist nowhere."""
+        boundaries = self.boundaries.copy()
+        boundaries[0] += shift * boundaries.any(axis=0)
+        return Gaps(self.columns, boundaries)
+
 
 def fill(z: Array, y: Array) -> tuple[Array, Gaps]:
     missing = ~np.isfinite(y)
@@ -42,7 +48,7 @@ def fill(z: Array, y: Array) -> tuple[Array, Gaps]:
     patterns, labels = np.unique(~missing[:, columns], axis=1, return_inverse=True)
     for label, present in enumerate(patterns.T):
         mine = labels.ravel() == label
-        if present.sum() < FEWEST:
+        if present.sum() < min(FEWEST, len(y) / 4):
             filled[:, columns[mine]] = 0
             continue
         known = y[np.ix_(present, columns[mine])]

@@ -22,16 +22,16 @@ WITH_NUGGET = ("regularised", "kriging")
 
 def noise_share(contest: Contest, entries: Sequence[Entry], best: Entry) -> float:
     """How much of the winner's error is noise in the runs, or zero if that is not clear."""
-    if best.error < SMALLEST or len(contest.x) < FEWEST_RUNS:
+    if best.score < SMALLEST or len(contest.x) < FEWEST_RUNS:
         return 0.0
     shares = {
-        entry: _in_nugget(entry.fitted) / best.error
+        entry: _in_nugget(entry.fitted) / best.score
         for entry in entries
         if entry.name in WITH_NUGGET
     }
     plausible = [entry for entry, share in shares.items() if LEAST_SHARE <= share <= MOST_SHARE]
     for entry in plausible:
-        if LEAST_SHARE <= _in_halves(contest, entry) / best.error <= MOST_SHARE:
+        if LEAST_SHARE <= _in_halves(contest, entry) / best.score <= MOST_SHARE:
             # A flexible fit takes some of the noise for signal, so the largest is the best guess.
             return min(max(shares[entry] for entry in plausible), 1.0)
     return 0.0

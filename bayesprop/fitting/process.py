@@ -8,13 +8,14 @@ a prediction (Rasmussen and Williams 2006, chapter 2). The nugget is the varianc
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, spatial
 
 from ..basis.frame import Frame
 from ..core.arrays import Array
 from .expansion import Kernel
 
 FLAT = 1e8  # A prior variance so wide that the term is fitted by least squares.
+NEIGHBOURS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,11 @@ class Conditioned:
         return self.dual / self.precision[:, None]
 
     @property
+    def surprises(self) -> Array:
+        """The `residuals`, each over the standard deviation that the other runs give it."""
+        return self.dual / np.sqrt(self.precision)[:, None]
+
+    @property
     def coefficients(self) -> Array:
         polynomial = np.sqrt(self.process.variances)[:, None] * (self.mixing.T @ self.white)
         return polynomial if self.process.kernel is None else np.vstack([polynomial, self.dual])
@@ -82,6 +88,10 @@ class Conditioned:
             white += cross @ self.root.T
         return white @ self.root, scaled - white @ self.mixing, cross
 
+    def weights(self, x: Array) -> Array:
+        """Each run's weight in the prediction at each point."""
+        return self._weights(self.process.frame.chart(x))[0]
+
     def variance(self, x: Array) -> Array:
         """Prediction variance, as the sum of squares that rounding cannot make negative."""
         process = self.process
@@ -91,6 +101,19 @@ class Conditioned:
             own = weights @ process.kernel(self.z, self.z)
             total += np.maximum(1 + ((own - 2 * cross) * weights).sum(axis=1), 0)
         return total
+
+    def influences(self, x: Array) -> Array:
+        """How far each run's surprise speaks for each point, in rows that sum to one.
+
+        Half goes to the runs on which the prediction rests, and half to the nearest ones. Either
+        alone was less often right, on test functions that are not in the manual's tables.
+        """
+        z = self.process.frame.chart(x)
+        resting = self._weights(z)[0] ** 2 / self.precision + 1e-300
+        ranks = np.arange(1, min(NEIGHBOURS, len(self.z)) + 1)
+        near = np.zeros(resting.shape)
+        np.put_along_axis(near, spatial.KDTree(self.z).query(z, k=ranks)[1], 1 / ranks, axis=1)
+        return (resting / resting.sum(axis=1, keepdims=True) + near / (1 / ranks).sum()) / 2
 
     def covariance(self, x: Array) -> Array:
         """Of the predictions' errors. `variance` is its diagonal."""

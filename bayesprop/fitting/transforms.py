@@ -47,6 +47,16 @@ class Log:
         values[:, self.columns] = self.inverse(logs)
         return values
 
+    def moved(self, values: Array, shifts: Array, columns: Array) -> Array:
+        """The `values` of some `columns`, once their codes have moved by `shifts`."""
+        result = values + shifts
+        _, own, places = np.intersect1d(columns, self.columns, return_indices=True)
+        with np.errstate(all="ignore"):
+            logs = self.forward(values[:, own])
+            moved = self.inverse(logs + shifts[:, own] / self.scales[places])
+        result[:, own] = np.where(np.isfinite(logs), moved, values[:, own])
+        return result
+
 
 class Logit(Log):
     """The same for fractions, with `log(y / (1 - y))`."""
@@ -54,6 +64,35 @@ class Logit(Log):
     name = "logit"
     forward = special.logit
     inverse = special.expit
+
+
+@dataclass(frozen=True, eq=False)
+class Censored:
+    """`w` passes through the values at which the output rests, and `hidden` finds it there.
+
+    An output may leave its floor gently, as `floor + (w - floor) ** power`.
+    """
+
+    floors: Array
+    ceilings: Array
+    power: Array
+    name: ClassVar[str] = "censored"
+    allowance: ClassVar[float] = 1.0
+
+    def encode(self, y: Array) -> Array:
+        return self._bent(y, 1 / self.power, slice(None))
+
+    def unclipped(self, coded: Array, columns: Array | slice = slice(None)) -> Array:
+        return self._bent(coded, self.power, columns)
+
+    def decode(self, coded: Array) -> Array:
+        return self.unclipped(coded).clip(self.floors, self.ceilings)
+
+    def _bent(self, values: Array, power: Array, columns: Array | slice) -> Array:
+        if power == 1:
+            return values
+        above = values - self.floors[columns]
+        return self.floors[columns] + np.sign(above) * np.abs(above) ** power
 
 
 def pointwise_transforms(y: Array) -> Iterator[tuple[Transform, Array]]:

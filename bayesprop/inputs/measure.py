@@ -17,6 +17,7 @@ MOST_DRAWS = 2**17  # Of a Distribution. More would sharpen no statistic that we
 FEWEST_JOINED = 2**15  # Rows. A short chain is repeated, so that what joins it is well resolved.
 # Of a chain, for its autocorrelation. A batch's mean also hides how walkers are interleaved.
 BATCHES = 100
+ABOUT_AS_LONG = 2  # Two estimates of one chain's length agree to this factor.
 FEWEST_IN_ORDER = 30  # Rows. Fewer cannot show an autocorrelation.
 
 
@@ -155,21 +156,27 @@ def chain_lengths(inputs: Inputs) -> Array:
     return _effective_sizes(inputs) if inputs.lengths is None else inputs.lengths
 
 
+def keeps_its_order(chain: Samples) -> bool:
+    """Whether the rows show how short their chains are. A join shuffles all but its first chain."""
+    lengths = chain_lengths(chain)
+    return bool((_effective_sizes(chain) < ABOUT_AS_LONG * lengths).all())
+
+
 def _effective_sizes(chain: Samples) -> Array:
     """Of each parameter: the lesser of Kish's size, and that which its autocorrelation leaves."""
     size = effective_size(chain.merged[1])
     if len(chain) < FEWEST_IN_ORDER:
         return np.full(len(chain.names), size)
     centred = chain.values - chain.weights @ chain.values
-    batches = min(BATCHES, len(chain))
-    starts = np.arange(batches) * len(chain) // batches
-    noise = _variance_of_sum(np.add.reduceat(centred * chain.weights[:, None], starts))
+    noise = variance_of_sum(centred * chain.weights[:, None])
     by_order = chain.weights @ centred**2 / (noise + 1e-300)
     return np.where(np.ptp(chain.values, axis=0) > 0, np.minimum(by_order, size), size)
 
 
-def _variance_of_sum(terms: Array) -> Array:
+def variance_of_sum(centred: Array) -> Array:
     """Of each column, by the initial positive sequence of its autocovariances (Geyer 1992)."""
+    batches = min(BATCHES, len(centred))
+    terms = np.add.reduceat(centred, np.arange(batches) * len(centred) // batches)
     lags = range(len(terms) // 2 * 2)
     products = np.array([(terms[lag:] * terms[: len(terms) - lag]).sum(axis=0) for lag in lags])
     pairs = np.minimum.accumulate((products[::2] + products[1::2]).clip(0))

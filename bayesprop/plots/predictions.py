@@ -237,10 +237,11 @@ def exceedance(
     place = focus(surrogate, output, at)
     field = statistic(surrogate, "mean", output)
     column = np.arange(field.size).reshape(field.shape)[tuple(place[d] for d in field.dims)]
-    draws = surrogate.response.independent_draws
+    name = surrogate.response.name_of(output)
+    draws = surrogate.response.independent_draws[name][column]
     tail = special.expit(np.linspace(special.logit(min(5 / draws, 0.2)), 5, 80))
     values = surrogate.response.sampled(
-        surrogate.response.name_of(output),
+        name,
         lambda v: sampling.quantiles(v, 1 - tail),
         np.array([column]),
     )[:, 0]

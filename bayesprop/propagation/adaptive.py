@@ -7,6 +7,7 @@ side of it are candidates (Echard, Gayton and Lemaire 2011).
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,11 @@ from ..core.arrays import Array, blocks
 from ..design import greedy
 from ..fitting.fitted import Fitted
 from ..fitting.process import Conditioned
-from ..inputs.measure import even_draws
+from ..inputs.distribution import Distribution
+from ..inputs.measure import Inputs, even_draws
 from ..inputs.samples import distinct_rows
-from ..results.sampling import values_at
+from ..results.sampling import cuts, values_at
+from ..results.subsets import climb
 from ..results.surrogate import Surrogate
 
 HEDGE = 0.25  # The share of a plain smooth function's variance, in case the fit is too sure.
@@ -29,6 +32,7 @@ MISSED_COLUMNS = 200
 LIMIT_DRAWS = 2**17
 NEAR_SHARE = 0.05  # Of the draws in the smaller of the two sides of a limit.
 FEWEST_NEAR = 400
+NEAR_IN_A_TAIL = 1000  # Points of a subset simulation, whose chains repeat many.
 
 
 class Focus(NamedTuple):
@@ -36,6 +40,7 @@ class Focus(NamedTuple):
 
     outputs: Sequence[str | None]
     candidates: Callable[[Surrogate], tuple[Array, Array] | None]
+    reached: Callable[[Surrogate], bool] = lambda _: True  # Whether the runs have been there.
 
 
 def adaptive_points(
@@ -106,13 +111,38 @@ def nearest_the_limit(x: Array, margins: Array) -> tuple[Array, Array]:
     return x[rows], np.full(len(rows), 1 / len(rows))
 
 
+def _near_limit(fitted: Fitted, inputs: Inputs, limit: float) -> Array:
+    """The smooth function tells how near a draw is, even where the output rests or counts."""
+    cut = float(cuts(replace(fitted, bounds=None), np.array([limit])).max())
+    smooth = replace(fitted, expansion=fitted.unbounded, bounds=None, lattice=None)
+    x = even_draws(inputs, LIMIT_DRAWS)
+    margins = peaks_at(smooth, x) - cut
+    side = 1 if (margins > 0).mean() < 0.5 else -1
+    if (side * margins > 0).sum() >= FEWEST_NEAR or not isinstance(inputs, Distribution):
+        return nearest_the_limit(x, margins)[0]
+
+    def signed(scores: Array) -> Array:
+        return np.nan_to_num(side * peaks_at(smooth, inputs.from_scores(scores)), nan=-np.inf)
+
+    tail = climb(signed, len(inputs.names), side * cut, seed=0)
+    return inputs.from_scores(tail.nearest(side * cut, NEAR_IN_A_TAIL))
+
+
+def reaches_limits(limits: Mapping[str | None, float], surrogate: Surrogate) -> bool:
+    """Whether the runs' peaks lie on both sides of each limit."""
+    response = surrogate.response
+    for name, limit in limits.items():
+        peaks = np.fmax.reduce(response.outputs[response.name_of(name)].values, axis=1)
+        if not np.fmin.reduce(peaks) <= limit < np.fmax.reduce(peaks):
+            return False
+    return True
+
+
 def near_limits(limits: Mapping[str | None, float], surrogate: Surrogate) -> tuple[Array, Array]:
-    """The draws at which an output's peak is near its limit."""
-    x = even_draws(surrogate.response.known_inputs, LIMIT_DRAWS)
+    """The points at which an output's peak is near its limit."""
+    response = surrogate.response
     near = [
-        nearest_the_limit(
-            x, peaks_at(surrogate.response.fits[surrogate.response.name_of(name)], x) - limit
-        )[0]
+        _near_limit(response.fits[response.name_of(name)], response.known_inputs, limit)
         for name, limit in limits.items()
     ]
     points = np.vstack(near)

@@ -61,7 +61,7 @@ def about_output(name: str, fitted: Fitted, x: Array, y: Array) -> list[Finding]
             "Their statistics hold where they exist, and their indices are NaN; see presence()."
         )
         findings.append(Finding("gaps", cause, remedy))
-    if fitted.noise * fitted.error > NOTABLE_NOISE:
+    if fitted.noise * fitted.error > NOTABLE_NOISE and not fitted.only_rounded:
         remedy = "If it comes from the solver, tighten its tolerances or print more digits."
         findings.append(Finding("noise", about_noise(name, fitted), remedy))
     if jumps(fitted, x, y):
@@ -89,6 +89,12 @@ def about_noise(name: str, fitted: Fitted) -> str:
 def about_error(name: str, fitted: Fitted, runs: int) -> list[Finding]:
     if fitted.error < ACCURATE:
         return []
+    if fitted.lattice and fitted.only_rounded:
+        cause = (
+            f"{name!r} counts in steps of {fitted.lattice.step:g}, which account for its error of "
+            f"{fitted.error:.1%} of the variance."
+        )
+        return [Finding("noise", cause, "Statistics hold, but one prediction can be a step off.")]
     missed = (
         f"The surrogate misses about {min(fitted.error, 1):.1%} of the variance of {name!r} "
         f"(limit {ACCURATE:.0%})"

@@ -9,8 +9,9 @@ from scipy import optimize
 
 from ..core.arrays import Array
 from ..design.greedy import greedy_points
-from ..inputs.measure import Inputs, even_draws
-from ..inputs.samples import distinct_rows
+from ..inputs.measure import Inputs, even_draws, thin
+from ..inputs.samples import Samples, distinct_rows
+from ..results.lengths import POINTS, draws_behind
 from ..results.surrogate import Surrogate
 from ..running.guide import CHAIN_DRAWS
 from ..running.model import Run
@@ -39,6 +40,7 @@ class DesignSearch:
 
     def __init__(self, surrogate: Surrogate, inputs: Inputs, goal: Goal) -> None:
         self.goal = goal
+        self.inputs = inputs
         self.output = surrogate.response.name_of(goal.output)
         self.fitted = surrogate.response.fits[self.output]
         self.sketch = self.fitted
@@ -89,6 +91,14 @@ class DesignSearch:
         nearest = np.argsort(np.abs(self._peaks(value)[rows] - self.goal.limit))[:count]
         return _at(value, self.draws[rows[nearest]])
 
+    def _independent_draws(self, value: float) -> float:
+        if not isinstance(self.inputs, Samples):
+            return len(self.draws)
+        rows, weights = thin(np.ones(len(self.draws)), POINTS)
+        peaks = np.nan_to_num(self._peaks(value)[rows, None])
+        behind = draws_behind(self.inputs, self.draws[rows], weights, peaks, np.ones((1, 1)))
+        return min(behind.item(), len(self.draws))
+
     def confirmed(self, points: Array, runs: list[Run]) -> xr.Dataset:
         """The answer, without the bias that the true `runs` at the confirming `points` show."""
         limit = self.goal.limit
@@ -105,6 +115,7 @@ class DesignSearch:
             "predicted": ("run", predicted),
             "true": ("run", true),
             "spread": self._peaks(first).std(),
+            "independent_draws": self._independent_draws(first),
         }
         return xr.Dataset(variables, {"design": grid}, self.attrs())
 

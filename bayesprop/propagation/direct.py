@@ -36,7 +36,9 @@ def from_draws(fitter: Fitter, x: Array, runs: list[Run]) -> Direct:
     if len(rows) < FEWEST_RUNS:
         raise ModelError(f"Only {len(rows)} distinct runs succeeded. Mend the model, or add runs.")
     fits = {
-        name: replace(fitter(points[rows], field.values[rows]), process=None)
+        name: replace(
+            fitter(points[rows], field.values[rows]), process=None, squared_surprises=None
+        )
         for name, field in outputs.items()
     }
     findings = checks.about_inputs(inputs) + gather([run.findings for run in runs])

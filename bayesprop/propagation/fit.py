@@ -169,7 +169,7 @@ def build(
     for name, field in outputs.items():
         advance("Fitting", len(fits), len(outputs))
         fitted = fitter(x, field.values, weights, clock_of(field.layout))
-        fits[name] = fitter.with_bounds(fitted, field.values)
+        fits[name] = fitter.confined(fitted, x, field.values)
         notes += checks.about_output(name, fits[name], x, field.values)
     advance("Fitting", len(fits), len(outputs))
     return Surrogate(fitter.inputs, x, outputs, fits, list(failures), list(notes))

@@ -22,9 +22,12 @@ from ..fitting.bounds import find_bounds
 from ..fitting.compression import varies
 from ..fitting.expansion import Expansion
 from ..fitting.fitted import Fitted, variance_of_runs
+from ..fitting.hidden import Hidden
 from ..fitting.jumps import jumps
+from ..fitting.lattice import Lattice, find_lattice
 from ..fitting.sparse import ladder
 from ..fitting.transforms import Transform, pointwise_transforms
+from ..inputs.discrete import discrete_values
 from ..inputs.measure import Inputs, cloud
 from ..running.guide import start_guide
 
@@ -108,15 +111,17 @@ class Fitter:
         self, x: Array, y: Array, weights: Array | None = None, clock: Clock | None = None
     ) -> Fitted:
         """`y` has a row for each run, with NaN for its gaps."""
-        whole = np.isfinite(y).all()
+        missing = ~np.isfinite(y)
+        whole = not missing.any()
         filled = y if whole else gaps.fill(self.frame.chart(x), y)[0]
+        hidden = Hidden(x, filled, missing) if y.shape[1] <= MOST_TRANSFORMED else None
         run_variance = variance_of_runs(y)
-        fitted = replace(self._whole(x, filled, weights, clock), run_variance=run_variance)
+        fitted = replace(self._whole(x, filled, weights, clock, hidden), run_variance=run_variance)
         if self.guide:
             fitted = replace(fitted, unguided_error=fitted.error)
             if fitted.error > EXACT and len(x) <= MOST_RUNS:
                 transforms = list(self._transforms(filled, clock))
-                rivals = [search(x, filled, transforms) for search in self._guided_searches]
+                rivals = [search(x, filled, transforms, hidden) for search in self._guided_searches]
                 rival = min(rivals, key=lambda fit: fit.squared_error.sum())
                 rival = replace(rival, method=f"guided {rival.method}", run_variance=run_variance)
                 if rival.error < GUIDED_MARGIN * fitted.error:
@@ -127,11 +132,22 @@ class Fitter:
             fitted = replace(fitted, noise=0.0)
         return fitted
 
-    def with_bounds(self, fitted: Fitted, y: Array) -> Fitted:
+    def confined(self, fitted: Fitted, x: Array, y: Array) -> Fitted:
+        """With the bounds and the lattice that the runs keep to."""
         probe = self._guided_searches[0].probe if fitted.guide else self.probe
-        return replace(fitted, bounds=find_bounds(fitted, y, probe))
+        return replace(fitted, bounds=find_bounds(fitted, y, probe), lattice=self._lattice(x, y))
 
-    def _whole(self, x: Array, y: Array, weights: Array | None, clock: Clock | None) -> Fitted:
+    def _lattice(self, x: Array, y: Array) -> Lattice | None:
+        if (lattice := find_lattice(y)) is None:
+            return None
+        # Runs on a grid give evenly spaced values of an output that is not a count.
+        discrete = discrete_values(self.inputs)
+        continuous = [k for k, name in enumerate(self.inputs.names) if name not in discrete]
+        return None if any(find_lattice(x[:, [k]]) for k in continuous) else lattice
+
+    def _whole(
+        self, x: Array, y: Array, weights: Array | None, clock: Clock | None, hidden: Hidden | None
+    ) -> Fitted:
         if not varies(y).any():
             constant = np.zeros((1, len(self.frame.limits)), dtype=np.int16)
             expansion = Expansion(self.frame, constant, None, y[:1].copy())
@@ -140,7 +156,7 @@ class Fitter:
         if method == "auto" and (self.by_hand or len(x) > MOST_RUNS):
             method = "lars"
         if method in LEARNERS:
-            return self._learned(method, x, y, clock)
+            return self._learned(method, x, y, clock, hidden)
         weights = np.full(len(x), 1 / len(x)) if weights is None else weights
         weights = weights if method == "projection" else np.abs(weights) / np.abs(weights).sum()
         frame = self._integrated(x, weights) if method == "projection" else self.frame
@@ -162,7 +178,9 @@ class Fitter:
         alike = (frame for frame in frames if len(frame.limits) == len(self.frame.limits))
         return min(alike, key=lambda frame: np.abs(weights @ frame.chart(x)).max())
 
-    def _learned(self, method: str, x: Array, y: Array, clock: Clock | None = None) -> Fitted:
+    def _learned(
+        self, method: str, x: Array, y: Array, clock: Clock | None, hidden: Hidden | None
+    ) -> Fitted:
         if len(x) > MOST_RUNS:
             raise InputError(f"method={method!r} takes at most {MOST_RUNS:,} runs. Use 'lars'.")
         learners = LEARNERS[method]
@@ -173,7 +191,9 @@ class Fitter:
             stated: dict[str, Any] = {"candidates": terms, "most": self.max_terms}
             learners = [(name, partial(fit, **stated)) for name, fit in learners]
         search = Search(learners, frames, self.probe, self._level, rotate=method == "auto")
-        return search(x, y, self._transforms(y, clock) if method == "auto" else ())
+        if method != "auto":
+            return search(x, y)
+        return search(x, y, self._transforms(y, clock), hidden)
 
     @property
     def _level(self) -> float:

@@ -31,6 +31,7 @@ FEWEST_FOR_A_STOP = 12
 FAR_OFF = 30
 BOLD_GROWTH = 1.6
 CAREFUL_GROWTH = 1.25
+MOST_CHECKS = 2  # Further batches for a limit that no run has reached. It may be out of reach.
 # A tolerance far below the model's noise is given up, once enough runs have shown that noise.
 RUNS_TO_JUDGE_NOISE = 80
 NOISE_OVER_TOLERANCE = 5
@@ -110,16 +111,21 @@ class Growing:
             count = 2 * len(fitter.candidates(10)[0])
         # Runs that are paid for all count, whatever the tolerance.
         count = min(max(count, len(campaign.plan)), self.most_runs)
+        checks = 0
         while True:
             surrogate = assemble(fitter, *campaign.grow(count))
             unmet = [
                 fitted for fitted in surrogate.response.fits.values() if fitted.error > tolerance
             ]
-            if not unmet or count == self.most_runs or surrogate.runs < count:
+            if count == self.most_runs or surrogate.runs < count:
                 return surrogate
-            if count >= RUNS_TO_JUDGE_NOISE and all(_too_noisy(one, tolerance) for one in unmet):
+            if not unmet:
+                checks += 1
+                if not self.focus or self.focus.reached(surrogate) or checks > MOST_CHECKS:
+                    return surrogate
+            elif count >= RUNS_TO_JUDGE_NOISE and all(_too_noisy(one, tolerance) for one in unmet):
                 return surrogate
-            far_off = max(fitted.error for fitted in unmet) > FAR_OFF * tolerance
+            far_off = any(fitted.error > FAR_OFF * tolerance for fitted in unmet)
             growth = BOLD_GROWTH if far_off else CAREFUL_GROWTH
             count = min(max(int(count * growth), count + 1), self.most_runs)
             campaign.adapt(surrogate, count, self.focus)

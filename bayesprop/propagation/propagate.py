@@ -17,7 +17,7 @@ from ..inputs.measure import Inputs, check_inputs
 from ..results.surrogate import Surrogate
 from ..running.model import Model, as_model
 from ..running.runner import Runner, running
-from .adaptive import Focus, near_limits
+from .adaptive import Focus, near_limits, reaches_limits
 from .campaign import Campaign
 from .fit import deliver
 from .options import Fitter
@@ -65,7 +65,8 @@ def propagate(
         A cheap model of the same parameters, whose outputs serve as coordinates. It may be crude,
         and have other outputs. It runs about 10,000 times, which `runs` does not count.
     limit : float, or one for each of some outputs by name, optional
-        The later runs go where the output's peak is near this, which sharpens `exceedance` there.
+        The later runs go where the output's peak is near this, which sharpens `exceedance` there
+        and checks an event that is too rare for the other runs to reach.
         A model with several outputs needs the name, as in `{"temperature": 450}`.
     seed : int
     executor : concurrent.futures.Executor or Dask client, optional
@@ -137,7 +138,9 @@ def _focus_on(limit: float | Mapping[str, float] | None) -> Focus | None:
     limits: dict[Any, float] = dict(limit) if isinstance(limit, Mapping) else {None: limit}
     for value in limits.values():
         check_between("limit", value, -np.inf, np.inf)
-    return Focus(list(limits), partial(near_limits, limits)) if limits else None
+    if not limits:
+        return None
+    return Focus(list(limits), partial(near_limits, limits), partial(reaches_limits, limits))
 
 
 class Site(NamedTuple):

@@ -14,9 +14,8 @@ from ..core.findings import Finding, merge, warn
 from ..core.listening import listening
 from ..core.summary import Summary
 from ..inputs.distribution import Distribution
-from ..inputs.measure import Inputs, check_inputs, effective_draws, even_draws, join
+from ..inputs.measure import Inputs, check_inputs, even_draws, join
 from ..inputs.samples import Samples
-from ..results.exceedance import FEWEST_IN_A_TAIL
 from ..results.surrogate import Surrogate
 from ..running.model import Model, Run, as_model
 from ..running.model_warnings import gather
@@ -28,6 +27,7 @@ from .options import Fitter
 from .plans import Budget, Growing
 from .propagate import Site, carry_out
 
+FEWEST_IN_A_TAIL = 10  # Independent draws. With fewer, its probability is off by a third or more.
 LARGEST_MISS = 0.3  # Of the spread. A confirming run that misses by more shows more than a bias.
 LEVELLED_OFF = 0.01  # Of its mean slope. An output that rises more slowly has all but peaked.
 
@@ -182,7 +182,7 @@ def size(
             f"No {variable} between {between[0]:g} and {between[1]:g} just meets the limit "
             f"{limit:g}: at the ends, that quantile is {details.attrs['ends']}. Widen the range."
         )
-    findings = _about_tail(inputs, probability)
+    findings = _about_tail(float(details["independent_draws"]), probability)
     details["independent"] = np.nan
     if compare:
         with listening() as heard:
@@ -230,8 +230,8 @@ class _Sizer:
         return Sizing(details, surrogate)
 
 
-def _about_tail(inputs: Inputs, probability: float) -> list[Finding]:
-    if min(probability, 1 - probability) * min(effective_draws(inputs), DRAWS) >= FEWEST_IN_A_TAIL:
+def _about_tail(draws: float, probability: float) -> list[Finding]:
+    if min(probability, 1 - probability) * draws >= FEWEST_IN_A_TAIL:
         return []
     cause = f"Too few independent draws lie beyond probability {probability:g} to resolve it."
     remedy = "Run a longer chain, or size for a milder probability and add a margin."

@@ -14,6 +14,7 @@ from .estimates import Estimate
 
 MOST_DRIVERS = 3
 LEAST_SHARE = 0.05  # Of the variance. A smaller driver is not named.
+CLEAR_ODDS = 0.5  # A limit is only called met if the chance of missing it is surely below this.
 NOT_REACHED = "not reached"
 
 
@@ -81,7 +82,10 @@ def _share(share: float, estimate: Estimate) -> str:
         return f"{share:.0%}"
     if min(share, 1 - share) < one_draw:
         return "nearly all" if share > 0.5 else "nearly none"
-    error = np.sqrt(share * (1 - share) * one_draw)
+    return _percent(share, np.sqrt(share * (1 - share) * one_draw))
+
+
+def _percent(share: float, error: float) -> str:
     return f"{earned(100 * share, 1000 * error)}%"  # One digit of the error is enough.
 
 
@@ -95,15 +99,19 @@ def _about_limits(estimate: Estimate) -> list[str]:
         for words, limit in limits.items()
         if limit is not None
     )
-    count = estimate.independent_draws
-    if min(probability, 1 - probability) * count < 1:
+    error = estimate.error
+    rarer = min(probability, 1 - probability)
+    if rarer * estimate.independent_draws < 1 and 3 * error < CLEAR_ODDS:
         verb = "met" if probability > 0.5 else "missed"
         otherwise = "missing" if probability > 0.5 else "meeting"
         # The rule of three: what no draw shows can still happen this often (Hanley 1983).
-        odds = earned(count / 3, count / 3)
-        chance = f"The chance of {otherwise} it is under 1 in {odds}."
+        odds = 1 / (rarer + 3 * error)
+        chance = f"The chance of {otherwise} it is under 1 in {earned(odds, odds)}."
         return [f"The limit of {stated} is {verb}.", chance]
-    return [f"The limit of {stated} is met with a probability of {_share(probability, estimate)}."]
+    return [
+        f"The limit of {stated} is met with a probability of {_percent(probability, error)}.",
+        f"Its standard error is {_percent(error, error)}.",
+    ]
 
 
 def _about_measurement(surrogate: Surrogate, estimate: Estimate) -> list[str]:

@@ -31,6 +31,8 @@ class Estimate:
     units: str
     independent_draws: float
     still_rising: bool
+    probability: float = np.nan  # That the limits are met, if there are any.
+    error: float = np.nan  # Of that probability.
     shares: pd.Series | None = None
 
     @property
@@ -52,17 +54,6 @@ class Estimate:
         if not len(finite) or np.ptp(finite) <= CONSTANT * np.abs(finite).max():
             return 0.0
         return float(np.ptp(np.quantile(finite, LEVELS)) or np.ptp(finite)) / 2
-
-    @property
-    def probability(self) -> float:
-        """That the limits are met, among the draws in which the quantity exists. NaN if none."""
-        upper = self.quantity.limit
-        lower = self.quantity.lower_limit
-        if (upper is None and lower is None) or not len(self.existing):
-            return np.nan
-        below = self.existing <= (np.inf if upper is None else upper)
-        above = self.existing >= (-np.inf if lower is None else lower)
-        return float(np.mean(below & above))
 
 
 def estimates(surrogate: Surrogate, quantities: Mapping[str, Quantity]) -> list[Estimate]:
@@ -90,7 +81,7 @@ def _estimate(surrogate: Surrogate, name: str, quantity: Quantity) -> Estimate:
     except InputError as error:
         raise InputError(f"In the quantity {name!r}: {error}") from None
     output = response.name_of(quantity.output)
-    independent = min(response.independent_draws, len(draws))
+    independent = min(response.typical_draws(output), len(draws))
     runs = quantity.cut(response.outputs[output].layout, response.outputs[output].values)
     time = time_of(runs)
     rising = False
@@ -104,7 +95,13 @@ def _estimate(surrogate: Surrogate, name: str, quantity: Quantity) -> Estimate:
         warn(Finding("model", cause, remedy))
     if quantity.reaches is not None and np.isinf(draws).any():
         _check_runs_long_enough(name, quantity, float(runs[runs.dims[1]].max()))
-    return Estimate(name, quantity, output, draws.values, draws.attrs["units"], independent, rising)
+    units = draws.attrs["units"]
+    estimate = Estimate(name, quantity, output, draws.values, units, independent, rising)
+    if quantity.limit is not None or quantity.lower_limit is not None:
+        chance = quantity.probability(surrogate)
+        estimate.probability = float(chance["probability"])
+        estimate.error = float(chance["error"])
+    return estimate
 
 
 def _check_runs_long_enough(name: str, quantity: Quantity, end: float) -> None:

@@ -49,6 +49,7 @@ def _of_quantity(estimate: Estimate) -> dict[str, Any]:
     row: dict[str, Any] = {"quantity": estimate.name, "units": estimate.units}
     row |= {f"quantile {level}": value for level, value in zip(LEVELS, estimate.band)}
     row["probability of meeting the limit"] = estimate.probability
+    row["its standard error"] = estimate.error
     if estimate.shares is not None:
         row |= {f"shapley {name}": share for name, share in estimate.shares.items()}
     return row

@@ -1,6 +1,6 @@
 """The numbers that a report is asked for: each is one value for each draw of the inputs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import Any
@@ -10,9 +10,11 @@ import xarray as xr
 
 from ..core.arrays import Array
 from ..core.errors import InputError, check_between, check_choice
+from ..core.findings import warn
 from ..results.surrogate import Surrogate
 from ..running.outputs import Layout, is_time, label
 from ..sensitivity.shares import check_surrogate
+from .limits import Limits
 
 TAKES = ("peak", "minimum", "final")
 ROUNDING = 1e-9  # Of a step of the grid. A place this near to a node is that node.
@@ -32,6 +34,8 @@ class Quantity:
         The highest or the lowest value of what `at` leaves, or that at the last time.
     reaches : float, optional
         In place of `take`: the quantity is the first time at which the output reaches this value.
+        It is reached from the side on which the runs start, or if they start on both, in the
+        direction in which they move. A draw that starts past it reaches it at the first time.
     limit, lower_limit : float, optional
         The most and the least that the quantity may be. The report gives the chance that it is.
 
@@ -80,15 +84,40 @@ class Quantity:
 
         It is NaN where the output does not exist, and infinite where `reaches` is never reached.
         """
-        check_surrogate(surrogate)
-        response = surrogate.response
-        name = response.name_of(self.output)
-        layout = response.outputs[name].layout
-        left = self.cut(layout, response.outputs[name].values[:1])
-        self._check_leaves_one_number(name, left)
-        values = response.reduced(name, partial(self._reduce, layout))
+        name, reduce = self._reducer(surrogate)
+        field = surrogate.response.outputs[name]
+        left = self.cut(field.layout, field.values[:1])
         source = left if self.reaches is None else left[left.dims[1]]
+        values = surrogate.response.reduced(name, reduce)
         return xr.DataArray(values, dims="sample", attrs={"units": source.attrs.get("units", "")})
+
+    def probability(self, surrogate: Surrogate) -> xr.Dataset:
+        """The "probability" that the limits are met, and its standard "error".
+
+        It holds among the draws in which the quantity exists. The error holds that of the
+        surrogate, of the sampling, and of the length of a chain.
+        """
+        if self.limit is None and self.lower_limit is None:
+            raise InputError("A probability needs a limit. Give the quantity limit or lower_limit.")
+        name, reduce = self._reducer(surrogate)
+        limits = Limits(self.lower_limit, self.limit)
+        chances = limits.chances(surrogate.response, name, reduce)
+        event = f"Missing the limit of {limits}"
+        if chances.rarer.any():  # Where no draw misses it, the error alone gives the bound.
+            warn(*surrogate.response.about_chances(name, chances, [event]))
+        return xr.Dataset(
+            {"probability": chances.probability.item(), "error": chances.error.item()}
+        )
+
+    def _reducer(self, surrogate: Surrogate) -> tuple[str, Callable[[Array], Array]]:
+        """The output's name, and the function from its flat rows to this quantity."""
+        check_surrogate(surrogate)
+        name = surrogate.response.name_of(self.output)
+        values, layout = surrogate.response.outputs[name]
+        runs = self.cut(layout, values)
+        self._check_leaves_one_number(name, runs)
+        way = 0 if self.reaches is None else _way_to(self.reaches, runs.values)
+        return name, partial(self._reduce, layout, way)
 
     def cut(self, layout: Layout, values: Array) -> xr.DataArray:
         """Flat rows of the output, labelled and taken `at` the place."""
@@ -109,11 +138,11 @@ class Quantity:
         elif dims and self.take is None:
             raise InputError(f"{varies} Say where with at, or add take or reaches.")
 
-    def _reduce(self, layout: Layout, values: Array) -> Array:
+    def _reduce(self, layout: Layout, way: int, values: Array) -> Array:
         rows = self.cut(layout, values)
         table = rows.values.reshape(len(rows), -1)
         if self.reaches is not None:
-            return _first_crossing(table, rows[rows.dims[1]].values, self.reaches)
+            return _first_crossing(table, rows[rows.dims[1]].values, self.reaches, way)
         if self.take == "peak":
             return np.fmax.reduce(table, axis=1)
         if self.take == "minimum":
@@ -144,9 +173,21 @@ def _at(rows: xr.DataArray, dim: str, place: Any) -> xr.DataArray:
     return first.copy(data=(1 - share) * first.values + share * second.values)
 
 
-def _first_crossing(table: Array, times: Array, level: float) -> Array:
-    """When each row first gets to `level`, from the side on which it starts."""
-    to_go = (level - table) * np.sign(level - table[:, :1])
+def _way_to(level: float, runs: Array) -> int:
+    """1 if the output rises to the level, and -1 if it falls to it."""
+    runs = runs[np.isfinite(runs[:, 0])]
+    sides = np.unique(np.sign(level - runs[:, 0]))
+    if len(sides) == 1 and sides[0]:
+        return int(sides[0])
+    # The runs start on both sides of it, so their own course decides.
+    rise = np.fmax.reduce(runs, axis=1) - runs[:, 0]
+    fall = runs[:, 0] - np.fmin.reduce(runs, axis=1)
+    return 1 if rise.sum() >= fall.sum() else -1
+
+
+def _first_crossing(table: Array, times: Array, level: float, way: int) -> Array:
+    """When each row first gets to `level`. One that starts past it is there at once."""
+    to_go = (level - table) * way
     there = to_go <= 0
     after = there.argmax(axis=1)
     before = np.maximum(after - 1, 0)

@@ -122,12 +122,14 @@ def _of_surrogates(surrogates: Sequence[Surrogate]) -> dict[str, Evidence]:
         absent = Evidence("This report holds no propagation.", checked=False)
         return dict.fromkeys(("surrogate", "extrapolation"), absent)
     error, name = max((float(e), str(name)) for s in surrogates for name, e in s.error.items())
+    counts = any(fit.only_rounded for s in surrogates for fit in s.response.fits.values())
+    rounding = ", unless it is the rounding of a count" if counts else ""
     reaches = [reach(Fitter(surrogate.inputs), surrogate.points) for surrogate in surrogates]
     farthest = max(reaches, key=lambda found: (not found.covered, found.distance))
     return {
         "surrogate": Evidence(
             f"The {surrogates[0].response.error_name} is at worst {error:.1e} of the variance, "
-            f"for {name} (limit {ACCURATE:.0e})."
+            f"for {name} (limit {ACCURATE:.0e}{rounding})."
         ),
         "extrapolation": Evidence(
             f"{farthest} This covers the parameters, not conditions unlike those measured."

@@ -1,15 +1,17 @@
 """A cheap model's statistics, taken from its own runs at random draws."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-import xarray as xr
 
 from ..core.arrays import Array
 from ..inputs.measure import stratified
-from . import exceedance, sampling
+from ..inputs.samples import Samples
+from . import sampling
+from .chances import Chances, sampling_error
+from .lengths import independent_draws
 from .response import Response, Statistic
 from .surrogate import Surrogate
 
@@ -18,9 +20,18 @@ class DirectResponse(Response):
     title: ClassVar[str] = "Direct sampling"
     error_name: ClassVar[str] = "sampling error"
 
-    @property
-    def independent_draws(self) -> float:
-        return min(super().independent_draws, len(self.points))
+    @cached_property
+    def independent_draws(self) -> dict[str, Array]:
+        """A chain's rows are used once. Other draws add a sampling error of their own."""
+        own = {name: independent_draws(fit, self.inputs) for name, fit in self.fits.items()}
+        count = len(self.points)
+        unused = 1.0
+        if isinstance(self.inputs, Samples) and not np.ptp(self.inputs.weights):
+            unused -= count / len(self.inputs)
+        return {name: 1 / (1 / draws + unused / count) for name, draws in own.items()}
+
+    def draws_behind(self, name: str, happened: Array) -> float:
+        return self.typical_draws(name)
 
     def method(self, name: str) -> str:
         return "direct"
@@ -59,10 +70,27 @@ class DirectResponse(Response):
     def presence(self, name: str) -> Array:
         return np.isfinite(self.outputs[name].values).mean(axis=0)
 
-    def exceedance(self, name: str, levels: Array, seed: int) -> Array:
-        table = self.sampled(name, partial(exceedance.counts, thresholds=levels))
-        remedy = "Raise runs, or fit a surrogate" if self.fits[name].variance.any() else ""
-        return exceedance.from_counts(table, levels, self.independent_draws, remedy)
+    def reduced_otherwise(
+        self, name: str, reduce: Callable[[Array], Array], near: Array
+    ) -> list[Array]:
+        return []
+
+    def _moments_missed(self, name: str) -> Array:
+        return np.zeros(self.moments[name].shape)
+
+    def _quantiles_missed(self, name: str, levels: Array, centre: Array) -> Array:
+        return np.zeros(centre.shape)
+
+    def exceedance(self, name: str, levels: Array, seed: int) -> Chances:
+        probability = self.sampled(name, lambda v: (v > levels[:, None, None]).mean(axis=2))
+        draws = self._existing_draws(name) * np.ones(probability.shape)
+        none = np.zeros(probability.shape)
+        values = self.outputs[name].values
+        varies = np.fmax.reduce(values) > np.fmin.reduce(values)
+        return Chances(probability, sampling_error(probability, draws), none, draws * varies, none)
+
+    def _more_draws(self, name: str) -> str:
+        return "Raise runs, or fit a surrogate"
 
     def covariance(self, first: str, second: str) -> Array:
         one = self.outputs[first].values
@@ -79,18 +107,3 @@ class Direct(Surrogate):
     """
 
     _response_type: ClassVar[type[Response]] = DirectResponse
-
-    def quantile_error(self, levels: Any) -> xr.Dataset:
-        """The standard error of `quantile`, from the order statistics on either side of it."""
-        own = self._quantile_levels(levels)
-        two_errors = 2 * np.sqrt(own * (1 - own) / len(self.points))
-
-        def at(name: str, shifted: Array) -> Array:
-            quantiles = partial(sampling.quantiles, levels=shifted.clip(0, 1))
-            return self.response.sampled(name, quantiles)
-
-        def compute(name: str) -> Array:
-            return (at(name, own + two_errors) - at(name, own - two_errors)) / 4
-
-        errors = self._each(compute, {"quantile": own})
-        return errors if np.ndim(levels) else errors.squeeze("quantile")

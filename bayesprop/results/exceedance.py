@@ -1,104 +1,172 @@
 """Probabilities of exceeding thresholds, by sampling the surrogate.
 
-A probability p from n independent draws has the standard error sqrt(p (1 - p) / n). Its reliability
-index is the normal score beyond which p lies. Rare tails go to `subsets`.
+The draws are those of its smooth function, and each threshold becomes the cut that this function
+must pass. Moving the cut by the surrogate's miss gives that part of the error. Rare tails go to
+`subsets`.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import special
 
-from ..core.arrays import Array
-from ..core.findings import Finding, warn
+from ..core.arrays import Array, ratio
 from ..fitting.fitted import Fitted
+from ..fitting.rests import find_rests
 from ..inputs.distribution import Distribution
-from ..inputs.measure import Inputs, effective_draws
 from ..inputs.samples import Samples
-from .sampling import draws_for, over_draws, values_at
-from .subsets import small_probabilities
+from . import sampling
+from .chances import Chances, sampling_error
+from .lengths import draws_shown_by
+from .misses import Misses, farthest
+from .subsets import climb
 
 BATCH = 2**17
-FEWEST_IN_A_TAIL = 10  # Independent draws. With fewer, its probability is off by a third or more.
 ENOUGH = 400  # Exceedances, for a sampling error of 5%.
 FEW_OUTPUTS = 8  # Each needs a subset simulation of its own, so a larger field gets plain draws.
+FAR_BEYOND = 10  # Times the surrogate's error.
+NEAR_A_CUT = 200  # Points of a rare tail, at which the surrogate's miss is found.
 
 
-def counts(values: Array, thresholds: Array) -> Array:
-    """For each output, the draws above each threshold, and then all its draws."""
-    above = [(values > level).sum(axis=1) for level in thresholds]
-    return np.array([*above, np.full(len(values), values.shape[1])], dtype=float)
+def exceedance(
+    misses: Misses, runs: Array, thresholds: Array, independent: Array, seed: int
+) -> Chances:
+    """`independent` holds the independent draws behind each value, if the inputs limit them."""
+    fitted = misses.fitted
+    rests = find_rests(runs)
+    cuts = _cuts(fitted, thresholds, rests)
+    sizes = misses.sizes_at(cuts)
+    ends = fitted.as_unbounded(np.array([np.fmin.reduce(runs), np.fmax.reduce(runs)]))
+    levels = np.vstack([cuts, *(fitted.moved(cuts, side * sizes) for side in (-1, 1)), ends])
+    inputs = fitted.known_over(misses.inputs)
+    if isinstance(inputs, Distribution):
+        by_subsets = len(fitted.variance) <= FEW_OUTPUTS and not fitted.gaps
+        tables = _of_fresh_draws(misses, inputs, levels, len(cuts), by_subsets, seed)
+        independent = tables[0][-1]
+    else:
+        by_subsets = False
+        x = sampling.draws_for(fitted, inputs)
+        tables = np.array([_counts(one, x, levels) for one in (fitted, *misses.other_gaps)])
+        if inputs is misses.inputs:
+            independent = np.maximum(independent, _draws_shown(fitted, inputs, x, cuts, tables[0]))
+    shares, *with_other_gaps = (table[:-1] / table[-1] for table in tables)
+    probability, lowered, raised = np.split(shares[:-2], 3)
+    of_gaps = farthest(probability, [other[: len(cuts)] for other in with_other_gaps])
+    draws = np.minimum(tables[0][-1], independent) * np.ones(cuts.shape)
+    draws[np.isinf(cuts) | (fitted.variance == 0)] = 0
+    chances = Chances(
+        probability,
+        sampling_error(probability, draws),
+        np.hypot(farthest(probability, [lowered, raised]), of_gaps),
+        draws,
+        np.where(probability < 0.5, shares[-1], 1 - shares[-2]),
+    )
+    if by_subsets:
+        assert isinstance(inputs, Distribution)
+        _resolve_rare(chances, misses, inputs, cuts, ends, seed)
+    chances.by_sampling[:, _dormant(fitted, runs, rests)] = _unseen(chances, fitted, len(runs))[
+        :, None
+    ]
+    return chances
 
 
-def exceedance(fitted: Fitted, inputs: Inputs, thresholds: Array, seed: int) -> Array:
-    """Probability, its standard error and the reliability index: (3, thresholds, outputs)."""
-    counted = partial(counts, thresholds=thresholds)
-    if isinstance(inputs, Samples) or fitted.guide:
-        table = over_draws(fitted, draws_for(fitted, inputs), counted)
-        draws = min(effective_draws(inputs), len(fitted.guide.draws) if fitted.guide else np.inf)
-        return from_counts(table, thresholds, draws, _remedy(fitted, inputs))
-    rng = np.random.default_rng(seed)
-    outputs = len(fitted.variance)
-    by_subsets = outputs <= FEW_OUTPUTS and not fitted.gaps
-    size = BATCH if outputs < 10_000 else BATCH // 8
-    table = np.zeros((len(thresholds) + 1, outputs))
-    for _ in range(1 if by_subsets else int(np.clip(4000 // (outputs + 40), 1, 80))):
-        table += over_draws(fitted, inputs.draw(size, seed=rng), counted)
-        if np.minimum(table[:-1], table[-1] - table[:-1]).max(axis=1).min() >= ENOUGH:
-            break
-    if not by_subsets:
-        return from_counts(table, thresholds, np.inf, _remedy(fitted, inputs))
-    result = from_counts(table, thresholds, np.inf, "")
-    for column in np.flatnonzero(fitted.variance).tolist():
-        above = table[:-1, column]
-        for side, rare in ((1, above < ENOUGH), (-1, size - above < ENOUGH)):
-            if rare.any():
-                result[:, rare, column] = _rare(
-                    fitted, inputs, column, side, thresholds[rare], seed
-                )
-    return result
+def _draws_shown(fitted: Fitted, chain: Samples, x: Array, cuts: Array, counts: Array) -> Array:
+    """`draws_shown_by` each event, at the few values of the output where they are least rare."""
+    above = np.nan_to_num(counts[: len(cuts)] / counts[-1])
+    columns = np.argsort(-np.minimum(above, 1 - above).sum(axis=0))[:FEW_OUTPUTS]
+    columns = columns[fitted.complete[columns]]
+    smooth = fitted.unbounded
+    values = smooth.loadings[:, columns].T @ smooth.latent(x).T
+    shown = np.zeros(cuts.shape)
+    for own, column in zip(values, columns):
+        shown[:, column] = draws_shown_by(own > cuts[:, [column]], chain)
+    return shown
 
 
-def _remedy(fitted: Fitted, inputs: Inputs) -> str:
-    if not fitted.variance.any():
-        return ""
-    if fitted.guide and effective_draws(inputs) > len(fitted.guide.draws):
-        return "Propagate without the guide, and with limit=, which reaches further"
-    if isinstance(inputs, Samples):
-        return "Run a longer chain, or fit a distribution to the tail"
-    return "Propagate the one value that matters, for which rarer events are resolved"
+def _cuts(fitted: Fitted, thresholds: Array, rests: Array | None) -> Array:
+    """A bound at which no run rests is a guess. It gives way where the fit goes far beyond it."""
+    cuts = sampling.cuts(fitted, thresholds)
+    if fitted.bounds is None:
+        return cuts
+    guessed = fitted.bounds if rests is None else np.where(np.isinf(rests), fitted.bounds, np.nan)
+    beyond = np.fmax(guessed[0] - thresholds[:, None], thresholds[:, None] - guessed[1])
+    far = beyond > FAR_BEYOND * np.sqrt(fitted.squared_error)
+    return np.where(far, sampling.cuts(replace(fitted, bounds=None), thresholds), cuts)
 
 
-def _rare(
-    fitted: Fitted, inputs: Distribution, column: int, side: int, thresholds: Array, seed: int
-) -> Array:
-    """As `exceedance`, for one output. `side` is 1 in its upper tail and -1 in its lower."""
+def _dormant(fitted: Fitted, runs: Array, rests: Array | None) -> Array:
+    """The values that never left a rest in the runs, but might at some other draw."""
+    still = fitted.variance == 0
+    return still & (still.all() or np.isin(runs[0], [] if rests is None else rests))
 
-    def signed(scores: Array) -> Array:
-        return side * values_at(fitted, inputs.from_scores(scores))[:, column]
 
-    chance, error = small_probabilities(signed, len(inputs.names), side * thresholds, seed)
-    if not chance.all():
-        cause = f"The tail at {thresholds[chance == 0][0]:g} is not resolved: no draw reached it."
-        warn(Finding("data", cause, "Read it as beyond the reach of the surrogate."))
-    probability = chance if side > 0 else 1 - chance
-    return np.array(
-        [probability, np.where(chance > 0, error, 1 / BATCH), -side * special.ndtri(chance)]
+def _unseen(chances: Chances, fitted: Fitted, runs: int) -> Array:
+    """What the runs could have missed, if that is no likelier than the event is elsewhere."""
+    elsewhere = chances.rarer.max(axis=1) + chances.error.max(axis=1)
+    return np.minimum(
+        elsewhere if fitted.variance.any() else np.ones(len(elsewhere)), 1 / (runs + 1)
     )
 
 
-def from_counts(table: Array, thresholds: Array, independent: float, remedy: str) -> Array:
-    """As `exceedance`. With a `remedy`, a tail that holds few draws is warned of."""
-    probability = table[:-1] / table[-1]
-    draws = np.minimum(table[-1], independent)
-    rare = np.minimum(probability, 1 - probability)
-    if (thin := np.nan_to_num(rare * draws).max(axis=1) < FEWEST_IN_A_TAIL).any() and remedy:
-        cause = (
-            f"The tail at {thresholds[thin][0]:g} is not resolved: "
-            f"{np.nanmax(draws, initial=0):,.0f} independent draws put fewer than "
-            f"{FEWEST_IN_A_TAIL} in it."
-        )
-        warn(Finding("data", cause, f"{remedy}; until then, read the probability as a bound."))
-    # With no draw in the tail, the error still allows for one.
-    error = np.sqrt(np.maximum(rare, 1 / draws) * (1 - rare) / draws)
-    return np.array([probability, error, -special.ndtri(probability)])
+def _counts(fitted: Fitted, x: Array, levels: Array) -> Array:
+    """For each value of the output, the draws above each of its levels, and then all its draws."""
+
+    def count(values: Array, columns: Array) -> Array:
+        above = [np.count_nonzero(values > level[:, None], axis=1) for level in levels[:, columns]]
+        return np.array([*above, np.full(len(values), values.shape[1])], dtype=float)
+
+    return sampling.over_smooth(fitted, x, count)
+
+
+def _of_fresh_draws(
+    misses: Misses, inputs: Distribution, levels: Array, asked: int, once: bool, seed: int
+) -> Array:
+    """`_counts` of the fit and of its other gaps, until the first levels have enough."""
+    rng = np.random.default_rng(seed)
+    fits = misses.fitted, *misses.other_gaps
+    outputs = levels.shape[1]
+    size = BATCH if outputs < 10_000 else BATCH // 8
+    tables = np.zeros((len(fits), len(levels) + 1, outputs))
+    for _ in range(1 if once else int(np.clip(4000 // (outputs + 40) // len(fits), 1, 80))):
+        x = inputs.draw(size, seed=rng)
+        tables += np.nan_to_num([_counts(one, x, levels) for one in fits])
+        above = tables[0, :asked]
+        if np.minimum(above, tables[0, -1] - above).max(axis=1).min() >= ENOUGH:
+            break
+    tables[:, -1][tables[:, -1] == 0] = np.nan  # The output exists in no draw.
+    return tables
+
+
+def _resolve_rare(
+    chances: Chances, misses: Misses, inputs: Distribution, cuts: Array, ends: Array, seed: int
+) -> None:
+    """Replace what too few plain draws reached."""
+    fitted = misses.fitted
+    thin = chances.rarer * chances.draws < ENOUGH
+    thin &= chances.draws > 0
+    upper = chances.probability < 0.5
+    for column in range(cuts.shape[1]):
+        for side, end in zip((-1, 1), ends[:, column]):
+            rows = np.flatnonzero(thin[:, column] & (upper[:, column] == (side > 0)))
+            if not len(rows):
+                continue
+            own = cuts[rows, column]
+            signed = partial(_signed, fitted, inputs, column, side)
+            tail = climb(signed, len(inputs.names), (side * own).max(), seed)
+            near = (inputs.from_scores(tail.nearest(side * cut, NEAR_A_CUT)) for cut in own)
+            sizes = np.array([[misses.size_among(x)] for x in near])
+            moved = partial(fitted.moved, own[:, None], columns=np.array([column]))
+            others = [tail.above(side * moved(way * sizes)[:, 0])[0] for way in (-1, 1)]
+            chance, error = tail.above(side * own)
+            at = rows, column
+            chances.probability[at] = chance if side > 0 else 1 - chance
+            chances.by_sampling[at] = np.where(chance > 0, error, 1 / BATCH)
+            chances.by_surrogate[at] = farthest(chance, others)
+            chances.draws[at] = np.where(chance > 0, ratio(chance, error**2), BATCH)
+            chances.beyond_runs[at] = tail.above(np.array([side * end]))[0]
+
+
+def _signed(fitted: Fitted, inputs: Distribution, column: int, side: int, scores: Array) -> Array:
+    """One value of the smooth function. `side` is 1 for its upper tail and -1 for its lower."""
+    smooth = fitted.unbounded
+    return side * smooth.latent(inputs.from_scores(scores)) @ smooth.loadings[:, column]

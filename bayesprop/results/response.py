@@ -6,29 +6,36 @@ Each output is known by its name, and a field is flattened to one row of values.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..coordinates.guided import Guide
 from ..core.arrays import Array, blocks, quadratic
+from ..core.findings import Finding
 from ..fitting.fitted import Fitted
 from ..inputs.measure import (
     MOST_DRAWS,
     Inputs,
     cloud,
-    effective_draws,
     even_draws,
     representative_draws,
 )
+from ..inputs.samples import Samples
 from ..running.outputs import Output, one_output, same_units
 from . import sampling
+from .chances import Chances
 from .exceedance import exceedance
+from .lengths import draws_shown_by, independent_draws
+from .misses import Misses, farthest
 
 Statistic = Callable[[Array], Array]  # From (values, draws) to (k, values).
 REDUCED_CELLS = 200_000_000  # Draws times values, when each draw's whole field is needed.
 FEWEST_REDUCED = 4096
+OFF_LATTICE = (
+    1e-3  # Of what rounding adds. A fit with less error needs no rounding for its moments.
+)
 
 
 @dataclass(eq=False)
@@ -55,11 +62,25 @@ class Response:
         """What a statistic of several outputs may draw from."""
         return self.guide.draws if self.guide else self.inputs
 
-    @property
-    def independent_draws(self) -> float:
-        """How many the quantiles rest on."""
-        drawn = len(self.guide.draws) if self.guide else MOST_DRAWS
-        return min(effective_draws(self.inputs), drawn)
+    @cached_property
+    def independent_draws(self) -> dict[str, Array]:
+        """How many stand behind the statistics of each value of each output."""
+        return {name: independent_draws(fit, self.inputs) for name, fit in self.fits.items()}
+
+    def typical_draws(self, name: str) -> float:
+        """`independent_draws`, where the output varies most."""
+        return float(self.independent_draws[name][self.fits[name].variance.argmax()])
+
+    def draws_behind(self, name: str, happened: Array) -> float:
+        """As `typical_draws`, for an event of this output at the `common_draws`."""
+        draws = min(self.typical_draws(name), len(happened))
+        if self.guide or not isinstance(self.inputs, Samples):
+            return draws
+        return max(draws, draws_shown_by(happened[None], self.inputs).item())
+
+    @cached_property
+    def misses(self) -> dict[str, Misses]:
+        return {name: Misses(fit, self.inputs, self.points) for name, fit in self.fits.items()}
 
     def scatter(self, name: str) -> float:
         """Of measurements about the model, if a calibration has found it for this output."""
@@ -94,10 +115,23 @@ class Response:
 
     def reduced(self, name: str, reduce: Callable[[Array], Array]) -> Array:
         """What `reduce` makes of the output at the `common_draws`. It gets a block at a time."""
-        fitted = self.fits[name]
+        return self._reduced(self.fits[name], reduce)
+
+    def reduced_otherwise(
+        self, name: str, reduce: Callable[[Array], Array], near: Array
+    ) -> list[Array]:
+        """As `reduced`, with the surrogate off by its error at the common draws that are `near`."""
+        misses = self.misses[name]
+        size = misses.size_among(self.common_draws[near])
+        moved = [self._reduced(misses.fitted, reduce, side * size) for side in (-1, 1)]
+        return moved + [self._reduced(fitted, reduce) for fitted in misses.other_gaps]
+
+    def _reduced(self, fitted: Fitted, reduce: Callable[[Array], Array], shift: float = 0) -> Array:
         x = self.common_draws
         parts = blocks(len(x), len(fitted.variance), 8_000_000)
-        return np.concatenate([reduce(sampling.values_at(fitted, x[rows])) for rows in parts])
+        return np.concatenate(
+            [reduce(sampling.values_at(fitted, x[rows], shift)) for rows in parts]
+        )
 
     @cached_property
     def moments(self) -> dict[str, Array]:
@@ -106,6 +140,8 @@ class Response:
 
     def _moments_of(self, name: str) -> Array:
         fitted = self.fits[name]
+        if fitted.lattice and fitted.squared_error.max() > OFF_LATTICE * fitted.lattice.variance:
+            return self.sampled(name, sampling.mean_and_std)
         needed = 2 if fitted.expansion.exact else None  # Exact moments ignore the points.
         mean, covariance = fitted.expansion.moments(*cloud(fitted.known_over(self.inputs), needed))
         constant = fitted.expansion.loadings[0]
@@ -118,6 +154,8 @@ class Response:
 
     def presence(self, name: str) -> Array:
         fitted = self.fits[name]
+        if not fitted.gaps:
+            return np.ones(len(fitted.variance))
         x = even_draws(fitted.known_over(self.inputs), sampling.FEWEST)
 
         def share(values: Array) -> Array:
@@ -125,8 +163,72 @@ class Response:
 
         return np.nan_to_num(sampling.over_draws(fitted, x, share)[0])
 
-    def exceedance(self, name: str, levels: Array, seed: int) -> Array:
-        return exceedance(self.fits[name], self.inputs, levels, seed)
+    def moment_errors(self, name: str) -> Array:
+        """The standard errors of the `moments`. A surrogate moves neither by more than its own."""
+        kurtosis = self.sampled(name, partial(sampling.standardised_moment, order=4))[0]
+        spreads = self.moments[name][1] * np.sqrt([np.ones(len(kurtosis)), (kurtosis - 1) / 4])
+        by_sampling = np.nan_to_num(spreads) / np.sqrt(self._existing_draws(name))
+        return np.hypot(by_sampling, self._moments_missed(name))
+
+    def _moments_missed(self, name: str) -> Array:
+        by_gaps = self._moved_by_gaps(name, sampling.mean_and_std, self.moments[name])
+        return np.hypot(np.sqrt(self.fits[name].beyond_rounding), by_gaps)
+
+    def quantile_errors(self, name: str, levels: Array) -> Array:
+        """The sampling error is found from the order statistics on either side."""
+        draws = self._existing_draws(name)
+        centre = self.sampled(name, partial(sampling.quantiles, levels=levels))
+        by_sampling = np.zeros(centre.shape)
+        # Values with about as many draws share one pass over them.
+        powers = np.floor(np.log2(draws))
+        for power in np.unique(powers):
+            columns = np.flatnonzero(powers == power)
+            two_errors = 2 * np.sqrt(levels * (1 - levels) / draws[columns].min())
+            around = np.r_[levels - two_errors, levels + two_errors].clip(0, 1)
+            ends = self.sampled(name, partial(sampling.quantiles, levels=around), columns)
+            by_sampling[:, columns] = farthest(centre[:, columns], np.split(ends, 2)) / 2
+        errors = np.hypot(by_sampling, self._quantiles_missed(name, levels, centre))
+        return np.where(np.isnan(centre), np.nan, errors)
+
+    def _quantiles_missed(self, name: str, levels: Array, centre: Array) -> Array:
+        fitted = self.fits[name]
+        x = sampling.draws_for(fitted, self.inputs)
+        smooth = sampling.over_smooth(fitted, x, lambda v, _: sampling.quantiles(v, levels))
+        sizes = self.misses[name].sizes_at(np.nan_to_num(smooth))
+        # Twice the error, and then half of it: a count or a rest moves only once it moves enough.
+        moved = [sampling.confine(fitted, fitted.moved(smooth, way * sizes).T).T for way in (-2, 2)]
+        by_gaps = self._moved_by_gaps(name, partial(sampling.quantiles, levels=levels), centre)
+        return np.hypot(farthest(centre, moved) / 2, by_gaps)
+
+    def _moved_by_gaps(self, name: str, statistic: Statistic, centre: Array) -> Array:
+        others = [
+            sampling.over_draws(fitted, sampling.draws_for(fitted, self.inputs), statistic)
+            for fitted in self.misses[name].other_gaps
+        ]
+        return farthest(centre, others)
+
+    def _existing_draws(self, name: str) -> Array:
+        return np.maximum(self.independent_draws[name] * self.presence(name), 1)
+
+    def exceedance(self, name: str, levels: Array, seed: int) -> Chances:
+        runs = self.outputs[name].values
+        return exceedance(self.misses[name], runs, levels, self._existing_draws(name), seed)
+
+    def about_chances(self, name: str, chances: Chances, events: list[str]) -> list[Finding]:
+        """`events` names each row, as the subject of a sentence."""
+        thin = chances.about_draws(events, self._more_draws(name))
+        remedy = (
+            "Propagate with more runs and limit= at that value, which checks it with true runs."
+        )
+        return thin or chances.about_surrogate(events, remedy)
+
+    def _more_draws(self, name: str) -> str:
+        guide = self.fits[name].guide
+        if guide and self.typical_draws(name) > 0.9 * len(guide.draws):
+            return "Propagate without the guide, and with limit=, which reaches further"
+        if isinstance(self.inputs, Samples):
+            return "Run a longer chain, or fit a distribution to the tail"
+        return "Propagate the one value that matters, for which rarer events are resolved"
 
     def covariance(self, first: str, second: str) -> Array:
         one = self.fits[first]

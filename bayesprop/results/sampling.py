@@ -7,21 +7,26 @@ import numpy as np
 from ..core.arrays import Array, blocks
 from ..core.threads import thread_map
 from ..fitting.fitted import Fitted
+from ..fitting.transforms import Censored
 from ..inputs.measure import Inputs, even_draws
 
 CELLS = 1_500_000_000  # Draws times outputs. Beyond this, the draws are thinned.
 FEWEST = 16_384
 
 
-def values_at(fitted: Fitted, x: Array) -> Array:
-    """Shape (points, outputs), with NaN where an output does not exist."""
-    expansion = fitted.expansion
+def values_at(fitted: Fitted, x: Array, shift: float = 0.0) -> Array:
+    """Shape (points, outputs), with NaN where an output does not exist.
+
+    `shift` moves them all by so many times the surrogate's error.
+    """
+    expansion = fitted.unbounded
     result = np.empty((len(x), expansion.loadings.shape[1]))
 
     def part(rows: slice) -> None:
         np.matmul(expansion.block(x[rows]), expansion.loadings, out=result[rows])
-        if fitted.bounds is not None:
-            result[rows].clip(*fitted.bounds, out=result[rows])
+        if shift:
+            result[rows] = fitted.moved(result[rows], shift)
+        confine(fitted, result[rows].T)
         if gaps := fitted.gaps:
             absent = gaps.absent(expansion.frame.chart(x[rows]))
             result[rows, gaps.columns] += np.where(absent, np.nan, 0)
@@ -30,8 +35,33 @@ def values_at(fitted: Fitted, x: Array) -> Array:
     return result
 
 
+def confine(fitted: Fitted, values: Array, columns: Array | slice = slice(None)) -> Array:
+    """Bring the smooth function's (outputs, draws) to what the output can be, in place."""
+    if isinstance(fitted.transform, Censored):
+        values[:] = fitted.transform.unclipped(values.T, columns).T
+    if fitted.lattice:
+        varying = fitted.variance[columns] > 0
+        values[varying] = fitted.lattice.nearest(values[varying])
+    if fitted.bounds is not None:
+        values.clip(*fitted.bounds[:, columns, None], out=values)
+    return values
+
+
+def cuts(fitted: Fitted, thresholds: Array) -> Array:
+    """What the smooth function must exceed for the output to: (thresholds, outputs)."""
+    levels = thresholds[:, None] * np.ones(len(fitted.variance))
+    found = levels
+    if fitted.lattice:
+        found = np.where(fitted.variance > 0, fitted.lattice.edge_above(levels), levels)
+    found = fitted.as_unbounded(found)
+    if fitted.bounds is None:
+        return found
+    floors, ceilings = fitted.bounds
+    return np.select([levels < floors, levels >= ceilings], [-np.inf, np.inf], found)
+
+
 def draws_for(fitted: Fitted, inputs: Inputs) -> Array:
-    latents, outputs = fitted.expansion.loadings.shape
+    latents, outputs = fitted.unbounded.loadings.shape
     most = max(min(CELLS // outputs, 30_000_000 // latents), FEWEST)
     return even_draws(fitted.known_over(inputs), most)
 
@@ -40,23 +70,33 @@ def over_draws(
     fitted: Fitted, x: Array, statistic: Callable[[Array], Array], columns: Array | None = None
 ) -> Array:
     """Apply `statistic`, from (outputs, draws) to (k, outputs), where the outputs exist."""
-    expansion = fitted.expansion
+    return over_smooth(
+        fitted, x, lambda values, own: statistic(confine(fitted, values, own)), columns
+    )
+
+
+def over_smooth(
+    fitted: Fitted,
+    x: Array,
+    statistic: Callable[[Array, Array], Array],
+    columns: Array | None = None,
+) -> Array:
+    """As `over_draws`, of the smooth function. `statistic` also gets the outputs' columns."""
+    expansion = fitted.unbounded
     gaps = fitted.gaps
     latent = expansion.latent(x).T
     z = expansion.frame.chart(x) if gaps else x
     chosen = np.arange(expansion.loadings.shape[1]) if columns is None else columns
 
     def part(span: slice) -> Array:
-        values = expansion.loadings[:, chosen[span]].T @ latent
-        if fitted.bounds is not None:
-            values.clip(*fitted.bounds[:, chosen[span], None], out=values)
-        result = statistic(values.copy() if gaps else values)
+        own = chosen[span]
+        values = expansion.loadings[:, own].T @ latent
+        result = statistic(values.copy() if gaps else values, own)
         if gaps:
-            _, rows, places = np.intersect1d(chosen[span], gaps.columns, return_indices=True)
+            _, rows, places = np.intersect1d(own, gaps.columns, return_indices=True)
             for row, absent in zip(rows, gaps.absent(z, places).T):
-                result[:, row] = (
-                    np.nan if absent.all() else statistic(values[[row]][:, ~absent])[:, 0]
-                )
+                existing = values[[row]][:, ~absent]
+                result[:, row] = statistic(existing, own[[row]])[:, 0] if existing.size else np.nan
         return result
 
     return np.hstack(thread_map(part, blocks(len(chosen), len(x))))

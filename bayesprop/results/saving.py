@@ -18,12 +18,13 @@ from ..fitting.bounds import floors_at_rest
 from ..fitting.expansion import Decoder, Expansion, Kernel
 from ..fitting.fitted import Fitted, variance_of_runs
 from ..fitting.gaps import Gaps
+from ..fitting.lattice import Lattice
 from ..fitting.process import Process
-from ..fitting.transforms import Log, Logit
+from ..fitting.transforms import Censored, Log, Logit
 from ..inputs.samples import Samples
 from ..running.outputs import Field, Output
 
-_TRANSFORMS: dict[str, Any] = {kind.name: kind for kind in (Log, Logit, Alignment)}
+_TRANSFORMS: dict[str, Any] = {kind.name: kind for kind in (Log, Logit, Alignment, Censored)}
 
 
 def fits_to_groups(
@@ -100,6 +101,7 @@ def _output_group(name: str, field: Field, fitted: Fitted) -> xr.Dataset:
         "transform": expansion.decoder and expansion.decoder.transform.name,
         "noise": fitted.noise,
         "unguided_error": fitted.unguided_error,
+        "lattice": fitted.lattice,
     }
     return _group(
         record=np.frombuffer(json.dumps(record).encode(), np.uint8),
@@ -107,6 +109,8 @@ def _output_group(name: str, field: Field, fitted: Fitted) -> xr.Dataset:
         squared_error=fitted.squared_error,
         variance=fitted.variance,
         bounds=fitted.bounds,
+        coded_error=fitted.coded_error,
+        squared_surprises=fitted.squared_surprises,
         centre=chart.centre,
         matrix=chart.matrix,
         chosen=guided and guided.chosen,
@@ -175,4 +179,7 @@ def _read_fit(data: dict[str, Any], record: dict[str, Any], guide: Guide | None)
         data["bounds"] if "bounds" in data else floors_at_rest(data["runs"]),
         record.get("noise", 0.0),
         record.get("unguided_error"),
+        data.get("coded_error"),
+        Lattice(*record["lattice"]) if record.get("lattice") else None,
+        data.get("squared_surprises"),
     )

@@ -6,6 +6,7 @@ Independent replicates give the sampling error.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +15,30 @@ from ..core.arrays import Array
 REPLICATES = 10
 SEEDS = 400  # Of each replicate, at each level.
 CHAIN = 10  # Steps from each seed, so that a level holds one part in this many of the one before.
-MOST_LEVELS = 12
+MOST_LEVELS = 14
 ACCEPTANCE = 0.4  # What the stride is tuned to, between levels.
 
 
-def small_probabilities(
-    function: Callable[[Array], Array], dimension: int, thresholds: Array, seed: int
-) -> tuple[Array, Array]:
-    """The chance that a function of normal scores exceeds each threshold, and its standard error.
+class Tail(NamedTuple):
+    """Weighted normal scores that reach far up a function, with a row for each replicate."""
 
-    Both are zero for a threshold that is never reached.
-    """
+    scores: Array
+    values: Array
+    weights: Array
+
+    def above(self, thresholds: Array) -> tuple[Array, Array]:
+        """The chance of exceeding each, and its standard error. Both are zero if none does."""
+        found = np.array([(self.weights * (self.values > t)).sum(axis=1) for t in thresholds])
+        return found.mean(axis=1), found.std(axis=1, ddof=1) / np.sqrt(REPLICATES)
+
+    def nearest(self, threshold: float, count: int) -> Array:
+        """The scores at which the function is closest to the threshold."""
+        order = np.argsort(np.abs(self.values - threshold), axis=None)
+        return self.scores.reshape(self.values.size, -1)[order[:count]]
+
+
+def climb(function: Callable[[Array], Array], dimension: int, top: float, seed: int) -> Tail:
+    """Until the function of normal scores has passed `top`, or rises no further."""
     rng = np.random.default_rng(seed)
 
     def at(scores: Array) -> Array:
@@ -32,23 +46,30 @@ def small_probabilities(
 
     scores = rng.standard_normal((REPLICATES, SEEDS * CHAIN, dimension))
     values = at(scores)
-    found = np.zeros((len(thresholds), REPLICATES))
-    floor = np.full(REPLICATES, -np.inf)
-    mass = np.ones(REPLICATES)  # The probability of lying above the floor.
+    mass = np.ones((REPLICATES, 1))  # The probability of the region that these draws fill.
     stride = 0.6
+    passed = []
     for _ in range(MOST_LEVELS):
-        reached = thresholds[:, None] >= floor
-        found = np.where(reached, mass * (values > thresholds[:, None, None]).mean(axis=2), found)
-        highest = np.argsort(-values, axis=1)[:, : SEEDS + 1]
-        top = np.take_along_axis(values, highest, axis=1)
-        floor = top[:, -1]
-        if (floor > thresholds.max()).all() or (top[:, 0] == floor).any():
+        floor = _next_floor(values)
+        above = values > floor
+        if (floor > top).all() or not above.any(axis=1).all():
             break
-        mass = mass / CHAIN
-        seeds = np.take_along_axis(scores, highest[:, :-1, None], axis=1)
-        scores, values, accepted = _chains(at, seeds, top[:, :-1], floor, stride, rng)
+        passed.append((scores, values, mass * ~above / values.shape[1]))
+        mass = mass * above.mean(axis=1, keepdims=True)
+        rows = np.array([np.resize(rng.permutation(np.flatnonzero(own)), SEEDS) for own in above])
+        seeds = np.take_along_axis(scores, rows[..., None], axis=1)
+        heights = np.take_along_axis(values, rows, axis=1)
+        scores, values, accepted = _chains(at, seeds, heights, floor, stride, rng)
         stride = min(stride * np.exp(accepted - ACCEPTANCE), 1.0)
-    return found.mean(axis=1), found.std(axis=1, ddof=1) / np.sqrt(REPLICATES)
+    passed.append((scores, values, mass * np.ones(values.shape) / values.shape[1]))
+    return Tail(*(np.concatenate(part, axis=1) for part in zip(*passed)))
+
+
+def _next_floor(values: Array) -> Array:
+    """Just below the highest tenth. Discrete inputs tie there, and then all that tie go on."""
+    ordered = np.sort(values, axis=1)
+    below = np.where(ordered < ordered[:, [-SEEDS]], ordered, -np.inf).max(axis=1, keepdims=True)
+    return np.maximum(below, ordered[:, :1])
 
 
 def _chains(
@@ -66,7 +87,7 @@ def _chains(
     for _ in range(CHAIN - 1):
         trial = np.sqrt(1 - stride**2) * points[-1] + stride * rng.standard_normal(scores.shape)
         height = at(trial)
-        above = height > floor[:, None]
+        above = height > floor
         points.append(np.where(above[..., None], trial, points[-1]))
         heights.append(np.where(above, height, heights[-1]))
         taken.append(above.mean())

@@ -10,13 +10,12 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from ..core.arrays import Array, blocks, ratio
+from ..core.arrays import Array, ratio
 from ..core.errors import InputError, check_choice, check_count, show_point
 from ..core.files import PathLike, write_tree
 from ..core.findings import Finding, from_json, merge, to_json, warn
 from ..core.summary import Summary
 from ..fitting.fitted import Fitted
-from ..fitting.process import Conditioned
 from ..inputs.discrete import discrete_values
 from ..inputs.measure import Inputs
 from ..inputs.samples import as_points
@@ -165,13 +164,8 @@ class Surrogate:
         points = self._checked(x)
 
         def compute(name: str) -> Array:
-            fitted = self._fits[name]
-            shape = np.ones(len(points))
-            if fitted.process is not None:
-                known = Conditioned(fitted.process, self.points, np.zeros((len(self.points), 1)))
-                parts = blocks(len(points), len(fitted.process.indices) + len(self.points))
-                shape = np.concatenate([known.variance(points[p]) for p in parts]) / fitted.level
-            return np.outer(shape, fitted.squared_error)
+            sizes = self.response.misses[name].squared_sizes(points)
+            return np.outer(sizes, self._fits[name].squared_error)
 
         return self._each(compute, {"sample": None}, units=False)
 
@@ -182,6 +176,14 @@ class Surrogate:
     def std(self) -> xr.Dataset:
         """The standard deviation over the inputs."""
         return self._each(lambda name: self.response.moments[name][1].copy())
+
+    def mean_error(self) -> xr.Dataset:
+        """The standard error of `mean`, from the surrogate and from the length of a chain."""
+        return self._each(lambda name: self.response.moment_errors(name)[0])
+
+    def std_error(self) -> xr.Dataset:
+        """The standard error of `std`, from the same causes."""
+        return self._each(lambda name: self.response.moment_errors(name)[1])
 
     def skewness(self) -> xr.Dataset:
         """The third standardised moment."""
@@ -198,8 +200,8 @@ class Surrogate:
         if array.ndim > 1 or not array.size or not ((array >= 0) & (array <= 1)).all():
             raise InputError(f"Quantile levels lie between 0 and 1, such as 0.99, not {levels!r}.")
         tail = np.minimum(array, 1 - array).min()
-        draws = self.response.independent_draws
-        if tail * draws < 2:
+        draws = min(map(self.response.typical_draws, self._fits))
+        if tail * draws <= 1:
             cause = (
                 f"A tail of {tail:g} is not resolved by inputs worth {draws:,.0f} independent "
                 "draws."
@@ -218,6 +220,12 @@ class Surrogate:
         result = self._each(
             lambda name: self.response.sampled(name, statistic), {"quantile": array}
         )
+        return result if np.ndim(levels) else result.squeeze("quantile")
+
+    def quantile_error(self, levels: Any) -> xr.Dataset:
+        """The standard error of `quantile`, from the surrogate and from the length of a chain."""
+        array = self._quantile_levels(levels)
+        result = self._each(lambda n: self.response.quantile_errors(n, array), {"quantile": array})
         return result if np.ndim(levels) else result.squeeze("quantile")
 
     def predictive(self, *, draws: int = 2000, seed: int = 0) -> xr.Dataset:
@@ -252,12 +260,18 @@ class Surrogate:
         return xr.Dataset({"value": value, "density": density})
 
     def exceedance(self, threshold: Any, output: str | None = None, *, seed: int = 0) -> xr.Dataset:
-        """The "probability" of exceeding, its sampling "error", and the "reliability_index"."""
+        """The "probability" of exceeding, its standard "error", and the "reliability_index".
+
+        The error holds that of the surrogate, of the sampling, and of the length of a chain.
+        """
         name = self.response.name_of(output)
         levels = np.atleast_1d(np.asarray(threshold, dtype=float))
         if levels.ndim > 1 or not levels.size or not np.isfinite(levels).all():
             raise InputError(f"threshold must be a number or a list of them, not {threshold!r}.")
-        tables = self.response.exceedance(name, levels, seed)
+        chances = self.response.exceedance(name, levels, seed)
+        events = [f"The tail at {level:g}" for level in levels]
+        warn(*self.response.about_chances(name, chances, events))
+        tables = chances.probability, chances.error, chances.reliability_index
         arrays = (
             label(self._outputs[name].layout, t, {"threshold": levels}, units=False) for t in tables
         )

@@ -7,12 +7,14 @@ import numpy as np
 from ..basis.frame import Frame
 from ..basis.recurrence import stieltjes
 from ..coordinates.chart import Chart
-from ..core.arrays import Array, blocks
+from ..core.arrays import Array, blocks, quadratic
 from ..fitting.expansion import Expansion
 from ..fitting.fitted import Fitted
 from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs, cloud
 from .projection import DRAWS, TOLERATED_MISS, Projection, parameter_frame, supports, terms_for
+
+LEAST_RIDGES = (0.0, 1e-6, 1e-4, 1e-2)
 
 
 def as_polynomial(fitted: Fitted, inputs: Inputs) -> tuple[Expansion, Array | float]:
@@ -32,10 +34,9 @@ def _projected(
 ) -> tuple[Expansion, Array]:
     indices = terms_for(frame, expansion, x, weights)
     projection = Projection.of(frame, indices, expansion, x, weights)
-    left = projection.covariance - projection.target.T @ projection.target
-    table = np.pad(_restrained(projection, np.diag(left)), ((1, 0), (1, 0)))
-    missed = (expansion.loadings[1:] * (left @ expansion.loadings[1:])).sum(axis=0)
-    return Expansion(frame, indices, table, expansion.loadings), missed.clip(0)
+    trials = [_restrained(projection, expansion.loadings[1:], least) for least in LEAST_RIDGES]
+    table, missed = min(trials, key=lambda trial: trial[1].sum())
+    return Expansion(frame, indices, np.pad(table, ((1, 0), (1, 0))), expansion.loadings), missed
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,16 +58,22 @@ def _frame_of_ranks(inputs: Distribution) -> Frame:
     return Frame(chart, np.array(families), True)
 
 
-def _restrained(projection: Projection, missed: Array) -> Array:
-    """Coefficients by ridge regression, with the share that each latent misses as its ridge.
+def _restrained(projection: Projection, loadings: Array, least: float) -> tuple[Array, Array]:
+    """Coefficients by ridge regression, and the variance that they get wrong at each output.
 
-    Plain least squares follows that remainder with high degrees that explode beyond the draws,
-    and those would swamp the variance. What the polynomials hold exactly is not changed.
+    Plain least squares follows what it misses with high degrees that explode beyond the draws, and
+    those would swamp the variance. So each latent's ridge is the share of it that is missed, or the
+    `least`. Variance that the polynomials have only beyond the draws counts as wrong.
     """
-    ridges = missed.clip(0) / np.maximum(np.diag(projection.covariance), 1e-300)
+    outside = projection.covariance - projection.target.T @ projection.target
+    ridges = (np.diag(outside) / np.maximum(np.diag(projection.covariance), 1e-300)).clip(least)
     left, sizes, right = np.linalg.svd(projection.basis)
     gains = (1 + ridges) * sizes[:, None] / (sizes[:, None] ** 2 + ridges)
-    return right.T @ (gains * (left.T @ projection.target))
+    table = right.T @ (gains * (left.T @ projection.target))
+    at_draws = projection.basis @ table
+    misses = at_draws - projection.target
+    beyond = quadratic(table.T @ table - at_draws.T @ at_draws, loadings).clip(0)
+    return table, quadratic(outside + misses.T @ misses, loadings).clip(0) + beyond
 
 
 def held(expansion: Expansion, groups: Array) -> Array:

@@ -131,3 +131,30 @@ def test_digits_resolve_the_uncertainty_and_no_more(seed):
         assert abs(float(text) - value) <= 0.051 * uncertainty
         digits = re.sub(r"e.*|\D", "", text).strip("0")
         assert len(digits) <= np.log10(max(abs(value) / uncertainty, 1)) + 3.01
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_draw_that_starts_past_a_level_has_reached_it(way):
+    inputs = bp.Distribution({"start": stats.norm(0, 5), "rate": RATE})
+    moving = TIME.assign_coords(time=TIME)
+    found = bp.propagate(lambda p: way * (p["start"] + p["rate"] * moving), inputs, runs=12)
+    times = bp.Quantity(reaches=way * 5).draws(found)
+    assert np.isfinite(times).all() and (times == 0).mean() == pytest.approx(0.1587, abs=0.002)
+
+
+def test_the_chance_of_a_limit_rests_on_the_chains_own_length(words):
+    chain = bp.Samples(np.random.default_rng(0).normal(size=(100, 1)), ["k"])
+    inputs = bp.join(chain, bp.Distribution({"small": stats.norm(0, 0.01)}))
+    found = bp.propagate(lambda p: p["k"] + p["small"], inputs, runs=12)
+    asked = {"far": bp.Quantity(limit=2.3), "even": bp.Quantity(limit=0)}
+    with pytest.warns(bp.BayespropWarning, match="tail of 0.01 is not resolved"):
+        text = words(found, quantities=asked)
+    assert 15 < int(re.search(r"missing it is under 1 in (\d+)", text)[1]) < 35
+    assert re.search(r"Its standard error is [56]", text)
+    with pytest.raises(bp.BayespropError, match="needs a limit"):
+        bp.Quantity().probability(found)
+
+
+def test_a_list_of_numbers_holds_repeats_of_a_predicted_number():
+    found = bp.propagate(lambda p: p["a"], bp.Distribution({"a": stats.norm(50, 5)}), runs=10)
+    assert bp.compare(found, [48.0, 52.0, 55.0]).scores.sizes["label"] == 3

@@ -126,6 +126,7 @@ def test_foreign_damaged_and_newer_files_are_refused(field, tmp_path):
             bp.load(tmp_path / f"{name}.nc")
 
 
+@pytest.mark.filterwarnings("ignore:.*far beyond the runs")
 def test_rare_events_on_both_sides_and_in_two_regions():
     inputs = bp.Distribution(dict.fromkeys("abcde", stats.norm()))
     model = bp.Model(

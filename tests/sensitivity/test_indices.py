@@ -6,6 +6,10 @@ from bayesprop.models import problem
 from scipy import stats
 
 import bayesprop as bp
+from bayesprop.basis.frame import Frame
+from bayesprop.basis.recurrence import stieltjes
+from bayesprop.coordinates.chart import Chart
+from bayesprop.coordinates.warps import Warp
 
 
 def test_the_correlated_example_from_samples_alone():
@@ -131,3 +135,30 @@ def test_a_wavy_surrogate_keeps_its_small_shares(quietly):
     surrogate = quietly(bp.propagate, wavy, inputs, runs=80, method="kriging")
     shares = quietly(bp.shapley, surrogate)["y"]
     assert shares.values == pytest.approx(np.array([0.5, 0.16, 0.04]) / 0.7, abs=0.04)
+
+
+def test_indices_of_a_rough_function_of_a_count():
+    """Its polynomials must not explode in the count's far tail. The sum has closed-form shares."""
+    count = stats.poisson(3)
+    inputs = bp.Distribution({"n": count, "x": stats.gumbel_r()})
+    x = bp.design_points(inputs, runs=70)
+    found = bp.fit(inputs, x, np.sqrt(x[:, 0] + 1) + np.tanh(x[:, 1] / 2), method="kriging")
+
+    def variance(law, function):
+        return law.expect(lambda v: function(v) ** 2) - law.expect(function) ** 2
+
+    parts = [
+        variance(count, lambda n: np.sqrt(n + 1)),
+        variance(stats.gumbel_r(), lambda v: np.tanh(v / 2)),
+    ]
+    first = bp.sobol(found)["y"].sel(index="first").values
+    assert first == pytest.approx(np.array(parts) / sum(parts), abs=0.003)
+
+
+def test_polynomials_stay_orthonormal_where_the_points_crowd():
+    values = np.arange(24)
+    ranks, weights = stats.poisson(3).cdf(values), stats.poisson(3).pmf(values)
+    chart = Chart((Warp("identity", 0, 1),), np.zeros(1), np.eye(1))
+    frame = Frame(chart, stieltjes(ranks, weights)[None], True)
+    table = frame.products(ranks[:, None], np.arange(frame.limits[0] + 1, dtype=np.int16)[:, None])
+    assert table.T * weights @ table == pytest.approx(np.eye(table.shape[1]), abs=1e-3)

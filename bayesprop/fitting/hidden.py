@@ -1,0 +1,179 @@
+"""An output that is hidden in some runs, fitted as the smooth function that goes on there.
+
+It is hidden where it rests on a floor or a ceiling, and where it does not exist. One process is
+learned from the runs that are free of both, and `imputation` gives the others their values.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import spatial
+
+from ..basis.frame import Frame
+from ..core.arrays import Array
+from .assembly import assemble
+from .compression import compress, varies
+from .contest import LEADING, Entry
+from .decoding import decoded
+from .fitted import Fitted
+from .imputation import Imputed, Imputer, Observed, following
+from .process import Conditioned
+from .regularised import regularised
+from .rests import find_rests
+from .transforms import Censored
+
+Probe = tuple[Array, Array]
+Learn = Callable[[Array, Array, Probe], Entry]  # From points and runs to the contest's winner.
+SPARE_RUNS = 3  # Free runs beyond the number of axes, without which a value cannot judge its fit.
+MOST_WORK = 4e9  # Values with hidden runs, times the cube of the runs. It takes a few seconds.
+POWERS = (1.0, 1.5, 2.0, 3.0)  # From a sharp corner to the gentlest that is common in physics.
+QUICK_ROUNDS = 4
+CLEARLY_LOWER = 0.5  # Of the error with a sharp corner: what another power must reach.
+PROBED = 1000  # Points at which each value's error is found.
+NEAR_SHARE = 0.1  # Of the inputs. Those nearest to a rest count towards the error, even behind it.
+
+
+@dataclass(frozen=True, eq=False)
+class Hidden:
+    """`y` holds the runs at `x`, with a first guess wherever they are `missing`."""
+
+    x: Array
+    y: Array
+    missing: Array
+    power: float = 1.0  # With which it leaves its floor; see `Censored`.
+
+    @property
+    def transform(self) -> Censored | None:
+        if self.rests is None:
+            return None
+        return Censored(self.rests[0], self.rests[1], np.array(self.power))
+
+    @cached_property
+    def coded(self) -> Array:
+        return self.transform.encode(self.y) if self.transform else self.y
+
+    @cached_property
+    def rests(self) -> Array | None:
+        return find_rests(np.where(self.missing, np.nan, self.y))
+
+    @cached_property
+    def sides(self) -> Array:
+        floors, ceilings = (-np.inf, np.inf) if self.rests is None else self.rests
+        return ((self.y >= ceilings).astype(int) - (self.y <= floors)) * ~self.missing
+
+    @cached_property
+    def free(self) -> Array:
+        return (self.sides == 0) & ~self.missing
+
+    def too_few(self, frame: Frame) -> bool:
+        """Whether a fit could pass through all the free runs of each hidden value by luck."""
+        free = self.free.sum(axis=0)
+        return bool(free[free < len(self.x)].max() < 2 * (len(frame.limits) + SPARE_RUNS))
+
+    def _observed(self, column: int) -> Observed:
+        return Observed(self.coded[:, column], self.free[:, column], self.sides[:, column])
+
+    def fit(self, learn: Learn, frame: Frame, probe: Probe) -> Fitted | None:
+        """None if nothing is hidden, too few runs are free, or the field is too large."""
+        live = varies(self.y)
+        hidden = live & ~self.free.all(axis=0)
+        judged = live & (self.free.sum(axis=0) >= len(frame.limits) + SPARE_RUNS)
+        if not (hidden & judged).any() or hidden.sum() * float(len(self.x)) ** 3 > MOST_WORK:
+            return None
+        lead = int(np.argmax(self.y.var(axis=0) * (judged & hidden)))
+        options = [replace(self, power=power) for power in self._powers]
+        best = min(options, key=lambda option: option.quick_error(frame, lead)) if options else self
+        return best.fit_with_this_power(learn, frame, probe, lead, judged)
+
+    @property
+    def _powers(self) -> tuple[float, ...]:
+        return POWERS if self.rests is not None and np.isfinite(self.rests[0]).all() else ()
+
+    def quick_error(self, frame: Frame, column: int) -> float:
+        """Of a quick fit to the free runs: at those when left out, and at the ones that rest."""
+        assert self.transform
+        free = self.free[:, column]
+        coded = self.coded[:, column]
+        parts = compress(coded[free, None])
+        if not parts.scores.size:
+            return np.inf
+        process = regularised(frame, self.x[free], parts.scores, QUICK_ROUNDS)
+        known = Conditioned(process, self.x[free], parts.scores)
+        scores = known.weights(self.x) @ parts.scores
+        scores[free] = parts.scores - known.residuals
+        guesses = self.coded.copy()
+        guesses[:, [column]] = parts.mean + scores @ parts.loadings
+        misses = (self.transform.decode(guesses) - self.y)[~self.missing[:, column], column]
+        return float(misses @ misses) / (1 if self.power == 1 else CLEARLY_LOWER)
+
+    def fit_with_this_power(
+        self, learn: Learn, frame: Frame, probe: Probe, lead: int, judged: Array
+    ) -> Fitted:
+        live = varies(self.y)
+        hidden = live & ~self.free.all(axis=0)
+        points = probe[0][:PROBED]
+        weights = probe[1][:PROBED] / probe[1][:PROBED].sum()
+        nearest = spatial.KDTree(frame.chart(self.x)).query(frame.chart(points))[1]
+
+        def learned(y: Array, rows: Array) -> Imputer:
+            """From those rows alone, and judged where they are the nearest runs."""
+            near = rows[nearest] | ~rows[nearest].any()
+            own = points[near], weights[near] / weights[near].sum()
+            return Imputer(learn(self.x[rows], y[rows], own), self.x, points)
+
+        imputer = self._imputer(learned, lead, judged)
+        columns = {k: imputer(self._observed(k)) for k in np.flatnonzero(judged).tolist()}
+        references = np.flatnonzero(judged & hidden)
+        for k in np.flatnonzero(live & ~judged).tolist():
+            likeness = np.corrcoef(self.y[:, k], self.y[:, references].T)[0, 1:]
+            columns[k] = following(columns[references[abs(likeness).argmax()]], self._observed(k))
+        return self._fitted(imputer, columns, (points, weights), ~self.missing[nearest])
+
+    def _imputer(
+        self, learned: Callable[[Array, Array], Imputer], lead: int, judged: Array
+    ) -> Imputer:
+        """It is learned from the `lead`, and from the values that are free wherever that is."""
+        rows = self.free[:, lead]
+        alike = np.flatnonzero(judged & self.free[rows].all(axis=0))
+        imputer = learned(self.coded[:, alike], rows)
+        telling = imputer(self._observed(lead)).telling
+        if (telling == rows).all():
+            return imputer
+        # The free runs alone led it astray, so it learns again with those that corrected it.
+        some = alike[:: max(len(alike) // LEADING, 1)]
+        return learned(np.column_stack([imputer(self._observed(k)).y for k in some]), telling)
+
+    def _fitted(
+        self, imputer: Imputer, columns: dict[int, Imputed], probe: Probe, exists: Array
+    ) -> Fitted:
+        """`exists` says where each value does, over the probe."""
+        points, weights = probe
+        whole = self.coded.copy()
+        variance = np.zeros(exists.shape)
+        for k, column in columns.items():
+            whole[:, k] = column.y
+            variance[:, k] = column.variance
+        parts = compress(whole)
+        entry = replace(
+            imputer.entry,
+            fitted=Conditioned(imputer.entry.fitted.process, self.x, parts.scores),
+            surprises=np.zeros(parts.scores.shape),  # So no term is dropped as below the error.
+            shares=1.0,
+            level=float(weights @ imputer.variance),
+        )
+        fitted = replace(assemble(entry, parts, probe), squared_surprises=None)
+        if (transform := self.transform) is None:
+            return replace(fitted, squared_error=_mean(variance, weights[:, None] * exists))
+        values = fitted.expansion(points)
+        depth = np.maximum(transform.floors - values, values - transform.encode(transform.ceilings))
+        shows = exists & (depth <= np.quantile(np.abs(depth), NEAR_SHARE, axis=0, method="lower"))
+        fitted = replace(fitted, squared_error=_mean(variance, weights[:, None] * shows))
+        signs = np.random.default_rng(0).choice([-1, 1], (len(points), 1))
+        misses = signs * np.sqrt(variance) * exists
+        return decoded(fitted, transform, misses, np.zeros(whole.shape[1]), probe)
+
+
+def _mean(values: Array, weights: Array) -> Array:
+    return (weights * values).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)

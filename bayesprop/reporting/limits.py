@@ -1,0 +1,56 @@
+"""The chance that a quantity keeps to its limits."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.digits import exact
+from ..results.chances import Chances, sampling_error
+from ..results.misses import farthest
+from ..results.response import Response
+
+NEAR = 200  # Draws. Those nearest to a limit set the size of the surrogate's miss.
+
+
+class Limits(NamedTuple):
+    lower: float | None
+    upper: float | None
+
+    def __str__(self) -> str:
+        return " to ".join(exact(float(limit)) for limit in self if limit is not None)
+
+    def margins(self, values: Array) -> Array:
+        """How far each value is within the limits. NaN stays NaN."""
+        above = np.inf if self.lower is None else values - self.lower
+        below = np.inf if self.upper is None else self.upper - values
+        return np.minimum(above, below)
+
+    def chances(self, response: Response, name: str, reduce: Callable[[Array], Array]) -> Chances:
+        """Of one event, for the quantity that `reduce` takes from the output."""
+        values = response.reduced(name, reduce)
+        margins = self.margins(values)
+        existing = margins[~np.isnan(margins)]
+        probability = self._share(values)
+        near = np.argsort(np.abs(margins))[:NEAR]
+        others = response.reduced_otherwise(name, reduce, near)
+        # Both limits can move the same way, so what crosses them counts, and not the net change.
+        crossing = [np.mean((self.margins(other) >= 0) != (margins >= 0)) for other in others[:2]]
+        by_surrogate = np.hypot(
+            max(crossing, default=0) * len(values) / max(len(existing), 1),
+            farthest(probability, [self._share(other) for other in others[2:]]),
+        )
+        independent = response.draws_behind(name, margins >= 0)
+        draws = np.full((1, 1), independent * len(existing) / len(values))
+        runs = self.margins(reduce(response.outputs[name].values))
+        if probability < 0.5:
+            beyond = np.mean(existing > np.fmax.reduce(runs))
+        else:
+            beyond = np.mean(existing < np.fmin.reduce(runs)) if len(existing) else np.nan
+        by_sampling = sampling_error(probability, draws)
+        return Chances(probability, by_sampling, by_surrogate, draws, np.full((1, 1), beyond))
+
+    def _share(self, values: Array) -> Array:
+        existing = values[~np.isnan(values)]
+        return np.full((1, 1), np.mean(self.margins(existing) >= 0) if len(existing) else np.nan)

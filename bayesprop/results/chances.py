@@ -1,0 +1,85 @@
+"""Probabilities with their whole error, and the doubts about them.
+
+A probability p from n independent draws has the sampling error sqrt(p (1 - p) / n). The surrogate's
+own part adds to that in squares. The reliability index is the normal score beyond which p lies.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..core.arrays import Array, ratio
+from ..core.findings import Finding
+
+# Beyond either limit, a probability is within two errors of zero, so it is only a bound.
+FEWEST_IN_A_TAIL = 4  # Independent draws.
+LARGEST_ERROR = 0.5  # Of the probability, from the surrogate.
+# In the reliability index, past the most extreme run. That is about thirty times as rare.
+FARTHEST = 1.0
+
+
+class Chances(NamedTuple):
+    """Each has a row for each event, and a column for each value of the output."""
+
+    probability: Array
+    by_sampling: Array
+    by_surrogate: Array
+    draws: Array  # Independent ones behind it. Zero where the event is certain or impossible.
+    beyond_runs: Array  # The chance of passing every run, on the rarer side of the event.
+
+    @property
+    def rarer(self) -> Array:
+        """The probability of the event, or of its opposite."""
+        return np.nan_to_num(np.minimum(self.probability, 1 - self.probability))
+
+    @property
+    def error(self) -> Array:
+        return np.hypot(self.by_sampling, self.by_surrogate)
+
+    @property
+    def reliability_index(self) -> Array:
+        return -special.ndtri(self.probability)
+
+    def about_draws(self, events: Sequence[str], remedy: str) -> list[Finding]:
+        """An event is judged where it is least rare, since a field's other values matter less."""
+        in_tail = np.nan_to_num(self.rarer * self.draws).max(axis=1)
+        thin = (in_tail < FEWEST_IN_A_TAIL) & (self.draws > 0).any(axis=1)
+        if not thin.any():
+            return []
+        k = int(thin.argmax())
+        cause = (
+            f"{events[k]} is not resolved: {np.nanmax(self.draws[k]):,.0f} independent "
+            f"draws put fewer than {FEWEST_IN_A_TAIL} in it."
+        )
+        return [Finding("data", cause, f"{remedy}; until then, read the probability as a bound.")]
+
+    def about_surrogate(self, events: Sequence[str], remedy: str) -> list[Finding]:
+        findings = []
+        for event, rarer, error, beyond in zip(
+            events, self.rarer, self.by_surrogate, self.beyond_runs
+        ):
+            k = int(rarer.argmax())
+            index, reached = -special.ndtri([rarer[k], beyond[k]])
+            if rarer[k] > 0 and index > reached + FARTHEST:
+                cause = (
+                    f"{event} lies far beyond the runs: its reliability index is {index:.1f}, and "
+                    f"that of the most extreme run is {reached:.1f}. No run vouches for the "
+                    "surrogate there."
+                )
+                findings.append(Finding("extrapolation", cause, remedy))
+            elif error.max() > LARGEST_ERROR * rarer[k] and self.draws.any():
+                cause = (
+                    f"{event} is not resolved: the surrogate's error could move its probability of "
+                    f"{rarer[k]:.2g} by {error.max():.2g}."
+                )
+                findings.append(Finding("surrogate", cause, remedy))
+        return findings
+
+
+def sampling_error(probability: Array, draws: Array) -> Array:
+    """With no draw in the tail, the error still allows for one."""
+    rarer = np.minimum(probability, 1 - probability)
+    one_draw = np.nan_to_num(ratio(np.ones(1), draws))
+    return np.sqrt(np.maximum(rarer, one_draw) * (1 - rarer) * one_draw)

@@ -1,0 +1,84 @@
+"""How far a surrogate may miss the model where an output takes a given value.
+
+The misses near that value are taken to have one sign, which bounds what they do to a probability
+or a quantile (Schöbi, Sudret and Marelli 2017).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..coordinates.tails import tail_rich
+from ..core.arrays import Array, blocks
+from ..fitting.fitted import Fitted
+from ..fitting.process import Conditioned
+from ..inputs.measure import Inputs
+
+PROBE = 2000
+NEAREST = 30  # Points of the probe that stand for the place where the output has some value.
+LEAST_SIZE = 0.2  # Of the mean miss. A process is too sure among its runs where the model is rough.
+# In the log odds of existing. The runs on either side of a sharp edge lie about twice as far.
+EDGE_OF_A_GAP = 2.0
+
+
+@dataclass(eq=False)
+class Misses:
+    """A `size` is the root mean square miss at some place, over that of the whole fit."""
+
+    fitted: Fitted
+    inputs: Inputs
+    points: Array
+
+    @cached_property
+    def _known(self) -> Conditioned | None:
+        if (process := self.fitted.process) is None:
+            return None
+        return Conditioned(process, self.points, np.zeros((len(self.points), 1)))
+
+    def squared_sizes(self, x: Array) -> Array:
+        if (known := self._known) is None:
+            return np.ones(len(x))
+        parts = blocks(len(x), len(known.process.indices) + len(self.points))
+        surprises = self.fitted.squared_surprises
+
+        def part(own: Array) -> Array:
+            local = 1 if surprises is None else known.influences(own) @ surprises
+            return known.variance(own) * local / self.fitted.level
+
+        return np.concatenate([part(x[rows]) for rows in parts])
+
+    def size_among(self, x: Array) -> float:
+        return max(float(np.sqrt(self.squared_sizes(x)).mean()), LEAST_SIZE)
+
+    @cached_property
+    def _probe(self) -> tuple[Array, Array]:
+        """The latents and the sizes at points that reach into the tails."""
+        smooth = self.fitted.unbounded
+        x = tail_rich(self.fitted.known_over(self.inputs), smooth.frame.chart, PROBE)[0]
+        return smooth.latent(x), np.sqrt(self.squared_sizes(x))
+
+    def sizes_at(self, levels: Array) -> Array:
+        """Where each value of the output is near each of its `levels`, shape (levels, values)."""
+        latent, sizes = self._probe
+        loadings = self.fitted.unbounded.loadings
+        count = min(NEAREST, len(sizes))
+        found = np.empty(levels.shape)
+        for part in blocks(loadings.shape[1], len(sizes)):
+            values = loadings[:, part].T @ latent.T
+            for k, level in enumerate(levels[:, part]):
+                nearest = np.argpartition(np.abs(values - level[:, None]), count - 1)[:, :count]
+                found[k, part] = sizes[nearest].mean(axis=1)
+        return np.maximum(found, LEAST_SIZE)
+
+    @property
+    def other_gaps(self) -> list[Fitted]:
+        """The fit, with the output existing in a smaller region and in a larger one."""
+        if (gaps := self.fitted.gaps) is None:
+            return []
+        return [replace(self.fitted, gaps=gaps.moved(side * EDGE_OF_A_GAP)) for side in (-1, 1)]
+
+
+def farthest(centre: Array, others: list[Array]) -> Array:
+    """How far any of the `others` lies from the `centre`. Those that are NaN do not count."""
+    return np.fmax.reduce([np.zeros(np.shape(centre)), *(abs(other - centre) for other in others)])

@@ -1,0 +1,148 @@
+"""A statistic's error is its whole error, and a threshold works at a rest and on a count."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import bayesprop as bp
+
+PAIR = bp.Distribution(dict.fromkeys("ab", stats.norm()))
+TIME = xr.DataArray(np.linspace(0, 1, 11), {"time": np.linspace(0, 1, 11)})
+
+
+def load(p):
+    """A standard normal."""
+    return 0.6 * p["a"] + 0.8 * p["b"]
+
+
+def normal_chain(rows, name="k", seed=0):
+    return bp.Samples(np.random.default_rng(seed).normal(size=(rows, 1)), [name])
+
+
+@pytest.mark.parametrize("power", [1, 1.5, 2])
+def test_the_chance_of_leaving_a_floor(power, tmp_path):
+    fitted = bp.propagate(lambda p: 20 + max(load(p) - 1, 0) ** power, PAIR, runs=40)
+    fitted.save(tmp_path / "s.nc")
+    found = bp.load(tmp_path / "s.nc").exceedance([19, 20, 20 + 0.5**power])
+    assert found["probability"].values == pytest.approx(stats.norm.sf([-9, 1, 1.5]), abs=0.003)
+    assert found["error"].max() < 0.002 and fitted.quantile(0.8)["y"] == 20
+
+
+def test_an_output_that_saturates_at_both_ends():
+    fitted = bp.propagate(lambda p: np.clip(load(p), -0.5, 1), PAIR, runs=40)
+    found = fitted.exceedance([-0.5, 0.9999, 1])["probability"]
+    assert found.values == pytest.approx(stats.norm.sf([-0.5, 1, 99]), abs=0.004)
+    assert fitted.mean()["y"] == pytest.approx(
+        stats.norm.expect(lambda z: np.clip(z, -0.5, 1)), 1e-3
+    )
+
+
+def test_a_field_leaves_its_floor_at_each_time_with_the_right_chance():
+    fitted = bp.propagate(lambda p: np.maximum((load(p) + 4) * TIME - 3, 0), PAIR, runs=40)
+    found = fitted.exceedance(0).isel(time=slice(1, None))
+    exact = stats.norm.sf(3 / found["time"] - 4)
+    assert found["probability"].values == pytest.approx(exact, abs=0.004)
+    kept = bp.Quantity(take="peak", limit=0).probability(fitted)
+    assert kept["probability"] == pytest.approx(stats.norm.cdf(-1), abs=0.003)
+
+
+def test_runs_that_all_rest_do_not_rule_the_event_out():
+    found = bp.propagate(lambda p: max(load(p) - 3.5, 0), PAIR, runs=12).exceedance(0)
+    assert found["probability"] == 0 and found["error"] > stats.norm.sf(3.5)
+
+
+@pytest.mark.parametrize("step", [1, 0.25])
+def test_a_total_of_counts_at_its_own_values(step, quietly):
+    inputs = bp.Distribution({"a": stats.poisson(3), "b": stats.poisson(2)})
+    fitted = bp.propagate(lambda p: step * (p["a"] + p["b"]), inputs, runs=20)
+    totals = np.array([0, 5, 12, 19, 19.5])
+    found = quietly(fitted.exceedance, step * totals)
+    exact = stats.poisson(5).sf(totals)
+    assert (abs(found["probability"] - exact) < 3.5 * found["error"]).all()
+    assert (found["error"] < 0.15 * exact).all()
+
+
+def test_a_rounded_output_keeps_its_steps(quietly):
+    fitted = quietly(bp.propagate, lambda p: np.floor(2 * load(p)), PAIR, runs=80)
+    found = fitted.exceedance([0, 0.9, 2])
+    assert (abs(found["probability"] - stats.norm.sf([0.5, 0.5, 1.5])) < 2 * found["error"]).all()
+    assert fitted.quantile(0.6)["y"] == 0 and not any(one.check for one in fitted.findings)
+
+
+def test_runs_on_a_grid_do_not_make_a_count():
+    x = np.arange(11.0)
+    fitted = bp.fit(bp.Distribution({"a": stats.uniform(0, 10)}), x, x**2)
+    assert fitted.quantile(0.25)["y"] == pytest.approx(6.25, abs=0.01)
+
+
+def test_a_join_does_not_lengthen_the_chain_that_matters(tmp_path):
+    inputs = bp.join(normal_chain(100), bp.Distribution({"small": stats.norm(0, 0.01)}))
+    bp.propagate(lambda p: p["k"] + p["small"], inputs, runs=12).save(tmp_path / "s.nc")
+    fitted = bp.load(tmp_path / "s.nc")
+    assert fitted.mean_error()["y"] == pytest.approx(0.1, rel=0.3)
+    assert fitted.exceedance(0)["error"] == pytest.approx(0.05, rel=0.3)
+    for ask in (lambda: fitted.exceedance(2.3), lambda: fitted.quantile(0.999)):
+        with pytest.warns(bp.BayespropWarning, match="not resolved"):
+            ask()
+
+
+def test_a_short_chain_that_hardly_matters_does_not_shorten_the_rest():
+    inputs = bp.join(normal_chain(100), normal_chain(20_000, "load", 1))
+    fitted = bp.propagate(lambda p: 0.01 * p["k"] + p["load"], inputs, runs=12)
+    assert fitted.exceedance(2.5)["error"] < 0.15 * stats.norm.sf(2.5)
+
+
+def test_the_errors_of_a_long_chain_are_the_textbook_ones():
+    fitted = bp.propagate(lambda p: p["k"], normal_chain(10_000), runs=10)
+    of_quantile = (0.9 * 0.1) ** 0.5 / stats.norm.pdf(stats.norm.ppf(0.9))
+    found = fitted.mean_error(), fitted.std_error(), fitted.quantile_error(0.9)
+    assert [100 * float(one["y"]) for one in found] == pytest.approx([1, 0.707, of_quantile], 0.3)
+
+
+def test_a_rough_surrogate_widens_the_error(quietly):
+    fitted = quietly(bp.propagate, lambda p: p["a"] + 0.3 * np.sin(9 * p["b"]), PAIR, runs=20)
+    x = PAIR.draw(400_000, seed=0)
+    exact = np.mean(x[:, 0] + 0.3 * np.sin(9 * x[:, 1]) > 1)
+    found = fitted.exceedance(1)
+    assert abs(found["probability"] - exact) < found["error"] and found["error"] > 0.01
+
+
+def bends_far_out(p):
+    return load(p) + max(load(p) - 3.8, 0)
+
+
+@pytest.mark.parametrize("budget", [{"runs": 40}, {"tolerance": 1e-4, "max_runs": 60}])
+def test_a_far_event_is_doubted_until_runs_have_been_there(budget, quietly):
+    """The model passes 5.2 at 4.5 standard deviations, and a straight line only at 5.2."""
+    with pytest.warns(bp.BayespropWarning, match="far beyond the runs"):
+        bp.propagate(bends_far_out, PAIR, **budget).exceedance(5.2)
+    checked = quietly(bp.propagate, bends_far_out, PAIR, limit=5.2, **budget)
+    found = checked.exceedance(5.2)
+    assert abs(found["probability"] - stats.norm.sf(4.5)) < 3 * found["error"]
+    assert found["reliability_index"] == pytest.approx(4.5, abs=0.2)
+
+
+def test_a_margin_that_no_run_has_lost_can_still_be_lost(quietly):
+    found = quietly(bp.propagate(lambda p: 5 + load(p), PAIR, runs=12).exceedance, -0.5)
+    assert 1 - found["probability"] == pytest.approx(stats.norm.sf(5.5), rel=0.2)
+
+
+def test_a_gap_costs_no_accuracy(quietly):
+    model = bp.Model(lambda p: np.exp(0.3 * load(p)) if p["b"] < 0.5 else np.nan, gaps=True)
+    fitted = quietly(bp.propagate, model, PAIR, runs=40)
+    assert fitted.predict([[1.0, 0.0]])["y"].item() == pytest.approx(np.exp(0.18), rel=1e-4)
+    assert fitted.error["y"] < 1e-5
+
+
+def test_a_tail_that_the_joined_inputs_drive_is_not_judged_by_the_chain_alone():
+    """The error is compared with the scatter of the exact chance over many such chains."""
+
+    def given(chain):
+        return stats.norm.sf(3 - 0.3 * chain.values).mean()
+
+    scatter = np.std([given(normal_chain(300, seed=seed)) for seed in range(200)])
+    inputs = bp.join(normal_chain(300), bp.Distribution({"load": stats.norm()}))
+    found = bp.propagate(lambda p: 0.3 * p["k"] + p["load"], inputs, runs=20).exceedance(3)
+    rows_alone = (stats.norm.sf(3 / 1.09**0.5) / len(inputs)) ** 0.5
+    assert found["error"] == pytest.approx(np.hypot(scatter, rows_alone), rel=0.35)
