@@ -11,7 +11,7 @@ from .compression import compress
 from .fitted import Fitted
 from .kriging import kriging
 from .process import Conditioned
-from .transforms import Censored
+from .transforms import Censored, Log
 
 SMOOTH = 3e-4  # Of the variance. A fit this good has met no jump, so the search is spared.
 MOST_COLUMNS = 2000  # Of a larger field, this many are looked at.
@@ -30,6 +30,8 @@ def jumps(fitted: Fitted, x: Array, y: Array) -> bool:
     if fitted.error <= SMOOTH or fitted.only_rounded:
         return False
     whole = y[:, fitted.complete][:, :: max(y.shape[1] // MOST_COLUMNS, 1)]
+    if type(fitted.transform) is Log and (whole > 0).all():  # Kriging finds a steep rise rough.
+        whole = np.log(whole)
     if not whole.size or not (scores := compress(whole).scores).size:
         return False
     leading = scores[:MOST_RUNS, 0] / scores[:, 0].std()
@@ -52,9 +54,12 @@ def _outliers(y: Array) -> int:
 def _in_groups(known: Conditioned, y: Array) -> bool:
     """Runs that are placed in groups give groups too, but Kriging then misses none by much."""
     edge = _outliers(y)
-    *_, third, _, widest = np.sort(np.diff(np.sort(y))[edge - 1 : 1 - edge])
+    order = np.argsort(y)
+    gaps = np.diff(y[order])[edge - 1 : 1 - edge]
+    *_, third, _, widest = np.sort(gaps)
+    beside = order[gaps.argmax() :][: 2 * edge]
     apart = widest > WIDE_GAP and widest > OUTSTANDING * third
-    return bool(apart and np.abs(known.residuals).max() > MISSED * widest)
+    return bool(apart and np.abs(known.residuals[beside]).max() > MISSED * widest)
 
 
 def _has_step(known: Conditioned, x: Array, y: Array) -> bool:
@@ -66,6 +71,14 @@ def _has_step(known: Conditioned, x: Array, y: Array) -> bool:
         steps = np.cumsum(known.root[:, np.argsort(position)], axis=1)[:, edge:-edge]
         heights = white @ steps / (steps**2).sum(axis=0)
         shares = heights * (white @ steps) / (white @ white)
-        if ((shares > max(MUCH, BY_CHANCE / len(y))) & (np.abs(heights) > LOWEST_STEP)).any():
+        clear = (shares > max(MUCH, BY_CHANCE / len(y))) & (np.abs(heights) > LOWEST_STEP)
+        if clear.any() and shares[clear].max() > _share_of_a_kink(known, position):
             return True
     return False
+
+
+def _share_of_a_kink(known: Conditioned, position: Array) -> float:
+    """The most of the roughness that a change of slope along that axis explains."""
+    white = known.white[:, 0]
+    ramps = known.root @ (position[:, None] - np.sort(position)[:-1]).clip(0)
+    return float(((white @ ramps) ** 2 / ((ramps**2).sum(axis=0) + 1e-300)).max() / (white @ white))

@@ -20,6 +20,15 @@ def find_rests(y: Array) -> Array | None:
     return rests if np.isfinite(rests).any() else None
 
 
+def dormant(y: Array) -> Array:
+    """The values that never left a rest in the runs, but might at some other draw."""
+    still = ~(np.fmax.reduce(y) > np.fmin.reduce(y))
+    if still.all() or not still.any():
+        return still
+    rests = find_rests(y)
+    return still & np.isin(y[0], [] if rests is None else rests)
+
+
 def _rests(y: Array) -> Array:
     ends = np.array([np.fmin.reduce(y), np.fmax.reduce(y)])
     at_ends = (y == ends[:, None]).sum(axis=1)

@@ -32,6 +32,7 @@ MISSED_COLUMNS = 200
 LIMIT_DRAWS = 2**17
 NEAR_SHARE = 0.05  # Of the draws in the smaller of the two sides of a limit.
 FEWEST_NEAR = 400
+CLOSE = 0.05  # Of the spread of the runs.
 NEAR_IN_A_TAIL = 1000  # Points of a subset simulation, whose chains repeat many.
 
 
@@ -129,11 +130,11 @@ def _near_limit(fitted: Fitted, inputs: Inputs, limit: float) -> Array:
 
 
 def reaches_limits(limits: Mapping[str | None, float], surrogate: Surrogate) -> bool:
-    """Whether the runs' peaks lie on both sides of each limit."""
+    """Whether some run's peak lies close to each limit."""
     response = surrogate.response
     for name, limit in limits.items():
         peaks = np.fmax.reduce(response.outputs[response.name_of(name)].values, axis=1)
-        if not np.fmin.reduce(peaks) <= limit < np.fmax.reduce(peaks):
+        if not np.fmin.reduce(np.abs(peaks - limit)) <= CLOSE * np.nanstd(peaks):
             return False
     return True
 

@@ -31,7 +31,7 @@ FEWEST_FOR_A_STOP = 12
 FAR_OFF = 30
 BOLD_GROWTH = 1.6
 CAREFUL_GROWTH = 1.25
-MOST_CHECKS = 2  # Further batches for a limit that no run has reached. It may be out of reach.
+MOST_CHECKS = 3  # Further batches for a limit that no run has reached. It may be out of reach.
 # A tolerance far below the model's noise is given up, once enough runs have shown that noise.
 RUNS_TO_JUDGE_NOISE = 80
 NOISE_OVER_TOLERANCE = 5

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array, ratio
 from ..fitting.fitted import Fitted
-from ..fitting.rests import find_rests
+from ..fitting.rests import dormant, find_rests
 from ..inputs.distribution import Distribution
 from ..inputs.samples import Samples
 from . import sampling
@@ -64,9 +64,7 @@ def exceedance(
     if by_subsets:
         assert isinstance(inputs, Distribution)
         _resolve_rare(chances, misses, inputs, cuts, ends, seed)
-    chances.by_sampling[:, _dormant(fitted, runs, rests)] = _unseen(chances, fitted, len(runs))[
-        :, None
-    ]
+    chances.by_sampling[:, dormant(runs)] = _unseen(chances, fitted, len(runs))[:, None]
     return chances
 
 
@@ -92,12 +90,6 @@ def _cuts(fitted: Fitted, thresholds: Array, rests: Array | None) -> Array:
     beyond = np.fmax(guessed[0] - thresholds[:, None], thresholds[:, None] - guessed[1])
     far = beyond > FAR_BEYOND * np.sqrt(fitted.squared_error)
     return np.where(far, sampling.cuts(replace(fitted, bounds=None), thresholds), cuts)
-
-
-def _dormant(fitted: Fitted, runs: Array, rests: Array | None) -> Array:
-    """The values that never left a rest in the runs, but might at some other draw."""
-    still = fitted.variance == 0
-    return still & (still.all() or np.isin(runs[0], [] if rests is None else rests))
 
 
 def _unseen(chances: Chances, fitted: Fitted, runs: int) -> Array:

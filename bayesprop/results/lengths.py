@@ -49,7 +49,7 @@ def draws_behind(chain: Samples, x: Array, weights: Array, latent: Array, loadin
 
 
 def draws_shown_by(happened: Array, chain: Samples) -> Array:
-    """For each row of events at draws in a chain's order, what their scatter shows them to be worth.
+    """What draws in a chain's order are worth, by the scatter of each row of events at them.
 
     That can far exceed `independent_draws`, where weights favour a tail or joined inputs drive it.
     It is zero where the scatter cannot tell.

@@ -15,6 +15,7 @@ from ..coordinates.guided import Guide
 from ..core.arrays import Array, blocks, quadratic
 from ..core.findings import Finding
 from ..fitting.fitted import Fitted
+from ..fitting.rests import dormant
 from ..inputs.measure import (
     MOST_DRAWS,
     Inputs,
@@ -172,7 +173,11 @@ class Response:
 
     def _moments_missed(self, name: str) -> Array:
         by_gaps = self._moved_by_gaps(name, sampling.mean_and_std, self.moments[name])
-        return np.hypot(np.sqrt(self.fits[name].beyond_rounding), by_gaps)
+        missed = np.hypot(np.sqrt(self.fits[name].beyond_rounding), by_gaps)
+        spreads = self.moments[name][1]
+        if (spreads > 0).any():  # A value that never moved may vary like the quietest one that did.
+            missed[:, dormant(self.outputs[name].values)] = spreads[spreads > 0].min()
+        return missed
 
     def quantile_errors(self, name: str, levels: Array) -> Array:
         """The sampling error is found from the order statistics on either side."""

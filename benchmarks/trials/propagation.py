@@ -156,7 +156,10 @@ class Trial:
             low, value, high = (self._own(found.isel(bound=k)) for k in range(3))
             return Value(value, (high - value if true.value > value else value - low) / 2)
 
-        return self._answer("index", ask, true, OF_THE_VARIANCE)
+        answer = self._answer("index", ask, true, OF_THE_VARIANCE)
+        if np.isnan(answer.found.value):  # That is how the product says that it cannot tell.
+            return answer._replace(doubts=["The output has no variance that is resolved."])
+        return answer
 
     def answers(self) -> Iterator[Answer | None]:
         heavy = any(part.kind == "heavy-tailed" for part in self.law.parts)

@@ -120,7 +120,7 @@ def test_a_far_event_is_doubted_until_runs_have_been_there(budget, quietly):
     checked = quietly(bp.propagate, bends_far_out, PAIR, limit=5.2, **budget)
     found = checked.exceedance(5.2)
     assert abs(found["probability"] - stats.norm.sf(4.5)) < 3 * found["error"]
-    assert found["reliability_index"] == pytest.approx(4.5, abs=0.2)
+    assert found["reliability_index"] == pytest.approx(4.5, abs=0.1)
 
 
 def test_a_margin_that_no_run_has_lost_can_still_be_lost(quietly):
