@@ -30,11 +30,11 @@ _HOMES = {
     "fit": "propagation.fit",
     "propagate": "propagation.propagate",
     "size": "propagation.sizing",
-    "ErrorModel": "calibration.error_model",
-    "Experiment": "calibration.experiments",
+    "ErrorModel": "calibration.density.error_model",
+    "Experiment": "calibration.data.experiments",
     "Posterior": "calibration.posterior",
     "calibrate": "calibration.calibrate",
-    "compare": "calibration.comparison",
+    "compare": "calibration.checks.comparison",
     "load": "loading",
     "Quantity": "reporting.quantities",
     "report": "reporting.page",
@@ -44,9 +44,9 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:
     from .basis.gram_schmidt import orthonormal_basis as orthonormal_basis
     from .calibration.calibrate import calibrate as calibrate
-    from .calibration.comparison import compare as compare
-    from .calibration.error_model import ErrorModel as ErrorModel
-    from .calibration.experiments import Experiment as Experiment
+    from .calibration.checks.comparison import compare as compare
+    from .calibration.data.experiments import Experiment as Experiment
+    from .calibration.density.error_model import ErrorModel as ErrorModel
     from .calibration.posterior import Posterior as Posterior
     from .chains.reader import read_chain as read_chain
     from .core.errors import BayespropError as BayespropError

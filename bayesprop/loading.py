@@ -67,7 +67,7 @@ def _from_groups(groups: dict[str, Any], path: PathLike) -> Any:
 
         return Posterior.from_groups(groups)
     if kind == "comparison":
-        from .calibration.comparison import Comparison
+        from .calibration.checks.comparison import Comparison
 
         return Comparison.from_groups(groups)
     for entry in metadata.entry_points(group="bayesprop.posteriors", name=kind):

@@ -8,13 +8,13 @@ from ..core.files import PathLike
 from ..core.findings import warn
 from ..inputs.measure import Inputs
 from .conclusion import conclude
-from .error_model import ErrorModel
-from .experiments import Experiments
-from .parallel import in_parallel
-from .parameters import Parameters
+from .course import Sampling
+from .data.experiments import Experiments
+from .data.parallel import in_parallel
+from .density.error_model import ErrorModel
+from .density.parameters import Parameters
+from .density.target import Target
 from .posterior import Posterior
-from .sampling import Sampling
-from .target import Target
 
 
 def calibrate(
@@ -119,7 +119,7 @@ def calibrate(
         with in_parallel(experiments, executor, workers):
             posterior, findings = conclude(target, sampling.on_the_model(store), seed)
     else:
-        from .slow import true_runs
+        from .emulation.rounds import true_runs
 
         check_count("max_runs", max_runs, 25 * target.count + 30)
         with true_runs(target, executor, workers, store, adopt) as truth:

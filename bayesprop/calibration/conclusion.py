@@ -7,12 +7,13 @@ from ..core.arrays import Array
 from ..core.findings import Finding, merge
 from ..inputs.samples import Samples
 from ..running.model_warnings import by_wording, reworded
-from . import checks, misfit
-from .conflict import about_conflict, pull
-from .diagnostics import as_draws
+from .checks import misfit
+from .checks import summaries as checks
+from .checks.conflict import about_conflict, pull
+from .course import Sampled
+from .density.target import Target
 from .posterior import Posterior
-from .sampling import Sampled
-from .target import Target
+from .samplers.diagnostics import as_draws
 
 
 def conclude(target: Target, sampled: Sampled, seed: int) -> tuple[Posterior, list[Finding]]:

@@ -13,7 +13,7 @@ from ..core.findings import Finding, from_json, merge, to_json
 from ..core.summary import Exhibit, Summary
 from ..inputs.samples import Samples
 from ..inputs.saving import inputs_from_dataset, inputs_to_dataset
-from .diagnostics import diagnose
+from .samplers.diagnostics import diagnose
 
 _RECORD = ("evaluations", "failures", "converged", "temperature", "seed", "model")
 

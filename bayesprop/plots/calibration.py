@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..calibration.comparison import Comparison
+from ..calibration.checks.comparison import Comparison
 from ..calibration.posterior import Posterior
 from ..core.arrays import Array
 from ..core.errors import InputError, check_choice

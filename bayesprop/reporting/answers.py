@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.comparison import Comparison
+from ..calibration.checks.comparison import Comparison
 from ..calibration.posterior import Posterior
 from ..core.digits import earned, exact, with_units
 from ..plots.views import LEVELS, was_measured

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from .. import __version__
-from ..calibration.comparison import Comparison
+from ..calibration.checks.comparison import Comparison
 from ..calibration.posterior import Posterior
 from ..core.files import PathLike, atomic, digest
 from ..core.findings import Finding, merge, warn

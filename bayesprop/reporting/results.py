@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..calibration.comparison import Comparison
+from ..calibration.checks.comparison import Comparison
 from ..calibration.posterior import Posterior
 from ..core.errors import InputError
 from ..propagation.sizing import Sizing

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from .. import plots
-from ..calibration.comparison import Comparison
+from ..calibration.checks.comparison import Comparison
 from ..calibration.posterior import Posterior
 from ..inputs.measure import Inputs, is_independent
 from ..plots.views import field_dims, statistic, was_measured

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.checks import COVERAGE
-from ..calibration.diagnostics import R_HAT, worst
+from ..calibration.checks.summaries import COVERAGE
 from ..calibration.posterior import Posterior
+from ..calibration.samplers.diagnostics import R_HAT, worst
 from ..core.findings import CHECKS, Finding
 from ..propagation.checks import ACCURATE
 from ..propagation.options import Fitter

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..calibration.calibrate import calibrate
-from ..calibration.error_model import ErrorModel
-from ..calibration.experiments import Experiment
+from ..calibration.data.experiments import Experiment
+from ..calibration.density.error_model import ErrorModel
 from ..calibration.posterior import Posterior
 from ..core.errors import BayespropError, InputError
 from ..core.findings import warn

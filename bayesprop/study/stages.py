@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..calibration.comparison import compare
+from ..calibration.checks.comparison import compare
 from ..calibration.posterior import Posterior
 from ..chains.reader import read_chain
 from ..core.errors import InputError

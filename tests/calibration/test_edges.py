@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 import bayesprop as bp
-from bayesprop.calibration.experiments import Experiments
+from bayesprop.calibration.data.experiments import Experiments
 
 FIELD = xr.DataArray([[1.0, 2], [3, 4]], {"probe": ["A", "B"], "time": [0.5, 1.5]}, name="y")
 UNIT_SQUARE = {"a": stats.uniform(), "b": stats.uniform()}

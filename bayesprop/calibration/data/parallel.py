@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import ModelError
-from ..running.executors import Submit, shared_executor, submitter
-from ..running.model import Model, Run
-from ..running.model_warnings import by_wording
-from ..running.outputs import Field
+from ...core.arrays import Array
+from ...core.errors import ModelError
+from ...running.executors import Submit, shared_executor, submitter
+from ...running.model import Model, Run
+from ...running.model_warnings import by_wording
+from ...running.outputs import Field
 from .experiments import Experiments
 from .trials import Outcome, Trial
 

@@ -13,12 +13,12 @@ import numpy as np
 import xarray as xr
 from scipy import optimize
 
-from ..core.arrays import Array
-from .differences import residuals, slopes
+from ...core.arrays import Array
+from ..data.series import Series
+from ..density.target import Target
+from .autocorrelation import correlation_time, point_noise, rms
+from .jacobians import residuals, slopes
 from .modes import Mode, climb, descend, distinct
-from .residuals import correlation_time, point_noise, rms
-from .series import Series
-from .target import Target
 
 SIGNIFICANT = 4.0  # A smaller temperature is what chance gives an exact model.
 HOTTEST = 25.0  # The logarithm of a temperature at which only the prior is left.

@@ -13,18 +13,18 @@ from ..core.files import PathLike, digest
 from ..core.findings import Finding, from_json, merge, to_json
 from ..core.threads import serial_blas
 from ..running.identity import identify
-from .carrying import sample_beside
 from .checkpoint import Checkpoint
-from .checks import about_convergence
-from .modes import Mode, find_modes
-from .proposal import from_modes
-from .refitting import Refitter, about_refits
-from .sampler import ENSEMBLES, Sampler
-from .target import Target
-from .validation import temper
+from .checks.summaries import about_convergence
+from .density.target import Target
+from .samplers.cut import sample_beside
+from .samplers.ensemble import ENSEMBLES, Sampler
+from .samplers.proposal import from_modes
+from .samplers.rto import Refitter, about_refits
+from .search.leave_one_out import temper
+from .search.modes import Mode, find_modes
 
 if TYPE_CHECKING:
-    from .slow import TrueRuns
+    from .emulation.rounds import TrueRuns
 
 SEARCH_SHARE = 0.15  # Of max_evaluations. After that, the search for modes tries no new start.
 
@@ -63,7 +63,7 @@ class Sampling:
         return sampled
 
     def on_a_surrogate(self, truth: "TrueRuns", budget: int) -> Sampled:
-        from .slow import Emulation
+        from .emulation.rounds import Emulation
 
         def explore(modes: list[Mode], wanted: int) -> Array:
             history = self._draw(modes, wanted, Checkpoint(None), {})[0]

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..coordinates.warps import Warp, apply, choose_jointly, invert
-from ..core.arrays import Array, moments
-from .modes import Mode
-from .target import Target
+from ...coordinates.warps import Warp, apply, choose_jointly, invert
+from ...core.arrays import Array, moments
+from ..density.target import Target
+from ..search.modes import Mode
 
 DOF = 8.0
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, as_floats
-from ..core.errors import InputError, ModelError, suggest
-from ..running.outputs import Layout, Output, as_output
+from ...core.arrays import Array, as_floats
+from ...core.errors import InputError, ModelError, suggest
+from ...running.outputs import Layout, Output, as_output
 from .matching import Mismatch, Reading, places, reading
 
 STRETCHES = 100  # A longer series counts by these equal stretches, however they were logged.

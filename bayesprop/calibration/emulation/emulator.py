@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..coordinates.chart import find_warps, make_chart
-from ..core.arrays import Array
-from ..fitting.gaps import logistic
-from ..inputs.samples import Samples
-from ..propagation.options import Fitter
+from ...coordinates.chart import find_warps, make_chart
+from ...core.arrays import Array
+from ...fitting.gaps import logistic
+from ...inputs.samples import Samples
+from ...propagation.options import Fitter
 
 REACH = 4.5  # In standard deviations of the widened cloud; the surrogate is not trusted beyond.
 NEAR_THE_EDGE = 0.7  # Of the squared radius that is trusted.

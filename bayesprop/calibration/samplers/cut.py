@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.findings import Finding
-from ..core.progress import advance
-from ..inputs.measure import Inputs, representative_draws
-from .modes import Mode
-from .sampler import ENSEMBLES
-from .target import Target
+from ...core.arrays import Array
+from ...core.findings import Finding
+from ...core.progress import advance
+from ...inputs.measure import Inputs, representative_draws
+from ..density.target import Target
+from ..search.modes import Mode
+from .ensemble import ENSEMBLES
 
 FEWEST_DRAWS = 1000  # With fewer, R-hat would pass its limit by chance.
 NEWTON_STEPS = 8

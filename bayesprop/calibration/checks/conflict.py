@@ -7,9 +7,9 @@ which they remove the share s of the variance, they move the mean by a normal am
 import numpy as np
 from scipy import stats
 
-from ..core.arrays import Array
-from ..core.findings import Finding
-from .parameters import Parameters, Tied
+from ...core.arrays import Array
+from ...core.findings import Finding
+from ..density.parameters import Parameters, Tied
 
 CHANCE = 0.003  # How rarely stages that agree are doubted: three standard deviations.
 INFORMED = 0.2  # A smaller share counts as this, since sampling error and curvature blur it.

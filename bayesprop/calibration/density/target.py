@@ -12,16 +12,16 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from ..core.arrays import Array
-from ..core.errors import InputError, check_choice, show_point
-from ..inputs.marginals import as_marginal
-from ..running.model import describe
-from .diagnostics import diagnose
+from ...core.arrays import Array
+from ...core.errors import InputError, check_choice, show_point
+from ...inputs.marginals import as_marginal
+from ...running.model import describe
+from ..data.experiments import Experiments
+from ..data.series import Series, balanced_weights
+from ..samplers.diagnostics import diagnose
 from .error_model import ErrorModel
-from .experiments import Experiments
 from .parameters import Parameters
 from .priors import Priors
-from .series import Series, balanced_weights
 
 SMALLEST_STEP = 1e-6
 # Before tempering, a series counts as at most this many points. With more, the priors would have no

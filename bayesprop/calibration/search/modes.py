@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize, spatial, special
 
-from ..core.arrays import Array
-from ..core.errors import ModelError
-from ..core.findings import Finding
-from ..core.progress import advance
-from ..inputs.measure import sobol_points
-from .differences import choose_steps, residuals, slopes
-from .target import SMALLEST_STEP, Target
+from ...core.arrays import Array
+from ...core.errors import ModelError
+from ...core.findings import Finding
+from ...core.progress import advance
+from ...inputs.measure import sobol_points
+from ..density.target import SMALLEST_STEP, Target
+from .jacobians import choose_steps, residuals, slopes
 
 IMPOSSIBLE = 1e30  # Stands for an infinite depth, which an optimiser cannot subtract.
 # Starts. Beyond the fewest, the search ends once three have found the best.

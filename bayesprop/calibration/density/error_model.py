@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..core.errors import InputError, check_between
+from ...core.errors import InputError, check_between
 
 
 @dataclass(frozen=True, kw_only=True)

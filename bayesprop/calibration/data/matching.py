@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..running.outputs import Layout, same_units
+from ...core.arrays import Array
+from ...running.outputs import Layout, same_units
 
 SAME = 1e-5  # Relative. Coordinates that went through a file in single precision still agree.
 

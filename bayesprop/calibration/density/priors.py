@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ..coordinates.warps import Warp
-from ..core.arrays import Array
-from ..inputs.marginals import Marginal
+from ...coordinates.warps import Warp
+from ...core.arrays import Array
+from ...inputs.marginals import Marginal
 
 DECADES = 1000  # A range whose ends have a larger ratio is explored in its logarithm.
 

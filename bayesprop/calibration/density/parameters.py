@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from ..coordinates import transport
-from ..coordinates.chart import varying
-from ..core.arrays import Array
-from ..core.errors import InputError, check_choice
-from ..core.findings import Finding
-from ..inputs.discrete import check_continuous, discrete_values, whole_numbers
-from ..inputs.distribution import Distribution
-from ..inputs.marginals import Marginal, as_marginal
-from ..inputs.measure import Inputs, check_inputs, independent_parts
-from ..inputs.samples import Samples
+from ...coordinates import transport
+from ...coordinates.chart import varying
+from ...core.arrays import Array
+from ...core.errors import InputError, check_choice
+from ...core.findings import Finding
+from ...inputs.discrete import check_continuous, discrete_values, whole_numbers
+from ...inputs.distribution import Distribution
+from ...inputs.marginals import Marginal, as_marginal
+from ...inputs.measure import Inputs, check_inputs, independent_parts
+from ...inputs.samples import Samples
 
 UNLIKE = 0.05  # The gap in probability, beyond chance, at which a chain is not imitated well.
 GUESSES = 4000  # Draws among which the nearest to a user's start is sought.

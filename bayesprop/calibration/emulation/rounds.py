@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ..coordinates.chart import find_warps
-from ..coordinates.warps import apply, invert
-from ..core.arrays import Array
-from ..core.errors import ModelError
-from ..core.files import PathLike
-from ..core.findings import Finding
-from ..design.greedy import greedy_points
-from ..inputs.samples import Samples
-from ..running.executors import shared_executor
-from ..running.model_warnings import gather
-from ..running.runner import running
+from ...coordinates.chart import find_warps
+from ...coordinates.warps import apply, invert
+from ...core.arrays import Array
+from ...core.errors import ModelError
+from ...core.files import PathLike
+from ...core.findings import Finding
+from ...design.greedy import greedy_points
+from ...inputs.samples import Samples
+from ...running.executors import shared_executor
+from ...running.model_warnings import gather
+from ...running.runner import running
+from ..density.target import SMALLEST_STEP, Target
+from ..samplers.proposal import from_modes
+from ..search.leave_one_out import temper
+from ..search.modes import Mode, OutOfRuns, climb, find_modes
 from .emulator import Emulator
-from .modes import Mode, OutOfRuns, climb, find_modes
-from .proposal import from_modes
-from .target import SMALLEST_STEP, Target
-from .validation import temper
 
 CHECKS = 12  # True runs at posterior draws, to check the surrogate.
 LARGEST_GAP = 0.3  # The spread of its log likelihood about the true one. Weights then vary little.

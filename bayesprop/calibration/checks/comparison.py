@@ -7,18 +7,18 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from ..core.arrays import Array
-from ..core.digits import with_units
-from ..core.errors import InputError, ModelError, check_between
-from ..core.files import PathLike, write_tree
-from ..core.findings import Finding, from_json, merge, to_json, warn
-from ..core.summary import Summary
-from ..results.surrogate import Surrogate
-from ..running.outputs import Output, as_output
-from .checks import laid_over
-from .experiments import Experiment, Observations
-from .matching import Mismatch
-from .series import Series, balanced_weights
+from ...core.arrays import Array
+from ...core.digits import with_units
+from ...core.errors import InputError, ModelError, check_between
+from ...core.files import PathLike, write_tree
+from ...core.findings import Finding, from_json, merge, to_json, warn
+from ...core.summary import Summary
+from ...results.surrogate import Surrogate
+from ...running.outputs import Output, as_output
+from ..data.experiments import Experiment, Observations
+from ..data.matching import Mismatch
+from ..data.series import Series, balanced_weights
+from .summaries import laid_over
 
 # A band misses if it holds this much less than it claims, or if the measurements' root mean square
 # distance from the median exceeds the band's own reach, as when a brief peak lies far outside.

@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.arrays import Array
-from ..core.errors import ModelError
-from ..core.findings import Finding
-from ..core.progress import advance
-from ..inputs.measure import stratified
-from .checkpoint import Checkpoint
+from ...core.arrays import Array
+from ...core.errors import ModelError
+from ...core.findings import Finding
+from ...core.progress import advance
+from ...inputs.measure import stratified
+from ..checkpoint import Checkpoint
+from ..density.target import Target
+from ..search.jacobians import residuals, slopes
+from ..search.modes import Mode
 from .diagnostics import R_HAT, worst
-from .differences import residuals, slopes
-from .modes import Mode
-from .sampler import ENSEMBLES
-from .target import Target
+from .ensemble import ENSEMBLES
 
 BATCH = 25 * ENSEMBLES
 MOST_STEPS = 30

@@ -7,7 +7,7 @@ a vectorized model gets every ensemble in one call.
 import numpy as np
 from scipy import special
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 from .proposal import Proposal
 
 

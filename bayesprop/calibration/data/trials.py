@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import InputError, ModelError, show_point, suggest
-from ..core.findings import Finding
-from ..core.listening import listening
-from ..running.model import Model, Run, call, describe, evaluate
-from ..running.outputs import Output, as_output
-from ..running.stacking import on_one_grid
+from ...core.arrays import Array
+from ...core.errors import InputError, ModelError, show_point, suggest
+from ...core.findings import Finding
+from ...core.listening import listening
+from ...running.model import Model, Run, call, describe, evaluate
+from ...running.outputs import Output, as_output
+from ...running.stacking import on_one_grid
 from .matching import Mismatch
 from .series import Series
 

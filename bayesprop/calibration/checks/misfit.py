@@ -8,11 +8,11 @@ does not.
 import numpy as np
 from scipy import stats
 
-from ..core.arrays import Array
-from ..core.findings import Finding
-from .experiments import Series
-from .residuals import point_noise, rms
-from .target import Target
+from ...core.arrays import Array
+from ...core.findings import Finding
+from ..data.experiments import Series
+from ..density.target import Target
+from ..search.autocorrelation import point_noise, rms
 
 FEWEST = 12  # Points. In a shorter series, no pattern can be told from chance.
 TOO_LARGE = 1.3  # Times a stated sigma, which is seldom known better than this.

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ..core.arrays import Array
-from ..core.findings import Finding
-from ..inputs.samples import Scatter
-from .diagnostics import R_HAT, worst
-from .experiments import Experiments, Observations
-from .modes import Mode
-from .proposal import owners
-from .target import Target
+from ...core.arrays import Array
+from ...core.findings import Finding
+from ...inputs.samples import Scatter
+from ..data.experiments import Experiments, Observations
+from ..density.target import Target
+from ..samplers.diagnostics import R_HAT, worst
+from ..samplers.proposal import owners
+from ..search.modes import Mode
 
 COVERAGE = 0.8  # Of a held-out experiment, by the 95% band.
 ENOUGH_DRAWS = 400  # Effective ones, for R-hat to be trusted (Vehtari et al. 2021).

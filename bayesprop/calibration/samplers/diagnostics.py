@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 
 R_HAT = 1.01
 

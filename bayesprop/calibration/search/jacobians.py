@@ -7,9 +7,9 @@ until the second is small beside the first.
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.findings import Finding
-from .target import Target
+from ...core.arrays import Array
+from ...core.findings import Finding
+from ..density.target import Target
 
 LARGEST_STEP = 0.11  # In normal scores: a tenth of the prior's width, and a margin for rounding.
 SMOOTH = 0.05  # The second difference over the first. A slope is then good to a few percent.

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import InputError, ModelError, check_between, show_point
-from ..core.findings import Finding, carried_by, merge
-from ..core.listening import shared_hook
-from ..running.model import as_model
-from ..running.outputs import as_output
+from ...core.arrays import Array
+from ...core.errors import InputError, ModelError, check_between, show_point
+from ...core.findings import Finding, carried_by, merge
+from ...core.listening import shared_hook
+from ...running.model import as_model
+from ...running.outputs import as_output
 from .series import Series, series_of
 from .trials import Outcome, Trial
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.arrays import Array
-from .series import STRETCHES
+from ...core.arrays import Array
+from ..data.series import STRETCHES
 
 
 def rms(values: Array) -> float:

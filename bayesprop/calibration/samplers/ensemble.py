@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..coordinates.warps import apply, invert
-from ..core.arrays import Array
-from ..core.progress import advance
+from ...coordinates.warps import apply, invert
+from ...core.arrays import Array
+from ...core.progress import advance
+from ..checkpoint import Checkpoint
+from ..density.target import Target
+from ..search.modes import Mode
 from . import moves
-from .checkpoint import Checkpoint
 from .diagnostics import R_HAT, lag_time, worst
-from .modes import Mode
 from .proposal import Proposal, from_draws, from_modes, owners
-from .target import Target
 
 ENSEMBLES = 4  # R-hat needs that many independent chains.
 STRETCH = 20  # Kept steps between two checkpoints.

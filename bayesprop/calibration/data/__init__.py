@@ -1,0 +1,1 @@
+"""Experiments, their observed series, and calling the model on them."""

@@ -1,0 +1,1 @@
+"""Priors, parameters, error models, and the posterior density that they make."""

@@ -1,0 +1,1 @@
+"""A surrogate of the model's outputs, as the target's model."""

@@ -1,0 +1,1 @@
+"""One file for each sampler. All are `run(target, modes, budget, checkpoint)`."""

@@ -1,0 +1,1 @@
+"""Modes, Jacobians, and fits that leave experiments out."""
