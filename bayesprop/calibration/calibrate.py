@@ -8,13 +8,15 @@ from ..core.files import PathLike
 from ..core.findings import warn
 from ..inputs.measure import Inputs
 from .conclusion import conclude
-from .course import Sampling
+from .course import SAMPLERS, Course
 from .data.experiments import Experiments
 from .data.parallel import in_parallel
 from .density.error_model import ErrorModel
 from .density.parameters import Parameters
 from .density.target import Target
+from .emulation.rounds import true_runs
 from .posterior import Posterior
+from .samplers.contract import Budget
 
 
 def calibrate(
@@ -93,7 +95,7 @@ def calibrate(
     1.99
     """
     errors = errors or ErrorModel()
-    check_choice("sampler", sampler, ("ensemble", "refit", "metropolis", "laplace"))
+    check_choice("sampler", sampler, SAMPLERS)
     check_count("seed", seed, 0)
     check_count("effective_draws", effective_draws, 100)
     check_count("max_evaluations", max_evaluations)
@@ -112,17 +114,15 @@ def calibrate(
         )
     parameters = Parameters(priors, carry)
     experiments = Experiments(model, observed, sigma, parameters.names, parameters.whole)
-    target = Target(experiments, parameters, errors, log_likelihood)
-    target.start_at(start or {})
-    sampling = Sampling(target, sampler, seed, effective_draws, max_evaluations)
+    target = Target.of(experiments, parameters, errors, log_likelihood)
+    budget = Budget(effective_draws, max_evaluations, seed)
+    course = Course(sampler, budget, target.scores_near(start or {}))
     if max_runs is None:
         with in_parallel(experiments, executor, workers):
-            posterior, findings = conclude(target, sampling.on_the_model(store), seed)
+            posterior, findings = conclude(course.on_the_model(target, store), seed)
     else:
-        from .emulation.rounds import true_runs
-
-        check_count("max_runs", max_runs, 25 * target.count + 30)
+        check_count("max_runs", max_runs, 25 * target.columns.count + 30)
         with true_runs(target, executor, workers, store, adopt) as truth:
-            posterior, findings = conclude(target, sampling.on_a_surrogate(truth, max_runs), seed)
+            posterior, findings = conclude(course.on_a_surrogate(target, truth, max_runs), seed)
     warn(*findings)
     return posterior

@@ -10,12 +10,10 @@ from ...core.findings import Finding
 from ...inputs.samples import Scatter
 from ..data.experiments import Experiments, Observations
 from ..density.target import Target
-from ..samplers.diagnostics import R_HAT, worst
 from ..samplers.proposal import owners
 from ..search.modes import Mode
 
 COVERAGE = 0.8  # Of a held-out experiment, by the 95% band.
-ENOUGH_DRAWS = 400  # Effective ones, for R-hat to be trusted (Vehtari et al. 2021).
 SHAPE_DRAWS = 8000  # Enough to see a mode or an edge.
 LIGHT_MODE = 0.02  # Of the draws. A lighter mode hardly touches a band.
 SEPARATE = 1.5  # The distance of two modes over the sum of their spreads. Nearer ones merge.
@@ -77,27 +75,13 @@ def about_coverage(validation: xr.Dataset | None, tempered: bool) -> list[Findin
     return [Finding("coverage", cause, "Use errors=ErrorModel(tempered=True).")]
 
 
-def about_convergence(diagnostics: xr.Dataset, sampler: str, wanted: int) -> list[Finding]:
-    if sampler == "laplace":
-        cause = "These draws are from Laplace's approximation, a Gaussian at the best fit."
-        return [Finding("convergence", cause, "For a result, use the default sampler.")]
-    r_hat, size = worst(diagnostics)
-    if r_hat < R_HAT and size >= min(wanted, ENOUGH_DRAWS):
-        return []
-    cause = (
-        f"The chains have not converged: R-hat is {r_hat:.3f} (it should be under {R_HAT}) and "
-        f"the least effective sample size {size:.0f}."
-    )
-    remedy = "Raise max_evaluations, or fix parameters that the data cannot tell apart."
-    return [Finding("convergence", cause, remedy)]
-
-
 def about_failures(experiments: Experiments) -> list[Finding]:
-    if not experiments.failures:
+    counts = experiments.counts
+    if not counts.failures:
         return []
     cause = (
-        f"The model failed at {experiments.failures} of {experiments.calls} points, which were "
-        f"rejected as impossible. {experiments.first_failure.rstrip('.')}."
+        f"The model failed at {counts.failures} of {counts.calls} points, which were "
+        f"rejected as impossible. {counts.first_failure.rstrip('.')}."
     )
     return [Finding("failures", cause, "Unless those points are impossible, mend the model.")]
 
@@ -127,14 +111,14 @@ def _about_modes(target: Target, labels: Array, scores: Array) -> list[Finding]:
         return []
     cause = (
         f"The posterior has several modes, holding about {', '.join(f'{s:.0%}' for s in heavy)}; "
-        f"they differ most in {target.names[apart.argmax()]}."
+        f"they differ most in {target.columns.names[apart.argmax()]}."
     )
     return [Finding("modes", cause, "If they only swap labels, keep one with the priors.")]
 
 
 def _prior_bounds(target: Target, name: str, x: Array, scores: Array) -> bool:
     """Whether the draws are nearly as wide as the prior, or press on one of its ends."""
-    j = target.names.index(name)
+    j = target.columns.names.index(name)
     near = NEAR_AN_END * x[:, j].std()
     low, high = np.quantile(x[:, j], [0.03, 0.97])
     lowest_score, highest_score = np.quantile(scores[:, j], [0.01, 0.99])

@@ -61,6 +61,15 @@ class Experiment:
             check_between(f"The condition {name!r}", value, -np.inf, np.inf)
 
 
+@dataclass
+class Counts:
+    """The points at which the models were called, and those at which one failed."""
+
+    calls: int = 0
+    failures: int = 0
+    first_failure: str = ""
+
+
 class Observations:
     """The series of all experiments, with their points end to end in `observed`."""
 
@@ -118,21 +127,7 @@ class Experiments(Observations):
         self.groups = [list(dict.fromkeys(labels)).index(label) for label in labels]
         self.run: Callable[[Sequence[Array]], list[Outcome]] = self._run_in_turn
         self.heard: list[Finding] = []  # What the models warned of in the latest batch of calls.
-        self.reset_counts()
-
-    def reset_counts(self) -> None:
-        self.calls = 0
-        self.failures = 0
-        self.first_failure = ""
-
-    def counts(self) -> dict[str, Any]:
-        """For a checkpoint."""
-        return {"calls": self.calls, "failures": self.failures, "first_failure": self.first_failure}
-
-    def restore_counts(self, state: Mapping[str, Any]) -> None:
-        self.calls = int(state["calls"])
-        self.failures = int(state["failures"])
-        self.first_failure = str(state["first_failure"])
+        self.counts = Counts()
 
     def predict(self, points: Sequence[Array]) -> Array:
         """`points` holds an (n, d) array for each experiment. A failed row is NaN."""
@@ -157,13 +152,13 @@ class Experiments(Observations):
         if failed.any():
             result[failed] = np.nan
             self._note_failure(points[0][failed][0], "it returned NaN or infinity.")
-        self.calls += len(result)
-        self.failures += int(failed.sum())
+        self.counts.calls += len(result)
+        self.counts.failures += int(failed.sum())
         return result
 
     def _note_failure(self, point: Array, reason: str) -> None:
-        if not self.first_failure:
-            self.first_failure = f"At {show_point(dict(zip(self.names, point)))}: {reason}"
+        if not self.counts.first_failure:
+            self.counts.first_failure = f"At {show_point(dict(zip(self.names, point)))}: {reason}"
 
 
 def _paired(model: Any, observed: Any) -> tuple[list[Any], list[Any], bool]:

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from ...running.executors import shared_executor
 from ...running.model_warnings import gather
 from ...running.runner import running
 from ..density.target import SMALLEST_STEP, Target
+from ..samplers.contract import Sampled
 from ..samplers.proposal import from_modes
 from ..search.leave_one_out import temper
 from ..search.modes import Mode, OutOfRuns, climb, find_modes
@@ -89,7 +91,7 @@ def true_runs(
 
 
 class Emulation:
-    """Leaves a surrogate in the target, with its `modes`. `check` judges the final draws."""
+    """Its `target` has a surrogate for a model, and these `modes`."""
 
     def __init__(
         self,
@@ -97,28 +99,30 @@ class Emulation:
         truth: TrueRuns,
         budget: int,
         seed: int,
-        sample: Callable[[list[Mode], int], Array],
+        first: Array,
+        sample: Callable[[Target, Sequence[Mode], int], Sampled],
     ) -> None:
-        self.target = target
         self.truth = truth
         self.budget = budget
         self.seed = seed
         self.rng = np.random.default_rng(seed)
-        self.used = np.empty((0, target.count))
-        target.stand_in = truth
+        self.used = np.empty((0, target.columns.count))
         truth.limit = int(0.6 * budget)
         trials = min(max(budget // 12, 4), 64)
-        self.modes, self.findings = find_modes(target, seed, trials, step=1e-4)
+        target, self.modes, self.findings = find_modes(
+            replace(target, stand_in=truth), seed, first, trials, step=1e-4
+        )
         truth.limit = budget
-        target.steps[:] = SMALLEST_STEP  # The surrogate is smooth.
+        self.target = replace(target, steps=np.full(len(target.steps), SMALLEST_STEP))
         start = from_modes(target, self.modes)
         x = invert(start.warps, start.draw(8000, self.rng, heavy=False))
         while True:
             self._round(x, self._left() // 2)
             if target.errors.tempered:  # The next runs have to cover the widened posterior.
-                self.modes = temper(target, self.modes)[0]
-            x = sample(self.modes, 600)
-            if not self._cut_off(x) or self._left() < 8 * target.count + 16:
+                self.target, self.modes, _ = temper(self.target, self.modes)
+            self.target, history, *_ = sample(self.target, self.modes, 600)
+            x = history.reshape(-1, history.shape[-1])
+            if not self._cut_off(x) or self._left() < 8 * target.columns.count + 16:
                 break
         self._round(x, self._left())
 
@@ -126,16 +130,16 @@ class Emulation:
         return self.budget - CHECKS - len(self.truth.known)
 
     def _cut_off(self, x: Array) -> bool:
-        return self.emulator.share_at_the_edge(x[:, : self.target.count]) > AT_THE_EDGE
+        return self.emulator.share_at_the_edge(x[:, : self.target.columns.count]) > AT_THE_EDGE
 
     def _round(self, x: Array, runs: int) -> None:
         """Fit over a cloud wider than the draws `x`, so that their tails are interpolated."""
         target = self.target
-        count = self.target.count
+        count = self.target.columns.count
         spare = self._left() - runs
         x = x[np.isfinite(target.priors.log_density(x))]
         cloud = Samples(
-            np.vstack([x, _widened(target, x, self.rng)])[:, :count], target.names[:count]
+            np.vstack([x, _widened(target, x, self.rng)])[:, :count], target.columns.names[:count]
         )
         size = min(runs, 15 * count + 40)
         self.used = np.vstack([self.used, greedy_points(cloud, size, self.seed)])
@@ -143,12 +147,13 @@ class Emulation:
         if np.isfinite(values[:, 0]).sum() < count + 3:
             raise ModelError(
                 "Too few runs near the best fit succeeded to fit a surrogate. Raise max_runs, or "
-                f"mend the model. {target.experiments.first_failure}"
+                f"mend the model. {target.experiments.counts.first_failure}"
             )
         scale = np.ones(1)
         if not target.custom:
             scale = target.sigma(target.priors.from_scores(self.modes[0].scores[None]))[0]
-        self.emulator = target.stand_in = Emulator(cloud, self.used, values, scale)
+        self.emulator = Emulator(cloud, self.used, values, scale)
+        self.target = target = replace(target, stand_in=self.emulator)
         self._find_boundary(cloud, min(self._left() - spare, 2 * size))
         with contextlib.suppress(ValueError):  # A mode at the very edge keeps its place.
             self.modes = [climb(target, mode.scores) for mode in self.modes]
@@ -163,10 +168,11 @@ class Emulation:
             self.truth(candidates[np.argsort(doubt)[: 4 * batch : 4]])
             self.emulator.learn_failures(*self.truth.outcomes())
 
-    def check(self, draws: Array) -> list[Finding]:
-        target = self.target
+    def check(self, sampled: Sampled) -> list[Finding]:
+        target = sampled.target
+        draws = sampled.rows
         points = draws[self.rng.choice(len(draws), CHECKS)]
-        parameters = points[:, : target.count]
+        parameters = points[:, : target.columns.count]
         true = target.log_likelihood(points, self.truth(parameters))
         gap = np.nan_to_num(true - target.log_likelihood(points), neginf=-1e3).std()
         findings = gather([self.truth.heard[p.tobytes()] for p in parameters], "posterior draws")
@@ -185,7 +191,7 @@ class Emulation:
 
 
 def _widened(target: Target, x: Array, rng: np.random.Generator) -> Array:
-    warps = find_warps(Samples(x, target.names))
+    warps = find_warps(Samples(x, target.columns.names))
     t = apply(warps, x)
     wide = invert(warps, t + 0.7 * (t[rng.permutation(len(t))] - t[rng.permutation(len(t))]))
     return wide[np.isfinite(target.priors.log_density(wide))]

@@ -6,6 +6,7 @@ kept. Newton's method finds that chain's centre, and Crank-Nicolson steps about 
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,12 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.findings import Finding
 from ...core.progress import advance
-from ...inputs.measure import Inputs, representative_draws
+from ...inputs.measure import representative_draws
+from ..checkpoint import Checkpoint
 from ..density.target import Target
 from ..search.modes import Mode
-from .ensemble import ENSEMBLES
+from .contract import CHAINS, Budget, Sampled
+from .diagnostics import about_convergence, diagnose_target
 
 FEWEST_DRAWS = 1000  # With fewer, R-hat would pass its limit by chance.
 NEWTON_STEPS = 8
@@ -37,12 +40,14 @@ class Chains(NamedTuple):
         return self.target.log_likelihood(x) - (scores**2).sum(axis=1) / 2
 
 
-def sample_beside(
-    target: Target, carry: Inputs, mode: Mode, wanted: int, most_calls: int, seed: int
-) -> tuple[Array, list[Finding]]:
-    """Draws shaped like a sampler's history, with the carried values as their last columns."""
+def run(target: Target, modes: Sequence[Mode], budget: Budget, checkpoint: Checkpoint) -> Sampled:
+    """The carried values are the last columns of its history."""
+    carry = target.parameters.carry
+    assert carry is not None
+    mode = modes[0]
+    wanted, most_calls, seed = budget
     rng = np.random.default_rng([seed, 3])
-    count = ENSEMBLES * math.ceil(max(wanted, FEWEST_DRAWS) / ENSEMBLES)
+    count = CHAINS * math.ceil(max(wanted, FEWEST_DRAWS) / CHAINS)
     chains = Chains(target, rng.permutation(representative_draws(carry, count, rng)))
     root = np.linalg.cholesky(np.linalg.inv(mode.precision))
     centres, density = _centres(chains, mode.scores, root)
@@ -60,7 +65,9 @@ def sample_beside(
         )
         findings.append(Finding("failures", cause, "Mend the model, or bound those parameters."))
     x = np.hstack([target.priors.from_scores(scores), chains.carried])[kept]
-    return x[: len(x) // ENSEMBLES * ENSEMBLES].reshape(-1, ENSEMBLES, 1, x.shape[1]), findings
+    history = x[: len(x) // CHAINS * CHAINS].reshape(-1, CHAINS, 1, x.shape[1])
+    diagnostics = diagnose_target(target, history)
+    return Sampled(target, history, diagnostics, findings + about_convergence(diagnostics, wanted))
 
 
 def _centres(chains: Chains, start: Array, root: Array) -> tuple[Array, Array]:

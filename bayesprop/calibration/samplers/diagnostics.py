@@ -7,8 +7,11 @@ import numpy as np
 import xarray as xr
 
 from ...core.arrays import Array
+from ...core.findings import Finding
+from ..density.target import Target
 
 R_HAT = 1.01
+ENOUGH_DRAWS = 400  # Effective ones, for R-hat to be trusted.
 
 
 def as_draws(history: Array, names: Sequence[str]) -> xr.Dataset:
@@ -41,6 +44,30 @@ def diagnose(history: Array, names: Sequence[str]) -> xr.Dataset:
         {"parameter": list(names)},
         {"walkers": history.shape[2]},
     )
+
+
+def diagnose_target(target: Target, history: Array) -> xr.Dataset:
+    """Of what is reported. A chain's constant, or a noise level that is held, has no R-hat."""
+    names = target.reported_names
+    table = target.reported(history)
+    still = set(target.parameters.constants)
+    if target.held is not None:
+        nuisances = range(len(target.parameters.names), len(names))
+        still |= {names[k] for k in nuisances if not np.ptp(table[..., k])}
+    moving = [k for k, name in enumerate(names) if name not in still]
+    return diagnose(table[..., moving], [names[k] for k in moving])
+
+
+def about_convergence(diagnostics: xr.Dataset, wanted: int) -> list[Finding]:
+    r_hat, size = worst(diagnostics)
+    if r_hat < R_HAT and size >= min(wanted, ENOUGH_DRAWS):
+        return []
+    cause = (
+        f"The chains have not converged: R-hat is {r_hat:.3f} (it should be under {R_HAT}) and "
+        f"the least effective sample size {size:.0f}."
+    )
+    remedy = "Raise max_evaluations, or fix parameters that the data cannot tell apart."
+    return [Finding("convergence", cause, remedy)]
 
 
 def worst(diagnostics: xr.Dataset) -> tuple[float, float]:

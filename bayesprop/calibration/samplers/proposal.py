@@ -69,7 +69,7 @@ def _mixture(warps: Sequence[Warp], parts: Sequence[tuple[float, Array, Array]])
 
 def from_modes(target: Target, modes: Sequence[Mode]) -> Proposal:
     priors = target.priors
-    warps = [priors.warps(j)[0] for j in range(len(target.names))]
+    warps = [priors.warps(j)[0] for j in range(len(target.columns))]
     parts = []
     for mode in modes:
         covariance = np.linalg.inv(mode.precision)

@@ -8,7 +8,9 @@ Along a direction that the data hardly inform, Q takes the prior's residual alon
 the prior's, and its density needs slopes only along the other directions, which are few.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -22,10 +24,10 @@ from ..checkpoint import Checkpoint
 from ..density.target import Target
 from ..search.jacobians import residuals, slopes
 from ..search.modes import Mode
-from .diagnostics import R_HAT, worst
-from .ensemble import ENSEMBLES
+from .contract import CHAINS, Budget, Sampled
+from .diagnostics import R_HAT, about_convergence, diagnose_target, worst
 
-BATCH = 25 * ENSEMBLES
+BATCH = 25 * CHAINS
 MOST_STEPS = 30
 SOLVED = 0.05  # The length of Q'r - e at which a draw is found, in standard deviations.
 LONGEST_STEP = 2.0  # In standard deviations of the prior.
@@ -34,52 +36,59 @@ NEGLECTED = 0.05  # The variance of the log weights that the uninformed directio
 RIVAL = 0.05  # Another mode matters if it has this share of the first one's mass.
 
 
+class Refits(NamedTuple):
+    """The sampler's state. A log weight is NaN where no draw was found."""
+
+    draws: Array
+    log_weights: Array
+    work: int = 0
+
+
+def run(target: Target, modes: Sequence[Mode], budget: Budget, checkpoint: Checkpoint) -> Sampled:
+    if target.held is None:
+        target = replace(target, held=target.priors.from_scores(modes[0].scores[None])[0])
+    history, diagnostics, log_weights = Refitter(target, modes[0]).run(budget, checkpoint)
+    findings = about_refits(log_weights, modes) + about_convergence(diagnostics, budget.draws)
+    return Sampled(target, history, diagnostics, findings)
+
+
 class Refitter:
     """Noise levels and other nuisances stay at the mode's."""
 
     def __init__(self, target: Target, mode: Mode) -> None:
         self.target = target
         self.scores = mode.scores
-        self.centre = mode.scores[: target.count]
+        self.centre = mode.scores[: target.columns.count]
         at_the_mode = residuals(target, mode.scores, self.centre[None])[0]
         jacobian = slopes(target, mode.scores, at_the_mode)
-        of_the_data = jacobian[: -target.count]
+        of_the_data = jacobian[: -target.columns.count]
         information, directions = np.linalg.eigh(of_the_data.T @ of_the_data)
         # Ignoring the information s adds s**2 / 2 to the variance of the log weights.
-        ignored = min((np.cumsum(information**2) / 2 < NEGLECTED).sum(), target.count - 1)
+        ignored = min((np.cumsum(information**2) / 2 < NEGLECTED).sum(), target.columns.count - 1)
         self.uninformed, self.informed = np.split(directions, [ignored], axis=1)
         self.basis, self.triangle = np.linalg.qr(jacobian @ self.informed)
         self.origin = at_the_mode @ self.basis
 
-    def run(
-        self, wanted: int, most_calls: int, seed: int, checkpoint: Checkpoint, state: dict[str, Any]
-    ) -> tuple[Array, xr.Dataset]:
-        """As `Sampler.run`."""
+    def run(self, budget: Budget, checkpoint: Checkpoint) -> tuple[Array, xr.Dataset, Array]:
+        """The history, its diagnostics, and the log weights of all the refits."""
         target = self.target
-        experiments = target.experiments
-        if "calls" in state:  # The slopes at the mode are in there already.
-            experiments.restore_counts(state)
-        state.setdefault("work", 0)
-        state.setdefault("draws", np.empty((0, target.count)))
-        state.setdefault("log_weights", np.empty(0))
+        state = checkpoint.load(Refits) or Refits(np.empty((0, target.columns.count)), np.empty(0))
         while True:
-            spent = state["work"] >= most_calls
-            if len(state["draws"]) >= wanted or spent:
-                history = self._resampled(state["draws"], state["log_weights"], seed)
-                diagnostics = target.diagnose(history)
+            spent = state.work >= budget.calls
+            if len(state.draws) >= budget.draws or spent:
+                history = self._resampled(state.draws, state.log_weights, budget.seed)
+                diagnostics = diagnose_target(target, history)
                 r_hat, size = worst(diagnostics)
-                if spent or (r_hat < R_HAT and size >= wanted):
+                if spent or (r_hat < R_HAT and size >= budget.draws):
                     checkpoint.save(state, force=True)
                     advance("Sampling", 1, 1)
-                    return history, diagnostics
-            before = experiments.calls
-            draws, log_weights = self._batch(np.random.default_rng([seed, 4, len(state["draws"])]))
-            state["draws"] = np.vstack([state["draws"], draws])
-            state["log_weights"] = np.r_[state["log_weights"], log_weights]
-            state["work"] = state["work"] + experiments.calls - before
-            state |= experiments.counts()
+                    return history, diagnostics, state.log_weights
+            before = target.experiments.counts.calls
+            draws, logs = self._batch(np.random.default_rng([budget.seed, 4, len(state.draws)]))
+            work = state.work + target.experiments.counts.calls - before
+            state = Refits(np.vstack([state.draws, draws]), np.r_[state.log_weights, logs], work)
             checkpoint.save(state)
-            advance("Sampling", min(len(state["draws"]) / (3 * wanted), 0.95), 1)
+            advance("Sampling", min(len(state.draws) / (3 * budget.draws), 0.95), 1)
 
     def _projected(self, z: Array) -> tuple[Array, Array]:
         """Q'(r - r(mode)) along the informed directions, and the squared length of r."""
@@ -135,20 +144,20 @@ class Refitter:
         """Repeats stay together, so the diagnostics count them as the autocorrelation they are."""
         known = np.where(np.isfinite(log_weights), log_weights, -np.inf)
         chains = []
-        for k in range(ENSEMBLES):
-            own = known[k::ENSEMBLES]
+        for k in range(CHAINS):
+            own = known[k::CHAINS]
             if not np.isfinite(own).any():
                 raise ModelError("No refit to perturbed data succeeded. Use the default sampler.")
             rows = stratified(
                 np.exp(own - own.max()), len(own), np.random.default_rng([seed, 5, k])
             )
             scores = np.tile(self.scores, (len(rows), 1))
-            scores[:, : self.target.count] = draws[k::ENSEMBLES][rows]
+            scores[:, : self.target.columns.count] = draws[k::CHAINS][rows]
             chains.append(self.target.priors.from_scores(scores))
         return np.stack(chains, axis=1)[:, :, None]
 
 
-def about_refits(log_weights: Array, modes: list[Mode]) -> list[Finding]:
+def about_refits(log_weights: Array, modes: Sequence[Mode]) -> list[Finding]:
     causes = []
     if (unsolved := np.isnan(log_weights).mean()) > UNSOLVED:
         causes.append(f"{unsolved:.0%} of the refits to perturbed data found no solution.")

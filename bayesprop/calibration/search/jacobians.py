@@ -5,6 +5,8 @@ responds with noise. Its second difference is then as large as its first, so the
 until the second is small beside the first.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.arrays import Array
@@ -19,16 +21,18 @@ FELT = 0.3  # In standard deviations of the noise. Jumps below this cannot misle
 def residuals(target: Target, scores: Array, moving: Array) -> Array:
     """Whitened residuals, then those of the prior, for rows of the leading scores."""
     full = np.tile(scores, (len(moving), 1))
-    full[:, : target.moving] = moving
+    full[:, : target.columns.moving] = moving
     x = target.priors.from_scores(full)
     with np.errstate(all="ignore"):
-        table = np.hstack([target.whiten(x, target.predict(x))[0], moving[:, : target.count]])
+        table = np.hstack(
+            [target.whiten(x, target.predict(x))[0], moving[:, : target.columns.count]]
+        )
     return table.clip(-1e60, 1e60)
 
 
 def slopes(target: Target, scores: Array, centre: Array | None = None) -> Array:
     """The Jacobian of `residuals`: forwards, or backwards where the model fails ahead."""
-    here = scores[: target.moving]
+    here = scores[: target.columns.moving]
     centre = residuals(target, scores, here[None])[0] if centre is None else centre
     shifts = np.diag(target.steps)
     table = residuals(target, scores, here + shifts) - centre
@@ -37,9 +41,9 @@ def slopes(target: Target, scores: Array, centre: Array | None = None) -> Array:
     return np.nan_to_num(table).T / target.steps
 
 
-def choose_steps(target: Target, scores: Array, smallest: float) -> list[Finding]:
-    """Set the target's steps for this place. Says so if none suits a parameter."""
-    here = scores[: target.moving]
+def choose_steps(target: Target, scores: Array, smallest: float) -> tuple[Target, list[Finding]]:
+    """The target with the steps for this place, and a finding if none suits a parameter."""
+    here = scores[: target.columns.moving]
     count = len(target.experiments.observed)
     centre = residuals(target, scores, here[None])[0, :count]
 
@@ -49,11 +53,11 @@ def choose_steps(target: Target, scores: Array, smallest: float) -> list[Finding
         first = np.linalg.norm(ahead - behind, axis=1)
         return first, np.linalg.norm(ahead + behind - 2 * centre, axis=1)
 
-    target.steps = np.full(len(here), smallest)
+    steps = np.full(len(here), smallest)
     # Two runs clear a smooth model. The margin is wide, since a strong parameter hides the others.
-    first, second = differences(target.steps[None] * np.cos(np.arange(len(here))))
+    first, second = differences(steps[None] * np.cos(np.arange(len(here))))
     if not second[0] >= SMOOTH / 25 * first[0]:
-        return []
+        return replace(target, steps=steps), []
     best = np.full(len(here), np.inf)
     jump = np.full(len(here), np.inf)
     step = smallest
@@ -62,17 +66,20 @@ def choose_steps(target: Target, scores: Array, smallest: float) -> list[Finding
         ratio = np.where(first > 0, second / np.maximum(first, 1e-300), np.inf)
         ratio[np.isnan(first)] = 0  # At the edge of a constraint, a longer step cannot help.
         jump[rough] = np.fmin(jump[rough], np.where(second > 0, second, np.inf))
-        target.steps[rough[ratio <= best[rough]]] = step
+        steps[rough[ratio <= best[rough]]] = step
         best[rough] = np.minimum(best[rough], ratio)
         step *= 10
     names = [
-        target.names[j]
+        target.columns.names[j]
         for j in np.flatnonzero((best > 4 * SMOOTH) & (jump > FELT) & (jump < np.inf))
     ]
+    target = replace(target, steps=steps)
     if not names:
-        return []
+        return target, []
     cause = (
         f"The model's output is too coarse or too noisy to show a slope in {', '.join(names)}. "
         "The best fit, held-out coverage and Laplace's approximation rest on such slopes."
     )
-    return [Finding("model", cause, "Print more digits, or tighten the solver's tolerances.")]
+    return target, [
+        Finding("model", cause, "Print more digits, or tighten the solver's tolerances.")
+    ]

@@ -6,6 +6,7 @@ its temperature and its noise.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from scipy import optimize
 
 from ...core.arrays import Array
 from ..data.series import Series
-from ..density.target import Target
+from ..density.target import Target, first_tempering
 from .autocorrelation import correlation_time, point_noise, rms
 from .jacobians import residuals, slopes
 from .modes import Mode, climb, descend, distinct
@@ -49,7 +50,7 @@ class Fit(NamedTuple):
     slopes: Array
 
 
-class Refits:
+class LeaveOneOut:
     """The best fits without some groups, each found once. They are stated at a temperature of 1."""
 
     def __init__(self, target: Target, mode: Mode) -> None:
@@ -66,11 +67,11 @@ class Refits:
             target = self.target
             scores = self.mode.scores
             if left_out:
-                priors = np.ones(target.count, dtype=bool)
+                priors = np.ones(target.columns.count, dtype=bool)
                 scores = descend(target, scores, np.r_[~np.isin(self.owner, left_out), priors])[0]
-            centre = residuals(target, scores, scores[None, : target.moving])[0]
+            centre = residuals(target, scores, scores[None, : target.columns.moving])[0]
             observed = slice(len(self.owner))
-            untempered = np.sqrt(target.temperature)
+            untempered = np.sqrt(target.tempering)
             self.known[key] = Fit(
                 untempered * centre[observed], untempered * slopes(target, scores, centre)[observed]
             )
@@ -133,30 +134,33 @@ def _floor(target: Target, series: list[Series], misses: Array) -> float:
     return max(float(np.median(worth_one)), 1.0)
 
 
-def temper(target: Target, modes: list[Mode]) -> tuple[list[Mode], xr.Dataset | None]:
-    """Set the target's temperature. Returns its modes there, and the held-out scores."""
+def temper(
+    target: Target, modes: Sequence[Mode]
+) -> tuple[Target, Sequence[Mode], xr.Dataset | None]:
+    """The target with its tempering factor, its modes there, and the held-out scores."""
 
-    def move_to(temperature: float, frozen: Array | None = None) -> list[Mode]:
-        if temperature == target.temperature and frozen is target.frozen:
-            return modes
-        target.temperature = temperature
-        target.frozen = frozen
-        return distinct([climb(target, mode.scores) for mode in modes])
+    def moved_to(tempering: float, held: Array | None = None) -> tuple[Target, Sequence[Mode]]:
+        if tempering == target.tempering and held is target.held:
+            return target, modes
+        moved = replace(target, tempering=tempering, held=held)
+        return moved, distinct([climb(moved, mode.scores) for mode in modes])
 
     if not target.errors.tempered:
-        return modes, _validation(Refits(target, modes[0]))
-    modes = move_to(target.search_temperature)
+        return target, modes, _validation(LeaveOneOut(target, modes[0]))
+    target, modes = moved_to(first_tempering(target.experiments, target.weights))
     # Residuals that are plain noise ask for less than the search allowed.
-    misses = residuals(target, modes[0].scores, modes[0].scores[None, : target.moving])[0]
-    modes = move_to(min(target.temperature, _floor(target, target.experiments.series, misses)))
-    refits = Refits(target, modes[0])
+    misses = residuals(target, modes[0].scores, modes[0].scores[None, : target.columns.moving])[0]
+    target, modes = moved_to(
+        min(target.tempering, _floor(target, target.experiments.series, misses))
+    )
+    refits = LeaveOneOut(target, modes[0])
     validation = _validation(refits)
-    temperature = refits.temperature()
-    noise_levels = target.priors.from_scores(modes[0].scores[None])[0] if temperature > 1 else None
-    return move_to(temperature, noise_levels), validation
+    tempering = refits.temperature()
+    noise_levels = target.priors.from_scores(modes[0].scores[None])[0] if tempering > 1 else None
+    return *moved_to(tempering, noise_levels), validation
 
 
-def _validation(refits: Refits) -> xr.Dataset | None:
+def _validation(refits: LeaveOneOut) -> xr.Dataset | None:
     """Each score by experiment, and with the prefix "series_" for each of their outputs."""
     if not max(refits.groups):
         return None
@@ -175,7 +179,7 @@ def _validation(refits: Refits) -> xr.Dataset | None:
     return xr.Dataset(variables)
 
 
-def _judged(refits: Refits, group: int) -> dict[Series, dict[str, float]]:
+def _judged(refits: LeaveOneOut, group: int) -> dict[Series, dict[str, float]]:
     target = refits.target
     every = target.experiments.series
     sigma = target.sigma(target.priors.from_scores(refits.mode.scores[None]))[0]

@@ -6,7 +6,9 @@ the Jacobian gives (Gauss and Newton).
 """
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize, spatial, special
@@ -50,20 +52,33 @@ class Mode:
         return self.height - np.linalg.slogdet(self.precision)[1] / 2
 
 
+class Found(NamedTuple):
+    """The `target` has the steps that suit its best mode."""
+
+    target: Target
+    modes: Sequence[Mode]
+    findings: list[Finding]
+
+
 def find_modes(
-    target: Target, seed: int, trials: int = 256, step: float = SMALLEST_STEP, calls: float = np.inf
-) -> tuple[list[Mode], list[Finding]]:
+    target: Target,
+    seed: int,
+    first: Array,
+    trials: int = 256,
+    step: float = SMALLEST_STEP,
+    calls: float = np.inf,
+) -> Found:
     """The distinct modes that hold some of the mass, the heaviest first, and any doubt.
 
     Once the model has had this many `calls`, no further start is tried.
     """
     found: list[Mode] = []
     findings = []
-    for start in _starts(*_screened_points(target, seed, trials)):
+    for start in _starts(*_screened_points(target, seed, first, trials)):
         advance("Finding a start", len(found), FEWEST if len(found) < FEWEST else MOST)
         try:
             if not found and not target.custom:
-                choose_steps(target, start, step)
+                target = choose_steps(target, start, step)[0]
             found.append(climb(target, start))
         except OutOfRuns:
             break
@@ -71,7 +86,7 @@ def find_modes(
         agreeing = sum(mode.height > best - SAME_HEIGHT for mode in found)
         if len(found) >= FEWEST and agreeing >= AGREEING:
             break
-        if target.experiments.calls >= calls:
+        if target.experiments.counts.calls >= calls:
             if agreeing < AGREEING:
                 findings.append(_about_short_search(len(found)))
             break
@@ -84,10 +99,11 @@ def find_modes(
     if not target.custom:
         with contextlib.suppress(OutOfRuns):
             at_the_start = target.steps
-            findings += choose_steps(target, modes[0].scores, step)
+            target, doubts = choose_steps(target, modes[0].scores, step)
+            findings += doubts
             if (target.steps != at_the_start).any():
                 modes = distinct([climb(target, mode.scores) for mode in modes])
-    return modes, findings
+    return Found(target, modes, findings)
 
 
 def _about_short_search(starts: int) -> Finding:
@@ -98,18 +114,20 @@ def _about_short_search(starts: int) -> Finding:
     return Finding("modes", cause, "Raise max_evaluations.")
 
 
-def _screened_points(target: Target, seed: int, trials: int) -> tuple[Array, Array]:
+def _screened_points(target: Target, seed: int, first: Array, trials: int) -> tuple[Array, Array]:
     """Points of the priors with their heights: about `trials`, or more until one is possible."""
-    unit = sobol_points(max(trials, HOPELESS), len(target.names), seed)
+    unit = sobol_points(max(trials, HOPELESS), len(target.columns), seed)
     scores = special.ndtri(unit.clip(1e-9, 1 - 1e-9))
-    scores[0] = target.start
+    scores[0] = first
     heights = np.empty(0)
     for batch in np.split(scores, [min(trials, MOST), HOPELESS]):
         if not len(batch) or (len(heights) >= trials and np.isfinite(heights).any()):
             break
         heights = np.r_[heights, _screen(target, batch)]
         if len(heights) >= HOPELESS and not np.isfinite(heights).any():
-            reason = target.experiments.first_failure or "The log likelihood is never finite."
+            reason = (
+                target.experiments.counts.first_failure or "The log likelihood is never finite."
+            )
             raise ModelError(
                 f"The model failed at all of {len(heights)} points from the priors. {reason}"
             )
@@ -145,19 +163,19 @@ def distinct(found: list[Mode]) -> list[Mode]:
 
 def _screen(target: Target, scores: Array) -> Array:
     """Heights, with each inferred noise level set to fit. This writes to `scores`."""
-    for j, columns in target.copies.items():
+    for j, columns in target.columns.copies.items():
         scores[:, columns] = scores[:, [j]]
-        scores[:, target.spreads[j]] = 1.0
-    scores[:, list(target.lengths.values())] = -3
+        scores[:, target.columns.spreads[j]] = 1.0
+    scores[:, list(target.columns.lengths.values())] = -3
     x = target.priors.from_scores(scores)
     predicted = target.predict(x)
     with np.errstate(all="ignore"):
-        for k, column in target.sigmas.items():
+        for k, column in target.columns.sigmas.items():
             span = target.experiments.series[k].span
             x[:, column] = np.sqrt(
                 ((predicted - target.experiments.observed)[:, span] ** 2).mean(axis=1)
             )
-        columns = list(target.sigmas.values())
+        columns = list(target.columns.sigmas.values())
         scores[:, columns] = np.nan_to_num(target.priors.to_scores(x)[:, columns]).clip(-5, 5)
     return (
         target.log_likelihood(target.priors.from_scores(scores), predicted)
@@ -178,11 +196,11 @@ def descend(
     def jacobian(here: Array) -> Array:
         return slopes(target, np.r_[here, scores[len(here) :]], last.get(here.tobytes()))[keep]
 
-    start = scores[: target.moving]
+    start = scores[: target.columns.moving]
     # The cost is about half the number of points, so few points allow a larger relative change.
     tolerance = 1e-5
     if target.errors.tempered:
-        tolerance = max(tolerance, 2 * NEGLIGIBLE * target.temperature / target.weights.sum())
+        tolerance = max(tolerance, 2 * NEGLIGIBLE * target.tempering / target.weights.sum())
     result = optimize.least_squares(value, start, jacobian, ftol=tolerance, xtol=1e-9, max_nfev=80)
     return np.r_[result.x, scores[len(start) :]], result.jac
 
@@ -190,7 +208,7 @@ def descend(
 def climb(target: Target, scores: Array) -> Mode:
     if target.custom:
         return _climb_any(target, scores)
-    moving = target.moving
+    moving = target.columns.moving
     curves = np.empty(0)
     for _ in range(5):
         scores, jacobian = descend(target, scores)
