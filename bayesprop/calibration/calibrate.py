@@ -1,6 +1,7 @@
 """From a model, observations and priors to a posterior."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..core.errors import InputError, check_choice, check_count
@@ -8,15 +9,16 @@ from ..core.files import PathLike
 from ..core.findings import warn
 from ..inputs.measure import Inputs
 from .conclusion import conclude
-from .course import SAMPLERS, Course
+from .course import SAMPLERS, Course, fewest_runs
 from .data.experiments import Experiments
 from .data.parallel import in_parallel
 from .density.error_model import ErrorModel
 from .density.parameters import Parameters
 from .density.target import Target
-from .emulation.rounds import true_runs
+from .emulation.true_runs import true_runs
 from .posterior import Posterior
 from .samplers.contract import Budget
+from .samplers.diagnostics import ENOUGH_DRAWS
 
 
 def calibrate(
@@ -38,6 +40,7 @@ def calibrate(
     workers: int | None = None,
     store: PathLike | None = None,
     adopt: bool | None = None,
+    guide: Any = None,
 ) -> Posterior:
     """Infer a model's parameters by MCMC. It finds its own start, and stops when converged.
 
@@ -66,19 +69,25 @@ def calibrate(
     seed : int
     effective_draws : int
         Sample until every parameter has this many, in bulk and tails, and R-hat is below 1.01.
-    sampler : {"ensemble", "refit", "metropolis", "laplace"}
-        "refit" needs far fewer calls, if the model is smooth and the posterior has one mode.
-        "laplace" draws from a Gaussian at the best fit: a quick look, not a result.
+        R-hat cannot be trusted with fewer than 400, so no fewer are drawn.
+    sampler : {"ensemble", "emcee", "metropolis", "refit", "laplace"}
+        By default a surrogate proposes and the model accepts, which is exact and needs no choice.
+        "emcee" and "metropolis" use no surrogate. "refit" is randomise-then-optimise. "laplace"
+        draws from a Gaussian at the best fit: a quick look, not a result.
     max_evaluations : int
-        Give up, with a warning, after about this many steps of all walkers together.
+        Give up, with a warning, after about this many calls.
     max_runs : int, optional
-        For a slow model: call it at most this often, and sample on a surrogate.
+        For a slow model: call it this often, and sample on a surrogate alone. 50 runs for each
+        parameter and 100 more are usually enough.
     executor, workers
         As for `propagate`. They do not change the result.
     store : folder, optional
         Keeps checkpoints, or with `max_runs` the runs, so that a killed calibration continues.
     adopt : bool, optional
         With `max_runs`, as for `propagate`.
+    guide : function, or a list with one for each experiment, optional
+        A low-fidelity model with the same parameters and outputs. It finds the modes, and the
+        surrogate then needs only its difference from the model. Its calls are not counted.
 
     Returns
     -------
@@ -101,28 +110,26 @@ def calibrate(
     check_count("max_evaluations", max_evaluations)
     if log_likelihood and (sigma is not None or errors != ErrorModel()):
         raise InputError("log_likelihood replaces sigma and errors. Leave those out.")
-    if errors.varying and (max_runs or carry is not None):
-        raise InputError(
-            "Parameters that vary between experiments cannot be used with max_runs or carry."
-        )
-    if sampler == "refit" and (log_likelihood or errors.varying):
-        raise InputError("With log_likelihood or varying parameters, use the default sampler.")
-    if carry is not None and (max_runs or sampler != "ensemble"):
-        raise InputError(
-            "carry has a sampler of its own, so leave out max_runs and sampler. For a slow model, "
-            "put the carried parameters among the priors."
-        )
+    if carry is not None and sampler == "laplace":
+        raise InputError("Laplace's approximation cannot carry parameters. Leave out sampler.")
     parameters = Parameters(priors, carry)
     experiments = Experiments(model, observed, sigma, parameters.names, parameters.whole)
     target = Target.of(experiments, parameters, errors, log_likelihood)
-    budget = Budget(effective_draws, max_evaluations, seed)
-    course = Course(sampler, budget, target.scores_near(start or {}))
+    budget = Budget(max(effective_draws, ENOUGH_DRAWS), max_evaluations, seed)
+    cheap = None
+    if guide is not None:
+        guides = (
+            [guide] * len(model) if isinstance(model, list | tuple) and callable(guide) else guide
+        )
+        own = Experiments(guides, observed, sigma, parameters.names, parameters.whole)
+        cheap = replace(target, experiments=own)
+    course = Course(sampler, budget, target.scores_near(start or {}), cheap)
     if max_runs is None:
         with in_parallel(experiments, executor, workers):
             posterior, findings = conclude(course.on_the_model(target, store), seed)
     else:
-        check_count("max_runs", max_runs, 25 * target.columns.count + 30)
-        with true_runs(target, executor, workers, store, adopt) as truth:
-            posterior, findings = conclude(course.on_a_surrogate(target, truth, max_runs), seed)
+        check_count("max_runs", max_runs, fewest_runs(target))
+        with true_runs(target, max_runs, executor, workers, store, adopt) as truth:
+            posterior, findings = conclude(course.on_a_surrogate(target, truth), seed)
     warn(*findings)
     return posterior

@@ -1,7 +1,8 @@
 """The course of a calibration: find the modes, temper, and sample."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,30 +11,43 @@ import xarray as xr
 
 from ..core.arrays import Array
 from ..core.files import PathLike, digest
-from ..core.findings import from_json, merge, to_json
+from ..core.findings import Finding, from_json, merge, to_json
 from ..core.threads import serial_blas
 from ..running.identity import identify
 from .checkpoint import Checkpoint
 from .density.target import Target
-from .emulation.rounds import Emulation, TrueRuns
-from .samplers import cut, ensemble, laplace, rto
+from .emulation.true_runs import TrueRuns
+from .samplers import budgeted, delayed, ensemble, laplace, rto
 from .samplers.contract import Budget, Sampled, Sampler
+from .samplers.walkers import Walkers
 from .search.leave_one_out import temper
-from .search.modes import Found, Mode, find_modes
+from .search.modes import Mode
+from .search.starts import Effort, Found, find_modes
 
 SAMPLERS: dict[str, Sampler] = {
-    "ensemble": ensemble.run,
+    "ensemble": delayed.run,
+    "emcee": ensemble.run,
     "refit": rto.run,
-    "metropolis": ensemble.run_metropolis,
+    "metropolis": partial(ensemble.run, random_walk=True),
     "laplace": laplace.run,
 }
 SEARCH_SHARE = 0.15  # Of max_evaluations. After that, the search for modes tries no new start.
+# Shares of max_runs: what the search takes once it has explained the data, and if it cannot.
+USUAL_SEARCH = 0.1
+LONGEST_SEARCH = 0.6
+NARROW = 0.6  # Of the priors' width. Starts that are fewer do better nearer the middle.
+ROUGH_GAIN = 0.5  # In the sum of squares. The emulator finishes a climb for nothing.
+SOLVERS_STEP = 1e-4  # A slow model is seldom smooth over a shorter one.
 
 
 class Outcome(NamedTuple):
     sampled: Sampled
     modes: Sequence[Mode]
     validation: xr.Dataset | None
+
+    def with_findings(self, *more: Iterable[Finding]) -> "Outcome":
+        findings = merge(self.sampled.findings, *more)
+        return self._replace(sampled=self.sampled._replace(findings=findings))
 
 
 class Search(NamedTuple):
@@ -49,47 +63,68 @@ class Course:
     sampler: str
     budget: Budget
     start: Array
+    guide: Target | None = None  # The same target, with a low-fidelity model.
 
     def on_the_model(self, target: Target, store: PathLike | None) -> Outcome:
         place = None if store is None else self._place(target, Path(store))
         checkpoint = Checkpoint(place, target.experiments)
+        earlier = _about_earlier_releases(place)
         target, modes, findings = self._search(target, checkpoint)
-        outcome = self._from(target, modes, checkpoint)
-        findings = merge(checkpoint.findings, outcome.sampled.findings, findings)
-        return outcome._replace(sampled=outcome.sampled._replace(findings=findings))
-
-    def on_a_surrogate(self, target: Target, truth: TrueRuns, runs: int) -> Outcome:
-        nowhere = Checkpoint(None, target.experiments)
-
-        def explore(own: Target, modes: Sequence[Mode], draws: int) -> Sampled:
-            return SAMPLERS[self.sampler](own, modes, self.budget._replace(draws=draws), nowhere)
-
-        emulation = Emulation(target, truth, runs, self.budget.seed, self.start, explore)
-        outcome = self._from(emulation.target, emulation.modes, nowhere)
-        findings = merge(
-            outcome.sampled.findings,
-            *(runner.findings for runner in truth.runners),
-            emulation.findings,
-            emulation.check(outcome.sampled),
+        target, modes, validation = _tempered(target, modes)
+        sampler = SAMPLERS[self.sampler]
+        if sampler is delayed.run:
+            sampler = partial(delayed.run, guide=self.guide)
+        with serial_blas():
+            sampled = sampler(target, modes, self.budget, checkpoint)
+        return Outcome(sampled, modes, validation).with_findings(
+            checkpoint.findings, earlier, findings
         )
-        return outcome._replace(sampled=outcome.sampled._replace(findings=findings))
+
+    def on_a_surrogate(self, target: Target, runs: TrueRuns) -> Outcome:
+        nowhere = Checkpoint(None, target.experiments)
+        total = runs.limit
+        runs.limit = max(int(LONGEST_SEARCH * total), min(fewest_runs(target), total))
+        trials = int(np.clip(total // 12, 2, 64))
+        effort = Effort(
+            USUAL_SEARCH * total, runs.limit, trials, NARROW, SOLVERS_STEP, ROUGH_GAIN, "max_runs"
+        )
+        truth, modes, findings = self._find(replace(target, stand_in=runs), effort)
+        runs.limit = total
+        with serial_blas():
+            explored = budgeted.explore(truth, runs, modes, self.budget, self.guide)
+        if explored is None:
+            outcome = _without_an_emulator(truth, runs, modes, self.budget)
+        else:
+            emulated, modes, validation = _tempered(explored.target, explored.modes)
+            with serial_blas():
+                if self.sampler in ("ensemble", "emcee") or explored.walk.carried.size:
+                    walkers = Walkers(emulated, modes, explored.walk, self.budget.seed)
+                    walkers.retarget(emulated)
+                    explored.walk.rounds = explored.walk.steps = 0
+                    sampled = ensemble.finish(walkers, self.budget, lambda _: None)
+                else:
+                    sampled = SAMPLERS[self.sampler](emulated, modes, self.budget, nowhere)
+            findings += budgeted.check(explored, sampled, runs, self.budget.seed)
+            outcome = Outcome(sampled, modes, validation)
+        return outcome.with_findings(*(runner.findings for runner in runs.runners), findings)
+
+    def _find(self, target: Target, effort: Effort) -> Found:
+        """The modes of a low-fidelity model are the first starts."""
+        hints = []
+        if self.guide:
+            calls = SEARCH_SHARE * self.budget.calls
+            cheap = find_modes(self.guide, self.budget.seed, self.start, Effort(calls, calls))
+            hints = [mode.scores for mode in cheap.modes]
+            effort = effort._replace(enough=0)
+        return find_modes(target, self.budget.seed, self.start, effort, hints)
 
     def _search(self, target: Target, checkpoint: Checkpoint) -> Found:
         if (search := checkpoint.load(Search)) is None:
             calls = SEARCH_SHARE * self.budget.calls
-            found = find_modes(target, self.budget.seed, self.start, calls=calls)
+            found = self._find(target, Effort(calls, calls))
             search = Search(tuple(found.modes), found.target.steps, to_json(found.findings))
             checkpoint.save(search, force=True)
         return Found(replace(target, steps=search.steps), search.modes, from_json(search.findings))
-
-    def _from(self, target: Target, modes: Sequence[Mode], checkpoint: Checkpoint) -> Outcome:
-        errors = target.errors
-        validation = None
-        if not (target.custom or errors.varying or errors.correlated or errors.dof):
-            target, modes, validation = temper(target, modes)
-        sampler = SAMPLERS[self.sampler] if target.parameters.carry is None else cut.run
-        with serial_blas():
-            return Outcome(sampler(target, modes, self.budget, checkpoint), modes, validation)
 
     def _place(self, target: Target, store: Path) -> Path:
         """A checkpoint is known by the models, the data, and what they give at a few points.
@@ -116,3 +151,43 @@ class Course:
             self.sampler,
         )
         return store / f"checkpoint-{digest(repr((identity.key, settings, probes)))}.npz"
+
+
+def fewest_runs(target: Target) -> int:
+    """For a few starts, one Jacobian and its check."""
+    return target.columns.moving + 8
+
+
+def _about_earlier_releases(place: Path | None) -> list[Finding]:
+    """Their checkpoints have other names, so they are never overwritten."""
+    if (
+        place is None
+        or place.exists()
+        or not (old := sorted(place.parent.glob("calibration-*.npz")))
+    ):
+        return []
+    cause = (
+        f"{old[0]} is the checkpoint of an earlier release, which this one cannot continue. "
+        "It is left as it is, and the calibration starts afresh."
+    )
+    return [Finding("store", cause, "Delete it, unless you will go on with that release.")]
+
+
+def _tempered(
+    target: Target, modes: Sequence[Mode]
+) -> tuple[Target, Sequence[Mode], xr.Dataset | None]:
+    errors = target.errors
+    if target.custom or errors.varying or errors.correlated or errors.dof:
+        return target, modes, None
+    return temper(target, modes)
+
+
+def _without_an_emulator(
+    truth: Target, runs: TrueRuns, modes: Sequence[Mode], budget: Budget
+) -> Outcome:
+    """Laplace's approximation, with the run nearest to each draw for a model."""
+    sampled = laplace.run(truth, modes, budget, Checkpoint(None, truth.experiments))
+    cause = "Too few runs near the best fit succeeded to fit a surrogate."
+    finding = Finding("surrogate", cause, "Raise max_runs, or mend the model.")
+    target = replace(truth, stand_in=runs.nearest)
+    return Outcome(sampled._replace(target=target), modes, None).with_findings([finding])

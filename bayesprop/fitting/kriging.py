@@ -94,13 +94,12 @@ def kriging(
     return Process(frame, trend, np.full(len(trend), FLAT), float(np.exp(best[-1])), kernel)
 
 
-def rotated_kriging(frame: Frame, x: Array, y: Array) -> Process:
+def rotated_kriging(frame: Frame, x: Array, y: Array, kind: str = "matern") -> Process:
     """Kriging with a full metric, which finds the directions that matter (Vivarelli and Williams
     1999). Each entry may move from that of plain Kriging by about its typical scale.
     """
-    start = kriging(frame, x, y)
+    start = kriging(frame, x, y, kind)
     assert start.kernel is not None
-    kind = start.kernel.kind
     metric = start.kernel.metric
     scale = np.sqrt((metric**2).sum() / len(metric))
     z = frame.chart(x)

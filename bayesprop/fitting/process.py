@@ -29,7 +29,9 @@ class Process:
     kernel: Kernel | None = None
 
 
-def factorise(scaled: Array, nugget: float, kernel: Array | None = None) -> tuple[Array, Array]:
+def factorise(
+    scaled: Array, nugget: Array | float, kernel: Array | None = None
+) -> tuple[Array, Array]:
     """`root` with `root' root` the inverse covariance, and `root @ scaled`.
 
     Forming the covariance squares its condition, so accurate fits go through QR instead.
@@ -47,13 +49,13 @@ def factorise(scaled: Array, nugget: float, kernel: Array | None = None) -> tupl
 
 
 class Conditioned:
-    """A process, given runs `y` at `x`."""
+    """A process, given runs `y` at `x`. Each run may have a `noise` beyond the nugget."""
 
-    def __init__(self, process: Process, x: Array, y: Array) -> None:
+    def __init__(self, process: Process, x: Array, y: Array, noise: Array | float = 0.0) -> None:
         self.process = process
         self.z = process.frame.chart(x)
         kernel = None if process.kernel is None else process.kernel(self.z, self.z)
-        self.root, self.mixing = factorise(self._scaled(self.z), process.nugget, kernel)
+        self.root, self.mixing = factorise(self._scaled(self.z), process.nugget + noise, kernel)
         self.white = self.root @ y
         self.dual = self.root.T @ self.white
         self.precision = np.maximum((self.root**2).sum(axis=0), 1e-300)

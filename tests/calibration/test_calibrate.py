@@ -114,8 +114,10 @@ def test_modes_loose_parameters_and_short_chains_are_reported():
         bp.calibrate(LINE, Y, PRIORS | {"c": stats.uniform()}, sigma=0.1)
     with pytest.warns(bp.BayespropWarning, match="not converged|ran out of calls"):
         short = bp.calibrate(LINE, Y, PRIORS, sigma=0.1, sampler="metropolis", max_evaluations=100)
-    assert not short.converged
-    assert {finding.kind for finding in short.findings} == {"convergence", "modes"}
+    assert not short.converged and {finding.kind for finding in short.findings} == {"convergence"}
+    with pytest.warns(bp.BayespropWarning) as said:  # With this sigma, no fit explains the data.
+        bp.calibrate(LINE, Y, PRIORS, sigma=0.01, sampler="laplace", max_evaluations=100)
+    assert any("ran out of calls" in str(one.message) for one in said)
 
 
 def test_saving_keeps_everything(line, tmp_path):

@@ -66,7 +66,7 @@ def test_a_curved_or_skewed_first_stage_keeps_its_shape(shape):
     std = np.sqrt(np.average((many - mean) ** 2, axis=0, weights=weights))
     model = bp.Model(lambda p: p["a"] + p["b"], vectorized=True)
     with pytest.MonkeyPatch.context() as patch:  # Whether it has two modes is beside the point.
-        patch.setattr("bayesprop.calibration.checks.about_shape", lambda *_: [])
+        patch.setattr("bayesprop.calibration.checks.summaries.about_shape", lambda *_: [])
         found = bp.calibrate(model, 1.8, chain_of(*many[:8000].T), sigma=0.5).samples
     assert_alike(found, mean, std)
     a, b = found.values.T
@@ -155,8 +155,8 @@ def test_carried_parameters_may_change_the_width_of_the_rest():
 @pytest.mark.parametrize("options, words", [
     ({"carry": bp.Distribution({"a": stats.norm()})}, "both in priors and in carry"),
     ({"carry": {"b": stats.norm()}}, "carry must be Samples"),
-    ({"carry": bp.Distribution({"b": stats.norm()}), "max_runs": 100}, "leave out max_runs"),
-    ({"sampler": "refit", "log_likelihood": max}, "default sampler"),
+    ({"carry": bp.Distribution({"b": stats.norm()}), "sampler": "laplace"}, "cannot carry"),
+    ({"max_runs": 5}, "max_runs"),
 ])  # fmt: skip
 def test_refusals(options, words):
     with pytest.raises(bp.BayespropError, match=words):
@@ -176,7 +176,8 @@ def test_refits_are_weighted_to_the_exact_posterior():
     assert found.samples.values.std(axis=0) == pytest.approx(std, rel=0.06)
 
 
-def test_refits_say_when_they_leave_a_mode_out(quietly):
+def test_refits_hand_a_second_mode_to_the_default(quietly):
     model = bp.Model(lambda p: p["a"] ** 2, vectorized=True)
     found = quietly(bp.calibrate, model, 1.0, {"a": stats.norm()}, sigma=0.05, sampler="refit")
-    assert not found.converged and "several modes" in found.findings[0]
+    assert found.converged and (found.draws["a"] > 0).mean() == pytest.approx(0.5, abs=0.05)
+    assert "Refits cannot serve here, because the posterior has several modes" in found.findings[0]

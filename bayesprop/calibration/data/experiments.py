@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -118,7 +119,10 @@ class Experiments(Observations):
         self.models = [as_model(one) for one in models]
         self.names = list(names)
         for trial in self.trials:
-            trial.whole = whole
+            counts = {
+                name for name, value in trial.conditions.items() if isinstance(value, Integral)
+            }
+            trial.whole = whole | counts
             if both := [name for name in trial.conditions if name in names]:
                 raise InputError(
                     f"{both[0]!r} is both a parameter and a condition of an experiment. Keep one."

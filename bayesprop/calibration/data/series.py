@@ -24,7 +24,8 @@ class Series:
     seen: Array
     span: slice
     sigma: Array | None
-    steps: Array  # Distance from the previous point, infinite at the start of a row.
+    previous: Array  # The point before each one along the last axis, in whatever order they came.
+    steps: Array  # The distance from it, which is infinite at the start of a row.
     position: Array
     interpolated: bool  # The model need not report at these very coordinates.
     last_match: tuple[Layout, Reading] | None = None
@@ -71,13 +72,25 @@ def series_of(
         axis = _last_axis(field.layout)
         row, column = np.divmod(seen, len(axis))
         position = axis[column]
-        steps = np.r_[np.inf, np.where(np.diff(row), np.inf, np.abs(np.diff(position)))]
+        chain = _in_sequence(row, position)
         span = slice(start, start + len(seen))
         every.append(
-            Series(experiment, name, field.layout, seen, span, sigma, steps, position, interpolated)
+            Series(
+                experiment, name, field.layout, seen, span, sigma, *chain, position, interpolated
+            )
         )
         start = span.stop
     return every
+
+
+def _in_sequence(row: Array, position: Array) -> tuple[Array, Array]:
+    """`previous` and `steps`. Readings with one time stamp count as a usual step apart."""
+    order = np.lexsort((position, row))
+    gaps = np.r_[np.inf, np.where(np.diff(row[order]), np.inf, np.diff(position[order]))]
+    usual = gaps[(gaps > 0) & np.isfinite(gaps)]
+    gaps[gaps == 0] = np.median(usual) if len(usual) else np.inf
+    place = np.argsort(order)
+    return np.roll(order, 1)[place], gaps[place]
 
 
 def balanced_weights(every: Sequence[Series]) -> Array:

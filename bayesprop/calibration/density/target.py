@@ -82,15 +82,29 @@ class Target:
         table = np.hstack([self.values(rows), rows[:, self.columns.count : len(self.columns)]])
         return table.reshape(*x.shape[:-1], -1)
 
-    def predict(self, x: Array) -> Array:
-        if self.stand_in:
-            return self.stand_in(x[:, : self.columns.count])
+    def model_inputs(self, x: Array) -> Array:
+        """The model's parameters, less those that vary; and then the copies of those."""
+        columns = self.columns
+        varying = [self.parameters.names.index(columns.names[j]) for j in columns.copies]
+        shared = np.delete(self.values(x), varying, axis=1) if varying else self.values(x)
+        return np.hstack([shared, x[:, columns.count : columns.moving]]) if varying else shared
+
+    def positive_inputs(self, carried: Array) -> Array:
+        """Which of the `model_inputs` stay above zero, however far out in the priors."""
+        far = np.random.default_rng(0).choice([-8.0, 8.0], (len(carried), len(self.columns)))
+        return self.model_inputs(np.hstack([self.priors.from_scores(far), carried])).min(axis=0) > 0
+
+    def points(self, x: Array) -> list[Array]:
+        """The model's parameters for each experiment."""
         values = self.values(x)
         points = [values.copy() for _ in self.experiments.models]
         for j, columns in self.columns.copies.items():
             for own, column in zip(points, columns):
                 own[:, self.parameters.names.index(self.columns.names[j])] = x[:, column]
-        return self.experiments.predict(points)
+        return points
+
+    def predict(self, x: Array) -> Array:
+        return self.stand_in(x) if self.stand_in else self.experiments.predict(self.points(x))
 
     def sigma(self, x: Array) -> Array:
         result = np.empty((len(x), len(self.weights)))
@@ -114,7 +128,7 @@ class Target:
             memory = np.exp(-np.maximum(series.steps / length, 1e-9))
             own = white[:, series.span]
             fresh = np.sqrt(1 - memory**2)
-            white[:, series.span] = (own - memory * np.roll(own, 1, axis=1)) / fresh
+            white[:, series.span] = (own - memory * own[:, series.previous]) / fresh
             scale[:, series.span] *= fresh
         if dof := self.errors.dof:
             white = np.sign(white) * np.sqrt((dof + 1) * np.log1p(white**2 / dof))
@@ -126,7 +140,7 @@ class Target:
             else np.zeros(len(x))
         )
         if self.columns.copies:
-            scores = self.priors.to_scores(x)
+            scores = self.priors.to_scores(x[:, : len(self.columns)])
             for j, columns in self.columns.copies.items():
                 spread = x[:, [self.columns.spreads[j]]]
                 white = np.hstack([white, (scores[:, columns] - scores[:, [j]]) / spread])
@@ -169,7 +183,7 @@ class Target:
         return float(terms.sum())
 
     def log_density(self, x: Array) -> Array:
-        total = self.priors.log_density(x)
+        total = self.priors.log_density(x[:, : len(self.columns)])
         if (inside := np.isfinite(total)).any():
             total[inside] += self.log_likelihood(x[inside])
         return total
@@ -178,7 +192,7 @@ class Target:
         """The model's parameters, with a fresh departure for those that vary."""
         x = x.copy()
         if self.columns.spreads:
-            scores = self.priors.to_scores(x)
+            scores = self.priors.to_scores(x[:, : len(self.columns)])
             for j, column in self.columns.spreads.items():
                 scores[:, j] += x[:, column] * rng.standard_normal(len(x))
             x[:, list(self.columns.spreads)] = self.priors.from_scores(scores)[

@@ -1,54 +1,153 @@
-"""A surrogate that stands in for a slow model near the posterior, and knows where that fails."""
+"""A surrogate that stands in for the model, with a patch for each separate mode."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ...coordinates.chart import find_warps, make_chart
+from ...coordinates.chart import Chart
+from ...coordinates.warps import Warp, apply
 from ...core.arrays import Array
-from ...fitting.gaps import logistic
-from ...inputs.samples import Samples
-from ...propagation.options import Fitter
+from ...fitting.expansion import Expansion
+from ..density.target import Target
+from .patch import NEAR_THE_EDGE, Care, Region, fit_outputs, round_chart
 
-REACH = 4.5  # In standard deviations of the widened cloud; the surrogate is not trusted beyond.
-NEAR_THE_EDGE = 0.7  # Of the squared radius that is trusted.
-SHARPNESS = 10.0  # Scales the linear terms, so that a plane costs the classifier less than a curve.
+LOGARITHMIC = (
+    3.0  # A positive parameter whose prior spans a larger ratio is taken in its logarithm.
+)
+TWINS = 1e-3  # In standard deviations of the cloud. Closer runs are those of a Jacobian.
+MOST_RUNS = 1500  # Of one patch. The latest are kept.
+SPARE_RUNS = 2  # Beyond the number of axes.
 
 
+class Runs(NamedTuple):
+    """Rows of the target's columns, and the model's values there. A failed run is a row of NaN."""
+
+    x: Array
+    values: Array
+
+    def and_then(self, x: Array, values: Array) -> "Runs":
+        return Runs(np.vstack([self.x, x]), np.vstack([self.values, values]))
+
+
+class Patch(NamedTuple):
+    """Its `expansions` add up: that of a low-fidelity model and the difference from it, or one."""
+
+    region: Region
+    expansions: Sequence[Expansion]
+
+
+@dataclass(frozen=True, eq=False)
 class Emulator:
-    """`values` are the model's at `points`, in units of `scale`. A failed run is a row of NaN."""
+    """It gives NaN where it is not trusted. The patches are in units of `scale`."""
 
-    def __init__(self, cloud: Samples, points: Array, values: Array, scale: Array) -> None:
-        good = np.isfinite(values[:, 0])
-        self.chart = make_chart(cloud, find_warps(cloud), tie=0.0)
-        self.expansion = Fitter(cloud, "regularised")(points[good], values[good] / scale).expansion
-        self.scale = scale
-        self.limit = max(REACH**2, 1.5 * self._squared_radius(cloud.values).max())
-        self.boundary: Array | None = None
+    target: Target
+    patches: Sequence[Patch]
+    scale: Array
 
-    def learn_failures(self, points: Array, good: Array) -> None:
-        """Part the runs that failed from the others by a quadratic surface."""
-        near = self._squared_radius(points) < self.limit
-        if not good[near].all():
-            self.boundary = logistic(self._features(points[near]), good[near])
+    def _places(self, points: Array) -> tuple[list[Array], Array]:
+        """The coordinates in each patch, and the squared radii there."""
+        places = [patch.region.chart(points) for patch in self.patches]
+        return places, np.array([p.region.radii(z) for p, z in zip(self.patches, places)])
 
-    def margin(self, points: Array) -> Array:
-        """Positive where the model is expected to run, and near zero where that is in doubt."""
-        if self.boundary is None:
-            return np.ones(len(points))
-        return self._features(points) @ self.boundary
+    def __call__(self, x: Array) -> Array:
+        points = self.target.model_inputs(x)
+        places, radii = self._places(points)
+        values = np.full((len(x), len(self.scale)), np.nan)
+        for k, ((region, expansions), z) in enumerate(zip(self.patches, places)):
+            rows = np.flatnonzero((radii.argmin(axis=0) == k) & (radii[k] < 1))
+            rows = rows[region.margins(z[rows]) > 0]
+            values[rows] = sum(own.block(points[rows]) @ own.loadings for own in expansions)
+        return values * self.scale
 
-    def share_at_the_edge(self, points: Array) -> float:
-        return float((self._squared_radius(points) > NEAR_THE_EDGE * self.limit).mean())
+    def share_at_the_edge(self, x: Array) -> float:
+        return float(
+            (self._places(self.target.model_inputs(x))[1].min(axis=0) > NEAR_THE_EDGE).mean()
+        )
 
-    def __call__(self, points: Array) -> Array:
-        trusted = (self._squared_radius(points) < self.limit) & (self.margin(points) > 0)
-        values = self.expansion.block(points) @ self.expansion.loadings * self.scale
-        return np.where(trusted[:, None], values, np.nan)
+    def doubts(self, x: Array) -> Array:
+        """How near each point is to where the model starts to fail. Infinite if it never has."""
+        places, radii = self._places(self.target.model_inputs(x))
+        margins = [
+            np.full(len(z), np.inf) if patch.region.boundary is None else patch.region.margins(z)
+            for patch, z in zip(self.patches, places)
+        ]
+        return np.abs(np.choose(radii.argmin(axis=0), margins))
 
-    def _squared_radius(self, points: Array) -> Array:
-        return (self.chart(points) ** 2).sum(axis=1)
 
-    def _features(self, points: Array) -> Array:
-        z = self.chart(points)
-        first, second = np.triu_indices(z.shape[1])
-        linear = SHARPNESS * np.column_stack([np.ones(len(z)), z])
-        return np.column_stack([linear, z[:, first] * z[:, second]])
+class Scales(NamedTuple):
+    """The warps of the model's inputs, and the widths of their priors in those."""
+
+    warps: tuple[Warp, ...]
+    widths: Array
+
+    @classmethod
+    def of(cls, target: Target, carried: Array) -> "Scales":
+        scores = np.random.default_rng(0).standard_normal((len(carried), len(target.columns)))
+        draws = target.model_inputs(np.hstack([target.priors.from_scores(scores), carried]))
+        low, high = np.quantile(draws, [0.05, 0.95], axis=0)
+        logs = (
+            (draws.min(axis=0) > 0) & (high > LOGARITHMIC * low) & target.positive_inputs(carried)
+        )
+        warps = tuple(Warp("log" if log else "identity") for log in logs)
+        widths = np.ptp(np.quantile(apply(warps, draws), [0.05, 0.95], axis=0), axis=0)
+        return cls(warps, np.where(widths > 0, widths, np.ptp(draws, axis=0) + 1e-300))
+
+    def charts(self, cloud: Array) -> list[Chart]:
+        """With these warps, and if that is another, with none."""
+        plain = (Warp(),) * len(self.warps)
+        if plain == self.warps:
+            return [round_chart(cloud, *self)]
+        slopes = np.exp([w.log_slope(own) for w, own in zip(self.warps, np.median(cloud, axis=0))])
+        return [round_chart(cloud, *self), round_chart(cloud, plain, self.widths / slopes)]
+
+
+def fit_emulator(
+    target: Target,
+    scales: Scales,
+    clouds: Sequence[Array],
+    runs: Runs,
+    noise: Array,
+    cheap: Runs,
+    care: Care,
+) -> Emulator | None:
+    """None if no cloud holds enough good runs. `cheap` are any of a low-fidelity model."""
+    points = target.model_inputs(runs.x)
+    good = np.isfinite(runs.values[:, 0])
+    patches = []
+
+    def fitted(
+        cloud: Array, own: Runs, rows: Array, less: Array | float = 0.0
+    ) -> tuple[Expansion, float]:
+        values = own.values[rows] / noise
+        misfits = np.linalg.norm(values - target.experiments.observed / noise, axis=1)
+        misfits *= target.custom is None  # A user's likelihood may measure the misfit otherwise.
+        return fit_outputs(
+            scales.charts(cloud), target.model_inputs(own.x[rows]), values - less, misfits, care
+        )
+
+    for cloud in map(target.model_inputs, clouds):
+        region = Region.around(round_chart(cloud, *scales), cloud, points, good)
+        rows = _usable(region, points, good)
+        options = []
+        if len(rows) >= region.chart.matrix.shape[1] + SPARE_RUNS:
+            expansion, error = fitted(cloud, runs, rows)
+            options.append((error, [expansion]))
+        cheap_points = target.model_inputs(cheap.x) if len(cheap.x) else points[:0]
+        own = _usable(region, cheap_points, np.isfinite(cheap.values[:, 0]))
+        if options and len(own) > len(rows):
+            base = fitted(cloud, cheap, own)[0]
+            expansion, error = fitted(cloud, runs, rows, base(points[rows]))
+            options.append((error, [base, expansion]))
+        if options:
+            patches.append(Patch(region, min(options, key=lambda option: option[0])[1]))
+    return Emulator(target, patches, noise) if patches else None
+
+
+def _usable(region: Region, points: Array, good: Array) -> Array:
+    """The rows of the good runs inside it. A twin would flatter a fit that leaves one run out."""
+    z = region.chart(points)
+    rows = np.flatnonzero(good & (region.radii(z) < 1))[-MOST_RUNS:]
+    first = np.unique(np.round(z[rows] / TWINS), axis=0, return_index=True)[1]
+    return rows[np.sort(first)]

@@ -58,9 +58,9 @@ def diagnose_target(target: Target, history: Array) -> xr.Dataset:
     return diagnose(table[..., moving], [names[k] for k in moving])
 
 
-def about_convergence(diagnostics: xr.Dataset, wanted: int) -> list[Finding]:
+def about_convergence(diagnostics: xr.Dataset) -> list[Finding]:
     r_hat, size = worst(diagnostics)
-    if r_hat < R_HAT and size >= min(wanted, ENOUGH_DRAWS):
+    if r_hat < R_HAT and size >= ENOUGH_DRAWS:
         return []
     cause = (
         f"The chains have not converged: R-hat is {r_hat:.3f} (it should be under {R_HAT}) and "

@@ -17,7 +17,7 @@ from .proposal import from_modes
 def run(target: Target, modes: Sequence[Mode], budget: Budget, checkpoint: Checkpoint) -> Sampled:
     gaussian = from_modes(target, modes[:1])
     rng = np.random.default_rng(budget.seed)
-    x = invert(gaussian.warps, gaussian.draw(8 * budget.draws, rng, heavy=False))
+    x = invert(gaussian.warps, gaussian.draw(np.empty((8 * budget.draws, 0)), rng)[0])
     inside = np.isfinite(target.priors.log_density(x))
     history = np.resize(x[inside], (budget.draws // 2, CHAINS, 1, x.shape[1]))
     cause = "These draws are from Laplace's approximation, a Gaussian at the best fit."

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ...core.arrays import Array
+from ...core.arrays import Array, effective_size
 from ...core.errors import ModelError
 from ...core.findings import Finding
 from ...core.progress import advance
@@ -24,6 +24,7 @@ from ..checkpoint import Checkpoint
 from ..density.target import Target
 from ..search.jacobians import residuals, slopes
 from ..search.modes import Mode
+from . import delayed
 from .contract import CHAINS, Budget, Sampled
 from .diagnostics import R_HAT, about_convergence, diagnose_target, worst
 
@@ -31,9 +32,11 @@ BATCH = 25 * CHAINS
 MOST_STEPS = 30
 SOLVED = 0.05  # The length of Q'r - e at which a draw is found, in standard deviations.
 LONGEST_STEP = 2.0  # In standard deviations of the prior.
-UNSOLVED = 0.2  # With a larger share of draws not found, a part of the posterior may be missing.
+EVEN = 0.1  # The least effective share of the draws. Weights that vary more have a tail unseen.
+SURE_OF_THE_NOISE = 25  # Spare points. With fewer, holding a noise level narrows a band by 5%.
+UNSOLVED = 0.02  # With a larger share of draws not found, a part of the posterior may be missing.
 NEGLECTED = 0.05  # The variance of the log weights that the uninformed directions may add.
-RIVAL = 0.05  # Another mode matters if it has this share of the first one's mass.
+RIVAL = 0.02  # Another mode matters if it has this share of the first one's mass.
 
 
 class Refits(NamedTuple):
@@ -45,11 +48,42 @@ class Refits(NamedTuple):
 
 
 def run(target: Target, modes: Sequence[Mode], budget: Budget, checkpoint: Checkpoint) -> Sampled:
-    if target.held is None:
-        target = replace(target, held=target.priors.from_scores(modes[0].scores[None])[0])
-    history, diagnostics, log_weights = Refitter(target, modes[0]).run(budget, checkpoint)
-    findings = about_refits(log_weights, modes) + about_convergence(diagnostics, budget.draws)
-    return Sampled(target, history, diagnostics, findings)
+    """A problem that refits would get wrong goes to the default sampler."""
+    if not (obstacle := _obstacle(target, modes)):
+        held = target.priors.from_scores(modes[0].scores[None])[0]
+        own = target if target.held is not None else replace(target, held=held)
+        if found := Refitter(own, modes[0]).run(budget, checkpoint):
+            return Sampled(own, *found, about_convergence(found[1]))
+        obstacle = "too many of them find no solution, or a few outweigh the rest"
+    sampled = delayed.run(target, modes, budget, checkpoint)
+    cause = f"Refits cannot serve here, because {obstacle}. The default sampler ran in their place."
+    note = Finding("note", cause, "Leave out sampler=.")
+    return sampled._replace(findings=[*sampled.findings, note])
+
+
+def _obstacle(target: Target, modes: Sequence[Mode]) -> str:
+    columns = target.columns
+    nuisances = len(columns) - columns.moving if target.held is None else 0
+    shortest = min(len(series.seen) for series in target.experiments.series)
+    reasons = {
+        "the likelihood is not a sum of squares": target.custom is not None,
+        "some parameters are carried": target.parameters.carry is not None,
+        "some parameters vary between experiments": bool(columns.copies),
+        "the posterior has several modes": any(
+            mode.log_mass > modes[0].log_mass + np.log(RIVAL) for mode in modes[1:]
+        ),
+        "the data leave the noise uncertain": bool(nuisances)
+        and (bool(columns.lengths) or shortest - columns.count / nuisances < SURE_OF_THE_NOISE),
+    }
+    return next((reason for reason, holds in reasons.items() if holds), "")
+
+
+def _unsound(log_weights: Array) -> bool:
+    unsolved = np.isnan(log_weights)
+    if unsolved.sum() > UNSOLVED * len(log_weights) + 3 or unsolved.all() and len(unsolved):
+        return True
+    weights = np.exp(log_weights[~unsolved] - log_weights[~unsolved].max(initial=-np.inf))
+    return len(weights) >= 4 * BATCH and effective_size(weights) < EVEN * len(weights)
 
 
 class Refitter:
@@ -69,11 +103,14 @@ class Refitter:
         self.basis, self.triangle = np.linalg.qr(jacobian @ self.informed)
         self.origin = at_the_mode @ self.basis
 
-    def run(self, budget: Budget, checkpoint: Checkpoint) -> tuple[Array, xr.Dataset, Array]:
-        """The history, its diagnostics, and the log weights of all the refits."""
+    def run(self, budget: Budget, checkpoint: Checkpoint) -> tuple[Array, xr.Dataset] | None:
+        """The history and its diagnostics. None if a part of the posterior may be missing."""
         target = self.target
         state = checkpoint.load(Refits) or Refits(np.empty((0, target.columns.count)), np.empty(0))
         while True:
+            if _unsound(state.log_weights):
+                checkpoint.save(state, force=True)
+                return None
             spent = state.work >= budget.calls
             if len(state.draws) >= budget.draws or spent:
                 history = self._resampled(state.draws, state.log_weights, budget.seed)
@@ -82,7 +119,7 @@ class Refitter:
                 if spent or (r_hat < R_HAT and size >= budget.draws):
                     checkpoint.save(state, force=True)
                     advance("Sampling", 1, 1)
-                    return history, diagnostics, state.log_weights
+                    return history, diagnostics
             before = target.experiments.counts.calls
             draws, logs = self._batch(np.random.default_rng([budget.seed, 4, len(state.draws)]))
             work = state.work + target.experiments.counts.calls - before
@@ -155,13 +192,3 @@ class Refitter:
             scores[:, : self.target.columns.count] = draws[k::CHAINS][rows]
             chains.append(self.target.priors.from_scores(scores))
         return np.stack(chains, axis=1)[:, :, None]
-
-
-def about_refits(log_weights: Array, modes: Sequence[Mode]) -> list[Finding]:
-    causes = []
-    if (unsolved := np.isnan(log_weights).mean()) > UNSOLVED:
-        causes.append(f"{unsolved:.0%} of the refits to perturbed data found no solution.")
-    if any(mode.log_mass > modes[0].log_mass + np.log(RIVAL) for mode in modes[1:]):
-        causes.append("The posterior has several modes, and refits explore only the heaviest.")
-    remedy = "A part of the posterior may be missing. The default sampler would reach it."
-    return [Finding("convergence", cause, remedy) for cause in causes]

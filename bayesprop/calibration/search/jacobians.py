@@ -18,11 +18,12 @@ SMOOTH = 0.05  # The second difference over the first. A slope is then good to a
 FELT = 0.3  # In standard deviations of the noise. Jumps below this cannot mislead a fit.
 
 
-def residuals(target: Target, scores: Array, moving: Array) -> Array:
+def residuals(target: Target, scores: Array, moving: Array, carried: Array | None = None) -> Array:
     """Whitened residuals, then those of the prior, for rows of the leading scores."""
     full = np.tile(scores, (len(moving), 1))
     full[:, : target.columns.moving] = moving
     x = target.priors.from_scores(full)
+    x = x if carried is None else np.hstack([x, carried])
     with np.errstate(all="ignore"):
         table = np.hstack(
             [target.whiten(x, target.predict(x))[0], moving[:, : target.columns.count]]
@@ -69,9 +70,12 @@ def choose_steps(target: Target, scores: Array, smallest: float) -> tuple[Target
         steps[rough[ratio <= best[rough]]] = step
         best[rough] = np.minimum(best[rough], ratio)
         step *= 10
+    # The imitation of a chain with several modes has jumps of its own, which are not the model's.
+    tied = {j for own in target.parameters.tied for j in range(len(here))[own.scores]}
     names = [
         target.columns.names[j]
         for j in np.flatnonzero((best > 4 * SMOOTH) & (jump > FELT) & (jump < np.inf))
+        if j not in tied
     ]
     target = replace(target, steps=steps)
     if not names:

@@ -19,7 +19,7 @@ from ..data.series import Series
 from ..density.target import Target, first_tempering
 from .autocorrelation import correlation_time, point_noise, rms
 from .jacobians import residuals, slopes
-from .modes import Mode, climb, descend, distinct
+from .modes import Mode, climb, distinct, refit
 
 SIGNIFICANT = 4.0  # A smaller temperature is what chance gives an exact model.
 HOTTEST = 25.0  # The logarithm of a temperature at which only the prior is left.
@@ -68,7 +68,7 @@ class LeaveOneOut:
             scores = self.mode.scores
             if left_out:
                 priors = np.ones(target.columns.count, dtype=bool)
-                scores = descend(target, scores, np.r_[~np.isin(self.owner, left_out), priors])[0]
+                scores = refit(target, scores, np.r_[~np.isin(self.owner, left_out), priors])[0]
             centre = residuals(target, scores, scores[None, : target.columns.moving])[0]
             observed = slice(len(self.owner))
             untempered = np.sqrt(target.tempering)

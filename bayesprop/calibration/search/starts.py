@@ -1,0 +1,185 @@
+"""The search for all the modes, from many starts."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import spatial, special, stats
+
+from ...core.arrays import Array
+from ...core.errors import ModelError
+from ...core.findings import Finding
+from ...core.progress import advance
+from ...inputs.measure import sobol_points
+from ..density.target import SMALLEST_STEP, Target
+from .autocorrelation import correlation_time
+from .descent import OutOfRuns
+from .jacobians import choose_steps, residuals
+from .modes import NEGLIGIBLE, Mode, climb, distinct
+
+FEWEST = 8  # Starts, if calls allow. Beyond these, the search ends once enough have found the best.
+MOST = 32
+AGREEING = 3
+SAME_HEIGHT = 0.5  # In the log density.
+HOPELESS = 96  # If the model fails at this many points of the priors, the search gives up.
+SCOUTS = 3  # Of the fewest, these start far from the others, to find another mode.
+UNLUCKY = 1e-4  # How often noise alone may make the right fit look poor.
+
+
+class Effort(NamedTuple):
+    """No start is tried after the `most` calls, or after `enough` if a fit explains the data."""
+
+    enough: float
+    most: float
+    trials: int = 256  # Points of the priors, of which the best are the starts.
+    width: float = 1.0  # Of those points, over that of the priors.
+    step: float = SMALLEST_STEP  # The least of a finite difference.
+    gain: float = NEGLIGIBLE  # In the sum of squares. A climb ends at a step that gains less.
+    setting: str = "max_evaluations"  # The one that allows more.
+
+
+class Found(NamedTuple):
+    """The `target` has the steps that suit its best mode."""
+
+    target: Target
+    modes: Sequence[Mode]
+    findings: list[Finding]
+
+
+def find_modes(
+    target: Target, seed: int, guess: Array, effort: Effort, hints: Sequence[Array] = ()
+) -> Found:
+    """The distinct modes that hold some of the mass, the heaviest first, and any doubt.
+
+    `hints` are likely to be near modes, and come first. `guess` competes with the other starts.
+    """
+    found: list[Mode] = []
+    findings = []
+    try:
+        for start in _all_starts(target, seed, guess, effort, hints):
+            advance("Finding a start", len(found), FEWEST if len(found) < FEWEST else MOST)
+            if not found and not target.custom:
+                target = choose_steps(target, start, effort.step)[0]
+            tame = len(found) % 2 == 0 and len(found) >= len(hints) and not target.custom
+            found.append(climb(target, start, tame, effort.gain))
+            best = max(found, key=lambda mode: mode.height)
+            agreeing = sum(mode.height > best.height - SAME_HEIGHT for mode in found)
+            calls = target.experiments.counts.calls
+            if agreeing >= AGREEING and len(found) >= FEWEST:
+                break
+            if (
+                len(found) >= len(hints)
+                and calls >= effort.enough
+                and (agreeing >= AGREEING or _explains(target, best))
+            ):
+                break
+            if calls >= effort.most:
+                raise OutOfRuns
+    except OutOfRuns:
+        if not found:
+            raise ModelError(
+                f"The search for the best fit used up its runs. Raise {effort.setting}."
+            ) from None
+        best = max(found, key=lambda mode: mode.height)
+        if sum(
+            mode.height > best.height - SAME_HEIGHT for mode in found
+        ) < AGREEING and not _explains(target, best):
+            findings.append(_about_short_search(len(found), effort))
+    advance("Finding a start", 1, 1)
+    modes = distinct(found)
+    if not target.custom:
+        with contextlib.suppress(OutOfRuns):
+            at_the_start = target.steps
+            target, doubts = choose_steps(target, modes[0].scores, effort.step)
+            findings += doubts
+            if (target.steps != at_the_start).any():
+                modes = distinct([climb(target, mode.scores) for mode in modes])
+    return Found(target, modes, findings)
+
+
+def _explains(target: Target, mode: Mode) -> bool:
+    """Whether the residuals could be noise alone, so that no fit can be much better."""
+    if target.custom or target.errors.tempered:
+        return False
+    white = residuals(target, mode.scores, mode.scores[None, : target.columns.moving])[0]
+    white = white[: len(target.weights)]
+    every = target.experiments.series
+    if all(series.sigma is not None for series in every):
+        return bool(stats.chi2.sf(white @ white, len(white)) > UNLUCKY)
+    return all(len(s.seen) > FEWEST and correlation_time(white[s.span]) == 1 for s in every)
+
+
+def _all_starts(
+    target: Target, seed: int, guess: Array, effort: Effort, hints: Sequence[Array]
+) -> Iterator[Array]:
+    yield from hints
+    yield from _starts(*_screened_points(target, seed, guess, effort))
+
+
+def _about_short_search(starts: int, effort: Effort) -> Finding:
+    cause = (
+        f"The search for the best fit ran out of calls at start {starts}, before {AGREEING} "
+        "starts agreed. It may have missed a better one."
+    )
+    return Finding("modes", cause, f"Raise {effort.setting}.")
+
+
+def _screened_points(
+    target: Target, seed: int, guess: Array, effort: Effort
+) -> tuple[Array, Array]:
+    """Points of the priors with their heights: the trials, or more until one is possible."""
+    trials = effort.trials
+    unit = sobol_points(max(trials, HOPELESS), len(target.columns), seed)
+    scores = effort.width * special.ndtri(unit.clip(1e-9, 1 - 1e-9))
+    scores[0] = guess
+    heights = np.empty(0)
+    for batch in np.split(scores, [min(trials, MOST), HOPELESS]):
+        if not len(batch) or (len(heights) >= trials and np.isfinite(heights).any()):
+            break
+        heights = np.r_[heights, _screen(target, batch)]
+        if len(heights) >= HOPELESS and not np.isfinite(heights).any():
+            reason = (
+                target.experiments.counts.first_failure or "The log likelihood is never finite."
+            )
+            raise ModelError(
+                f"The model failed at all of {len(heights)} points from the priors. {reason}"
+            )
+    return scores[: len(heights)], heights
+
+
+def _starts(scores: Array, heights: Array) -> Array:
+    """The highest points first, with the scouts among them."""
+    possible = np.isfinite(heights)
+    scores = scores[possible]
+    heights = heights[possible]
+    highest = np.argsort(-heights)[:MOST].tolist()
+    # The points are drawn from the priors already, so for a scout only the likelihood counts.
+    likely = np.argsort(-heights - (scores**2).sum(axis=1) / 2)[:MOST]
+    chosen = highest[: FEWEST - SCOUTS]
+    for _ in range(SCOUTS):
+        distances = spatial.distance.cdist(scores[likely], scores[chosen]).min(axis=1)
+        chosen.append(likely[distances.argmax()])
+    return scores[list(dict.fromkeys(chosen + highest))[:MOST]]
+
+
+def _screen(target: Target, scores: Array) -> Array:
+    """Heights, with each inferred noise level set to fit. This writes to `scores`."""
+    for j, columns in target.columns.copies.items():
+        scores[:, columns] = scores[:, [j]]
+        scores[:, target.columns.spreads[j]] = 1.0
+    scores[:, list(target.columns.lengths.values())] = -3
+    x = target.priors.from_scores(scores)
+    predicted = target.predict(x)
+    with np.errstate(all="ignore"):
+        for k, column in target.columns.sigmas.items():
+            span = target.experiments.series[k].span
+            x[:, column] = np.sqrt(
+                ((predicted - target.experiments.observed)[:, span] ** 2).mean(axis=1)
+            )
+        columns = list(target.columns.sigmas.values())
+        scores[:, columns] = np.nan_to_num(target.priors.to_scores(x)[:, columns]).clip(-5, 5)
+    return (
+        target.log_likelihood(target.priors.from_scores(scores), predicted)
+        - (scores**2).sum(axis=1) / 2
+    )
