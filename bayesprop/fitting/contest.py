@@ -16,6 +16,7 @@ import numpy as np
 from ..basis.frame import Frame
 from ..core.arrays import Array
 from ..core.threads import thread_map
+from .expansion import Kernel
 from .process import Conditioned, Process
 
 Learner = Callable[[Frame, Array, Array], Process]
@@ -29,6 +30,7 @@ MANY_RUNS = 400  # Of so many, two folds are witness enough.
 PROMISING = 0.7  # Of the leader's error. An entry that does not even claim this is not validated.
 OUT_OF_REACH = 3  # Times the leader's error, after the first folds.
 SPARSE_MARGIN = 0.5  # A few chosen terms know nothing of those left out, so they must win clearly.
+NO_NUGGET = 1e-12
 ROUNDING = 1e-18  # Of the variance. No rival can improve on it.
 
 
@@ -71,6 +73,14 @@ class Entry:
         return float((self.misses**2).sum(axis=1).mean())
 
 
+def _through_the_runs(process: Process, x: Array) -> Process:
+    """With no nugget to speak of, and with a kernel if its terms are fewer than the runs."""
+    kernel = process.kernel
+    if kernel is None and len(process.indices) < len(x):
+        kernel = Kernel("matern", np.eye(len(process.frame.limits)))
+    return replace(process, nugget=min(process.nugget, NO_NUGGET), kernel=kernel)
+
+
 class Contest:
     def __init__(self, x: Array, y: Array, probe: Array, weights: Array) -> None:
         self.x = x
@@ -80,11 +90,15 @@ class Contest:
         self.order = np.random.default_rng(0).permutation(len(x))
         count = min(len(x), FOLDS_OF_FEW if len(x) <= FEW_RUNS else FOLDS)
         self.folds = [self.order[k::count] for k in range(count)]
+        self.exhausted = {row.tobytes() for row in probe} <= {row.tobytes() for row in x}
 
     def _learn(self, learner: Learner, frame: Frame, held: Array) -> tuple[Conditioned, float]:
         """With its level."""
         rows = self.order[~np.isin(self.order, held)][:TUNING_RUNS]
-        fitted = Conditioned(learner(frame, self.x[rows], self.y[rows, :LEADING]), self.x, self.y)
+        process = learner(frame, self.x[rows], self.y[rows, :LEADING])
+        if self.exhausted:  # Every value of the inputs has been run, so nothing is to be smoothed.
+            process = _through_the_runs(process, self.x)
+        fitted = Conditioned(process, self.x, self.y)
         return fitted, float(self.weights @ fitted.variance(self.probe))
 
     def enter(self, name: str, learner: Learner, frame: Frame) -> Entry:

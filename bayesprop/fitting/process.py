@@ -43,9 +43,19 @@ def factorise(
     if not failed and (np.diag(lower) ** 2 > 1e-8 * np.diag(covariance)).all():
         root = linalg.lapack.dtrtri(lower, lower=True)[0]
         return root, root @ scaled
-    rest = np.sqrt(rest) if kernel is None else linalg.cholesky(rest)
+    rest = np.sqrt(rest) if kernel is None else _square_root(kernel, nugget)
     q, upper = linalg.qr(np.vstack([scaled.T, rest]), mode="economic", check_finite=False)
     return linalg.lapack.dtrtri(upper)[0].T, q[: scaled.shape[1]].T
+
+
+def _square_root(kernel: Array, nugget: Array | float) -> Array:
+    """Of the kernel plus the nugget. Rounding can push a kernel's eigenvalues below zero."""
+    rest = kernel + nugget * np.eye(len(kernel))
+    upper, failed = linalg.lapack.dpotrf(rest, clean=True)
+    if not failed:
+        return upper
+    sizes, axes = linalg.eigh(rest)
+    return (axes * np.sqrt(np.maximum(sizes, max(-sizes[0], np.min(nugget))))).T
 
 
 class Conditioned:

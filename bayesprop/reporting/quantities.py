@@ -179,10 +179,10 @@ def _way_to(level: float, runs: Array) -> int:
     sides = np.unique(np.sign(level - runs[:, 0]))
     if len(sides) == 1 and sides[0]:
         return int(sides[0])
-    # The runs start on both sides of it, so their own course decides.
+    # The runs start on both sides of it, so the usual run's course decides.
     rise = np.fmax.reduce(runs, axis=1) - runs[:, 0]
     fall = runs[:, 0] - np.fmin.reduce(runs, axis=1)
-    return 1 if rise.sum() >= fall.sum() else -1
+    return 1 if np.median(rise - fall) >= 0 else -1
 
 
 def _first_crossing(table: Array, times: Array, level: float, way: int) -> Array:

@@ -18,7 +18,7 @@ from ..inputs.samples import Samples
 from . import sampling
 from .chances import Chances, sampling_error
 from .lengths import draws_shown_by
-from .misses import Misses, farthest
+from .misses import SHIFTS, Misses, farthest, per_shift
 from .subsets import climb
 
 BATCH = 2**17
@@ -37,7 +37,7 @@ def exceedance(
     cuts = _cuts(fitted, thresholds, rests)
     sizes = misses.sizes_at(cuts)
     ends = fitted.as_unbounded(np.array([np.fmin.reduce(runs), np.fmax.reduce(runs)]))
-    levels = np.vstack([cuts, *(fitted.moved(cuts, side * sizes) for side in (-1, 1)), ends])
+    levels = np.vstack([cuts, *(fitted.moved(cuts, way * sizes) for way in SHIFTS), ends])
     inputs = fitted.known_over(misses.inputs)
     if isinstance(inputs, Distribution):
         by_subsets = len(fitted.variance) <= FEW_OUTPUTS and not fitted.gaps
@@ -50,14 +50,14 @@ def exceedance(
         if inputs is misses.inputs:
             independent = np.maximum(independent, _draws_shown(fitted, inputs, x, cuts, tables[0]))
     shares, *with_other_gaps = (table[:-1] / table[-1] for table in tables)
-    probability, lowered, raised = np.split(shares[:-2], 3)
+    probability, *shifted = np.split(shares[:-2], 1 + len(SHIFTS))
     of_gaps = farthest(probability, [other[: len(cuts)] for other in with_other_gaps])
     draws = np.minimum(tables[0][-1], independent) * np.ones(cuts.shape)
     draws[np.isinf(cuts) | (fitted.variance == 0)] = 0
     chances = Chances(
         probability,
         sampling_error(probability, draws),
-        np.hypot(farthest(probability, [lowered, raised]), of_gaps),
+        np.hypot(per_shift(probability, shifted), of_gaps),
         draws,
         np.where(probability < 0.5, shares[-1], 1 - shares[-2]),
     )
@@ -148,12 +148,12 @@ def _resolve_rare(
             near = (inputs.from_scores(tail.nearest(side * cut, NEAR_A_CUT)) for cut in own)
             sizes = np.array([[misses.size_among(x)] for x in near])
             moved = partial(fitted.moved, own[:, None], columns=np.array([column]))
-            others = [tail.above(side * moved(way * sizes)[:, 0])[0] for way in (-1, 1)]
+            others = [tail.above(side * moved(way * sizes)[:, 0])[0] for way in SHIFTS]
             chance, error = tail.above(side * own)
             at = rows, column
             chances.probability[at] = chance if side > 0 else 1 - chance
             chances.by_sampling[at] = np.where(chance > 0, error, 1 / BATCH)
-            chances.by_surrogate[at] = farthest(chance, others)
+            chances.by_surrogate[at] = per_shift(chance, others)
             chances.draws[at] = np.where(chance > 0, ratio(chance, error**2), BATCH)
             chances.beyond_runs[at] = tail.above(np.array([side * end]))[0]
 

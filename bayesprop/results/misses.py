@@ -4,6 +4,7 @@ The misses near that value are taken to have one sign, which bounds what they do
 or a quantile (Schöbi, Sudret and Marelli 2017).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +21,8 @@ NEAREST = 30  # Points of the probe that stand for the place where the output ha
 LEAST_SIZE = 0.2  # Of the mean miss. A process is too sure among its runs where the model is rough.
 # In the log odds of existing. The runs on either side of a sharp edge lie about twice as far.
 EDGE_OF_A_GAP = 2.0
+# Times the miss. A tail grows faster than the miss, and three errors must still hold the truth.
+SHIFTS = (-3, -1, 1, 3)
 
 
 @dataclass(eq=False)
@@ -77,6 +80,11 @@ class Misses:
         if (gaps := self.fitted.gaps) is None:
             return []
         return [replace(self.fitted, gaps=gaps.moved(side * EDGE_OF_A_GAP)) for side in (-1, 1)]
+
+
+def per_shift(centre: Array, shifted: Sequence[Array]) -> Array:
+    """The most that one miss moves the `centre`, from its values at the `SHIFTS`."""
+    return farthest(0 * centre, [(own - centre) / way for own, way in zip(shifted, SHIFTS)])
 
 
 def farthest(centre: Array, others: list[Array]) -> Array:

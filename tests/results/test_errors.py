@@ -146,3 +146,30 @@ def test_a_tail_that_the_joined_inputs_drive_is_not_judged_by_the_chain_alone():
     found = bp.propagate(lambda p: 0.3 * p["k"] + p["load"], inputs, runs=20).exceedance(3)
     rows_alone = (stats.norm.sf(3 / 1.09**0.5) / len(inputs)) ** 0.5
     assert found["error"] == pytest.approx(np.hypot(scatter, rows_alone), rel=0.35)
+
+
+def test_inputs_that_were_all_run_give_exact_answers(quietly):
+    coins = bp.Distribution(dict.fromkeys("ab", stats.bernoulli(0.3)))
+    time = TIME.values
+
+    def model(p):
+        return np.clip(3 * time * (p["a"] + 0.3 * p["b"] + 0.5) - 2, -1.4, 1.6)
+
+    points = [{"a": a, "b": b} for a in (0, 1) for b in (0, 1)]
+    true = np.array([0.49, 0.21, 0.21, 0.09]) @ [model(p) for p in points]
+    found = quietly(bp.propagate, model, coins, runs=20).mean()["y"]
+    np.testing.assert_allclose(found, true, atol=1e-3)
+
+
+def test_one_wild_run_does_not_turn_a_crossing_round(quietly):
+    starts = np.r_[np.linspace(-1, 0.4, 40), 500]
+    runs = starts[:, None] + np.where(starts < 1, 2, -900)[:, None] * TIME.values
+    surrogate = quietly(
+        bp.propagate,
+        lambda p: TIME.copy(data=runs[int(p["k"])]),
+        bp.Samples(np.arange(41.0)[:, None], ["k"]),
+        method="direct",
+        runs=41,
+    )
+    times = bp.Quantity(reaches=0.5).draws(surrogate)
+    assert float(times.median()) == pytest.approx(0.4, abs=0.03)
