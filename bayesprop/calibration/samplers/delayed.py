@@ -144,7 +144,7 @@ def _round(state: Delayed, walkers: Walkers, trainer: Trainer, budget: Budget) -
             state, walkers, truth, float(recent[-2:].mean()) if agreement < GOOD else agreement
         )
         return
-    if not sound and not spent:
+    if (cut_off or agreement <= GOOD) and not spent:
         _cover(state, walkers, trainer, rng)
     if state.widening > 1 and (last or (walk.settled and sound) or walk.rounds >= MOST_WIDE_ROUNDS):
         state.widening = 1.0

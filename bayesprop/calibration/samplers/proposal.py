@@ -22,7 +22,8 @@ from .shear import Shear, learn_shear
 FEWEST_DEGREES = 6  # Of freedom. Each dimension adds one, which keeps the tails about as heavy.
 MOST_DRAWS = 5000  # That it is learned from.
 MOST_COMPONENTS = 6
-ROUNDS = 12  # Of expectation and maximisation.
+ROUNDS = 6  # Of expectation and maximisation.
+DRAWS_PER_AXIS = 400  # More would hardly improve a mixture.
 WIDE = 0.1  # The weight of what is wider than the draws, for what they have missed.
 LEAST_WEIGHT = 0.03  # Of a mode, so that a light one is still visited.
 Component = tuple[float, Array, Array]  # Its weight, mean and covariance.
@@ -191,6 +192,7 @@ def _piece(shear: Shear, parts: Sequence[Component]) -> Piece:
 
 def _mixture(u: Array, worth: float, weight: float) -> list[Component]:
     dimension = u.shape[1]
+    u = u[: DRAWS_PER_AXIS * (dimension + 1)]
     count = int(np.clip(worth / (dimension * (dimension / 2 + 10)), 1, MOST_COMPONENTS))
     mean, covariance = moments(u, np.full(len(u), 1 / len(u)))
     plain = Shear.linear(mean, np.eye(dimension), np.zeros((0, dimension)))
