@@ -15,6 +15,7 @@ import bayesprop as bp
 from bayesprop.core.arrays import Array
 
 Case = tuple[str, Any, Any, int, str, str]
+FRESH = 200_000  # Points. With fewer, a handful in the tails would decide the true error.
 SEEDS = range(5)
 NEGLIGIBLE = 1e-6  # Of the variance. No decision depends on how far below this an error lies.
 
@@ -128,7 +129,7 @@ def smooth_problems() -> Iterator[Trial]:
     header = ("Problem", "Runs", "Best peer or paper", "Target", "Ours", "Our estimate", "Seconds")
     rows: list[tuple[Any, ...]] = [header]
     for name, model, inputs, runs, peer, target in (*published(), *of_other_kinds()):
-        x, truth = fresh_truth(model, inputs, 1500 if name == "ablator" else 20_000)
+        x, truth = fresh_truth(model, inputs, 1500 if name == "ablator" else FRESH)
         propagate = partial(bp.propagate, model, inputs, runs=runs)
         seconds, surrogates = zip(*(timed(partial(propagate, seed=seed)) for seed in SEEDS))
         errors = [true_errors(surrogate, x, truth) for surrogate in surrogates]

@@ -19,7 +19,6 @@ from . import recurrence
 # ridges are, so a model that is a sum of parts stays one.
 CHARTS = (
     ("plain", 0.25),
-    ("wide", 0.25),
     ("none", 1.0),
     ("plain", 1.0),
     ("plain", 0.9),

@@ -6,7 +6,7 @@ stretch s and the aligned curve are both smooth. A distant origin makes the stre
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -31,17 +31,21 @@ class Clock(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """The coded run is the aligned field, and then `scale * s`. `times` count from the origin."""
+    """The coded run is the aligned field, and then `scale * s`. `times` count from the origin.
+
+    A tail that is continued beyond the last time stops at the `floor`.
+    """
 
     times: Array
     after: Array
     scale: Array
+    floor: Array = field(default_factory=lambda: np.array(-np.inf))
     name: ClassVar[str] = "aligned"
     allowance: ClassVar[float] = 1.5  # That it is worthwhile already speaks for it.
 
     def decode(self, coded: Array) -> Array:
         clock = Clock(self.times, int(self.after))
-        return _stretched(coded[:, :-1], clock, -coded[:, -1] / self.scale)
+        return _stretched(coded[:, :-1], clock, -coded[:, -1] / self.scale).clip(self.floor)
 
 
 def alignments(y: Array, clock: Clock | None) -> Iterator[tuple[Alignment, Array]]:
@@ -95,7 +99,8 @@ def _aligned(y: Array, clock: Clock) -> tuple[Alignment, Array]:
         stretches = stretches - steps
         stretches -= stretches.mean()
     coded = np.column_stack([_stretched(y, clock, stretches), scale * stretches])
-    return Alignment(clock.times, np.array(clock.after), np.array(scale)), coded
+    floor = np.array(0.0 if y.min() >= 0 else -np.inf)
+    return Alignment(clock.times, np.array(clock.after), np.array(scale), floor), coded
 
 
 def _steps(aligned: Array, usual: Array, clock: Clock) -> tuple[Array, float]:

@@ -20,11 +20,9 @@ from .decoding import decoded, overshoot
 from .fitted import Fitted
 from .hidden import Hidden
 from .kriging import kriging, pc_kriging, rotated_kriging
-from .lars import lars
 from .noise import noise_share
 from .process import Conditioned
 from .regularised import regularised
-from .sparse import sparse
 from .transforms import Log, Transform
 
 Learners = Sequence[tuple[str, Learner]]
@@ -33,12 +31,7 @@ _KRIGING: list[tuple[str, Learner]] = [
     ("kriging", partial(kriging, kind="gaussian")),
 ]
 LEARNERS: dict[str, list[tuple[str, Learner]]] = {
-    "auto": [
-        ("regularised", regularised),
-        *_KRIGING,
-        ("stepwise", sparse),
-        ("lars", partial(sparse, solver=lars)),
-    ],
+    "auto": [("regularised", regularised), *_KRIGING],
     "regularised": [("regularised", regularised)],
     "kriging": _KRIGING,
     "pc_kriging": [("pc_kriging", pc_kriging)],
@@ -129,7 +122,9 @@ class Search:
     ) -> Fitted:
         fitted, entry, parts = self._best(x, coded, learners)
         misses = _misses_at(entry, self.probe[0])
-        further = ((transform.decode(coded) - y) ** 2).mean(axis=0)
+        # A design favours outlying runs, so each counts by the share of the inputs near it.
+        shares = self.probe[1] @ entry.fitted.influences(self.probe[0])
+        further = shares @ (transform.decode(coded) - y) ** 2
         spikes = np.zeros(len(further))
         if type(transform) is Log:  # The other transforms decode to bounded values.
             spikes = overshoot(fitted.expansion, transform, x, self.probe)

@@ -29,7 +29,6 @@ FOLDS = 4
 MANY_RUNS = 400  # Of so many, two folds are witness enough.
 PROMISING = 0.7  # Of the leader's error. An entry that does not even claim this is not validated.
 OUT_OF_REACH = 3  # Times the leader's error, after the first folds.
-SPARSE_MARGIN = 0.5  # A few chosen terms know nothing of those left out, so they must win clearly.
 NO_NUGGET = 1e-12
 ROUNDING = 1e-18  # Of the variance. No rival can improve on it.
 
@@ -131,8 +130,7 @@ class Contest:
                 best = self.validate(entry)
             elif entry.score < PROMISING * best.score and best.score > ROUNDING:
                 rival = self.validate(entry, best.score)
-                margin = 1.0 if entry.fitted.process.kernel else SPARSE_MARGIN
-                if rival and rival.score < margin * best.score:
+                if rival and rival.score < best.score:
                     best = rival
         assert best is not None
         variances = self.weights * best.fitted.variance(self.probe)

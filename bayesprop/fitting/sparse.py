@@ -12,9 +12,7 @@ from ..basis.frame import Frame
 from ..basis.truncation import largest_set, neighbours, union
 from ..core.arrays import Array
 from .lars import lars
-from .process import FLAT, Process
 from .refit import Choice, Columns, prepare
-from .stepwise import stepwise
 
 Solver = Callable[[Columns, Array, Array, int], Choice]
 MAX_STEPS = 300
@@ -70,8 +68,3 @@ def ranked_terms(
         error = trial
         terms = grown
     return terms
-
-
-def sparse(frame: Frame, x: Array, y: Array, solver: Solver = stepwise) -> Process:
-    terms = ranked_terms(frame, x, y, solver=solver)
-    return Process(frame, terms, np.full(len(terms), FLAT), 1e-8)

@@ -140,7 +140,8 @@ def _read_decoder(data: dict[str, Any], name: str | None) -> Decoder | None:
     if name is None:
         return None
     kind = _TRANSFORMS[name]
-    transform = kind(*(data[f"transform_{entry.name}"] for entry in dataclasses.fields(kind)))
+    keys = {entry.name: f"transform_{entry.name}" for entry in dataclasses.fields(kind)}
+    transform = kind(**{name: data[key] for name, key in keys.items() if key in data})
     return Decoder(transform, data["coded_loadings"], data["loadings"][0], data["projector"])
 
 
