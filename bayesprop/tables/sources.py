@@ -8,6 +8,7 @@ from pathlib import Path
 from ..core.errors import InputError
 
 MAX_BYTES = 2**31
+LONGEST_NOTES = 2**20  # Bytes. A larger file is a table of its own.
 
 
 def check_size(path: Path, size: int, most: int = MAX_BYTES) -> None:
@@ -37,6 +38,29 @@ def decode(data: bytes, path: Path) -> tuple[str, str]:
         return text, encoding
     kind = "is a binary file, not a table" if any(data) else "is empty"
     raise InputError(f"{path} {kind}; export the data as text, CSV or xlsx.")
+
+
+def file_beside(path: Path, own: str, other: str) -> Path | None:
+    """The file whose name has the word `other` where this one's has `own`, in any case."""
+    names = {
+        f"{path.stem[: word.start()]}{other}{path.stem[word.end() :]}".casefold()
+        for word in re.finditer(own, path.stem, re.I)
+    }
+    if not names:
+        return None
+    found = [file for file in sorted(path.parent.iterdir()) if file.stem.casefold() in names]
+    return min(found, key=lambda file: file.suffix != path.suffix, default=None)
+
+
+def lines_beside(path: Path, own: str, other: str) -> list[str]:
+    """Those of the `file_beside`, if there is one and it holds text."""
+    if (file := file_beside(path, own, other)) is None:
+        return []
+    try:
+        check_size(file, file.stat().st_size, LONGEST_NOTES)
+        return split_lines(decode(file.read_bytes(), file)[0])
+    except (InputError, OSError):
+        return []
 
 
 def split_lines(text: str) -> list[str]:

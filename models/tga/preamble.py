@@ -1,7 +1,10 @@
-"""What an instrument says above its table."""
+"""What an instrument says above its table, or in a file beside it."""
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
+
+from bayesprop.tables.sources import lines_beside
 
 from .units import KELVIN, MILLIGRAMS, SECONDS, canonical
 
@@ -21,16 +24,22 @@ _MASS = (
 
 @dataclass(frozen=True)
 class Preamble:
-    """`initial_mass` is in mg, `heating_rates` in K/min, and `temperatures` as written."""
+    """`initial_mass` is in mg, `heating_rates` in K/min, and `temperatures` as written.
+
+    `laboratory` is its own name for itself, if it gives one.
+    """
 
     maker: str
     initial_mass: float | None
     heating_rates: list[float]
     temperatures: list[tuple[float, str]]
     text: str
+    laboratory: str
 
 
-def read_preamble(lines: list[str]) -> Preamble:
+def read_preamble(lines: list[str], path: Path) -> Preamble:
+    """A table named "...Data..." may have left its `lines` in a file named "...Meta..."."""
+    lines = [*lines, *lines_beside(path, "Data", "Meta")]
     text = "\n".join(line.replace('"', "") for line in lines)
     maker = next((m for m, sign in _MAKERS.items() if re.search(sign, text, re.M)), "plain table")
     mass = None
@@ -54,9 +63,10 @@ def read_preamble(lines: list[str]) -> Preamble:
         if canonical(degree) in KELVIN
     }
     marks = re.findall(_NUMBER + r"\s*([^\x00-\x7f]{1,3}[CF]|K)\b(?!\s*/\s*[a-z])", text)
-    return Preamble(
-        maker, mass, sorted(rates - {0}), [(_float(n), canonical(u)) for n, u in marks], text
-    )
+    temperatures = [(_float(number), canonical(degree)) for number, degree in marks]
+    named = re.search(r"^\W*laboratory[ \t:=;,]+(\w.*?)[ \t;,]*$", text, re.I | re.M)
+    laboratory = named[1] if named else ""
+    return Preamble(maker, mass, sorted(rates - {0}), temperatures, text, laboratory)
 
 
 def _float(text: str) -> float:

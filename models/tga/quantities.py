@@ -48,12 +48,23 @@ def kelvin(path: Path, values: Array, unit: str, preamble: Preamble) -> tuple[Ar
 
 
 def seconds(
-    path: Path, values: Array, unit: str, temperature: Array, rates: list[float]
+    path: Path, values: Array, unit: str, temperature: Array, rates: list[float], stated: bool
 ) -> tuple[Array, str]:
+    """The heating `rates` give a missing unit, and overrule one that the user has not `stated`."""
     seen = ramp_rate(values, temperature) * 60
-    if not unit:
-        agree = {u for u in SECONDS for rate in rates if 0.7 < seen / SECONDS[u] / rate < 1.4}
-        unit = agree.pop() if len(agree) == 1 else ""
+    agree = {u for u in SECONDS for rate in rates if 0.7 < seen / SECONDS[u] / rate < 1.4}
+    if len(agree) == 1 and not stated and unit not in agree:
+        written, unit = unit, agree.pop()
+        if written:
+            cause = (
+                f"{path} labels its times as {written}, but only in {unit} do they give its "
+                f"heating rate of {seen / SECONDS[unit]:.3g} K/min. They are read as {unit}."
+            )
+            warn(
+                Finding(
+                    "note", cause, f"If the label is right, state units={{'time': {written!r}}}."
+                )
+            )
     if not unit:
         raise InputError(
             f"{path} gives no unit for the time: the heating rate is {seen:.3g} K/min in seconds, "

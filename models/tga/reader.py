@@ -39,7 +39,8 @@ def read_tga(
     """A curve over "time" (s): "temperature" (K), and "mass" as a fraction of its first value.
 
     It reads exports of NETZSCH, TA Instruments, Mettler Toledo and PerkinElmer, and tables whose
-    headers give the units. A workbook's sheets are joined as the steps of one run.
+    headers give the units. A workbook's sheets are joined as the steps of one run. If the file is
+    named "...Data...", the sample's mass may stand in a file "...Meta..." beside it.
 
     Parameters
     ----------
@@ -80,7 +81,9 @@ def read_tga(
         warn(*table.findings)
         if "mass" in roles and "mass" not in (columns or {}):
             warn(*_about_other_curves(table, roles["mass"]))
-        curve, gas_change = _curve(table, roles, heating_rate, initial_mass)
+        curve, gas_change = _curve(
+            table, roles, heating_rate, initial_mass, "time" in (units or {})
+        )
     curve = curve if window is None else _windowed(curve, *window)
     findings += doubts.about_gas(curve, gas_change) + doubts.about_mass(curve)
     warn(*findings)
@@ -99,11 +102,18 @@ def _about_other_curves(table: Table, mass: Column) -> list[Finding]:
 
 
 def _curve(
-    table: Table, roles: dict[str, Column], heating_rate: float | None, initial_mass: float | None
+    table: Table,
+    roles: dict[str, Column],
+    heating_rate: float | None,
+    initial_mass: float | None,
+    timed: bool,
 ) -> tuple[xr.Dataset, float | None]:
-    """The curve in SI units, and the temperature at which its gas changes."""
+    """The curve in SI units, and the temperature at which its gas changes.
+
+    It is `timed` if the user has stated the unit of time.
+    """
     file = table.path
-    preamble = read_preamble(table.preamble)
+    preamble = read_preamble(table.preamble, file)
     rows = segments.whole_rows(table, roles, preamble.maker)
     raw = {role: table.values[rows, column.place] for role, column in roles.items()}
     used = {role: column.unit for role, column in roles.items()}
@@ -119,7 +129,7 @@ def _curve(
         rows = rows[: len(clock)]
         raw = {role: values[: len(clock)] for role, values in raw.items()}
         time, used["time"] = quantities.seconds(
-            file, clock, used["time"], raw["temperature"], rates
+            file, clock, used["time"], raw["temperature"], rates, timed
         )
     else:
         time = _time_of_a_ramp(table, raw["temperature"], rates)
@@ -139,6 +149,7 @@ def _curve(
             "format": f"{preamble.maker} ({table.dialect})",
             "columns": "; ".join(origins),
             "heating_rate": seen,
+            "laboratory": preamble.laboratory,
             "dropped": "; ".join(table.dropped),
         },
     )

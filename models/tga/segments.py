@@ -1,5 +1,6 @@
 """One curve's rows, from a table in several segments or a workbook with a sheet for each step."""
 
+import bisect
 import dataclasses
 from collections.abc import Mapping
 
@@ -13,6 +14,7 @@ from bayesprop.tables.table import Table
 from .columns import Column, assign
 
 NEW_SAMPLE = 0.1  # Of the mass's range. A jump up by more, at a segment's start, is another sample.
+STRAY = 0.02  # Of the rows. If more are out of order, they are a second experiment.
 
 
 def find_curve(
@@ -74,7 +76,35 @@ def whole_rows(table: Table, roles: dict[str, Column], maker: str) -> Array:
     rows = np.flatnonzero(good)
     if len(rows) < 2:
         raise InputError(f"{table.path} has fewer than two whole rows; export it again.")
-    return rows[::-1] if time is not None and (np.diff(time[rows]) <= 0).all() else rows
+    if time is None:
+        return rows
+    if (np.diff(time[rows]) <= 0).all():
+        return rows[::-1]
+    segments = np.split(
+        rows, np.flatnonzero(np.diff(np.searchsorted(table.starts, rows, "right"))) + 1
+    )
+    kept = np.concatenate([own[_in_order(time[own])] for own in segments])
+    if len(kept) < len(rows):
+        table.dropped.append(f"{len(rows) - len(kept)} rows whose time does not run on")
+    return kept
+
+
+def _in_order(time: Array) -> Array:
+    """The places of the most rows whose time never falls; or of all, if that drops too many."""
+    if not (np.diff(time) < -3 * np.median(np.abs(np.diff(time, append=time[-1])))).any():
+        return np.arange(len(time))
+    latest: list[float] = []  # For each length, the earliest time at which such a run ends.
+    lengths = np.empty(len(time), dtype=int)
+    for row, now in enumerate(time.tolist()):
+        lengths[row] = place = bisect.bisect_right(latest, now)
+        latest[place : place + 1] = [now]
+    if len(latest) < (1 - STRAY) * len(time):
+        return np.arange(len(time))
+    kept: list[int] = []
+    for row in reversed(range(len(time))):
+        if lengths[row] == len(latest) - 1 - len(kept):
+            kept.append(row)
+    return np.array(kept[::-1])
 
 
 def running_time(table: Table, rows: Array, time: Array, temperature: Array, mass: Array) -> Array:

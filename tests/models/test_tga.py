@@ -157,3 +157,39 @@ def test_holds_cooling_repeated_stamps_and_a_window(tmp_path):
         table(tmp_path, "time (s),T (K),mass (mg)", TIME, KELVIN, MASS), window=(450, 500)
     )
     np.testing.assert_allclose(part["mass"], MASS[10:21] / MASS[10])
+
+
+LOSS = "Temp./°C,Time/min,Mass loss/mg"
+
+
+@pytest.mark.parametrize("meta", ["#SAMPLE MASS /mg:   ,8.0  ", "#SAMPLE MASS /mg,  8"])
+def test_the_mass_is_found_in_the_meta_file(meta, tmp_path):
+    written = table(tmp_path, LOSS, KELVIN - C, TIME / 60, 8 * MASS - 8)
+    file = written.rename(tmp_path / "Data_set_10KData_R1.csv")
+    with pytest.raises(bp.BayespropError, match="initial_mass"):
+        read_tga(file)
+    lines = ["#REFERENCE MASS /mg:,3", "#LABORATORY: ,North Hall ", meta]
+    (tmp_path / "Data_set_10KMeta_R1.csv").write_text("\n".join(lines))
+    curve = read_tga(file)
+    np.testing.assert_allclose(curve["mass"], MASS, atol=1e-6)
+    assert curve.attrs["laboratory"] == "North Hall"
+    halved = read_tga(file, initial_mass=16)["mass"]
+    np.testing.assert_allclose(1 - halved, (1 - MASS) / 2, atol=1e-6)
+
+
+def test_hours_that_are_labelled_as_minutes_follow_the_stated_rate(tmp_path):
+    header = "Heating rate: 10 K/min\nTemp./°C,Time/min,Mass/%"
+    file = table(tmp_path, header, KELVIN - C, TIME / 3600, 100 * MASS)
+    with pytest.warns(bp.BayespropWarning, match="read as h"):
+        np.testing.assert_allclose(read_tga(file)["time"], TIME, atol=1e-4)
+    with pytest.warns(bp.BayespropWarning, match="states 10 K/min"):
+        np.testing.assert_allclose(read_tga(file, units={"time": "min"})["time"], TIME / 60, 1e-5)
+
+
+@pytest.mark.parametrize("row, stamp", [(0, 900.0), (40, 0.0), (40, 1e5), (-1, 5.0)])
+def test_a_stray_time_stamp_costs_only_its_row(row, stamp, tmp_path):
+    time = TIME.copy()
+    time[row] = stamp
+    curve = read_tga(table(tmp_path, "Time (s),T (K),Mass (mg)", time, KELVIN, MASS))
+    np.testing.assert_allclose(curve["time"], np.delete(TIME, row))
+    assert "does not run on" in curve.attrs["dropped"]
