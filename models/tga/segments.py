@@ -98,7 +98,7 @@ def _in_order(time: Array) -> Array:
     for row, now in enumerate(time.tolist()):
         lengths[row] = place = bisect.bisect_right(latest, now)
         latest[place : place + 1] = [now]
-    if len(latest) < (1 - STRAY) * len(time):
+    if len(time) - len(latest) > max(STRAY * len(time), 1):
         return np.arange(len(time))
     kept: list[int] = []
     for row in reversed(range(len(time))):

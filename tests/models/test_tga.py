@@ -186,7 +186,7 @@ def test_hours_that_are_labelled_as_minutes_follow_the_stated_rate(tmp_path):
         np.testing.assert_allclose(read_tga(file, units={"time": "min"})["time"], TIME / 60, 1e-5)
 
 
-@pytest.mark.parametrize("row, stamp", [(0, 900.0), (40, 0.0), (40, 1e5), (-1, 5.0)])
+@pytest.mark.parametrize("row, stamp", [(0, 900.0), (20, 0.0), (20, 1e5), (-1, 5.0)])
 def test_a_stray_time_stamp_costs_only_its_row(row, stamp, tmp_path):
     time = TIME.copy()
     time[row] = stamp
