@@ -25,6 +25,7 @@ class Training:
     runs: Runs
     cheap: Runs
     clouds: tuple[Array, ...] = ()
+    fitted: int = 0  # How many of the runs the emulator has seen.
 
     @classmethod
     def empty(cls, target: Target, carried: Array) -> "Training":
@@ -83,6 +84,7 @@ class Trainer:
             size = CHEAP_RUNS * (len(self.scales.warps) + 2)
             x = np.vstack([rng.permutation(cloud)[:size] for cloud in clouds])
             training.cheap = training.cheap.and_then(x, self.guide.predict(x))
+        training.fitted = len(training.runs.x)
         self._fit()
 
     def _fit(self) -> None:
@@ -91,7 +93,7 @@ class Trainer:
             self.truth,
             self.scales,
             training.clouds,
-            training.runs,
+            Runs(*(part[: training.fitted] for part in training.runs)),
             self.noise,
             training.cheap,
             self.care,

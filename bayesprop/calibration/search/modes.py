@@ -15,8 +15,8 @@ from ...core.arrays import Array
 from ..density.target import Target
 from .descent import OutOfRuns, descend
 from .jacobians import residuals, slopes
+from .likelihoods import by_linear_models, by_simplex
 
-IMPOSSIBLE = 1e30  # Stands for an infinite depth, which an optimiser cannot subtract.
 APART = 4  # Standard deviations. Nearer maxima are one mode.
 LIGHTEST = 7  # In the log of the mass. A mode this far below the first holds a thousandth of it.
 MOST_MODES = 8
@@ -108,7 +108,10 @@ def _tamed(target: Target) -> Target:
 def climb(target: Target, scores: Array, tame: bool = False, gain: float = NEGLIGIBLE) -> Mode:
     """The nearest mode, or the best point so far if the runs end. `tame` suits a distant start."""
     if target.custom:
-        return _climb_any(target, scores)
+        slow = gain > NEGLIGIBLE
+        return Mode(
+            *(by_linear_models(target, scores, gain) if slow else by_simplex(target, scores))
+        )
     mode = None
     try:
         if tame:
@@ -157,46 +160,3 @@ def _with_nuisances(target: Target, scores: Array, jacobian: Array) -> tuple[Mod
     precision += np.diag(1e-14 * np.diag(precision) + 1e-3)
     whole = linalg.block_diag(precision, np.diag(np.fmax(curves, 1)))
     return Mode(np.r_[fixed, rest], whole, -float(lowest)), float(before - lowest)
-
-
-def _climb_any(target: Target, scores: Array) -> Mode:
-    """For a likelihood that is not a sum of squares."""
-
-    def depth(rows: Array) -> Array:
-        found = (rows**2).sum(axis=1) / 2 - target.log_likelihood(target.priors.from_scores(rows))
-        return np.minimum(found, IMPOSSIBLE)
-
-    options = {
-        "adaptive": len(scores) > 2,
-        "fatol": 1e-3,
-        "xatol": 1e-3,
-        "maxfev": 400 * len(scores),
-    }
-    for size in (0.5, 0.05):
-        simplex = scores + size * np.eye(len(scores) + 1, len(scores))
-        result = optimize.minimize(
-            lambda s: depth(s[None])[0],
-            scores,
-            method="Nelder-Mead",
-            options=options | {"initial_simplex": simplex},
-        )
-        scores = result.x
-    # Step along each axis until the height falls by about a half, then take second differences.
-    steps = np.full(len(scores), 0.01)
-    for _ in range(6):
-        rise = (
-            np.minimum(depth(scores + np.diag(steps)), depth(scores - np.diag(steps))) - result.fun
-        )
-        steps = np.minimum(steps * np.sqrt(0.5 / rise.clip(0.02, 50)), 1)
-    axes = np.diag(steps)
-    corners = [
-        depth((scores + a * axes[:, None] + b * axes).reshape(-1, len(scores))) * a * b
-        for a in (0.5, -0.5)
-        for b in (0.5, -0.5)
-    ]
-    curvature = 4 * np.sum(corners, axis=0).reshape(len(scores), -1)
-    if np.abs(corners).max() > IMPOSSIBLE / 10:  # On a constraint, only the steps tell the width.
-        curvature = np.eye(len(scores))
-    sizes, turn = np.linalg.eigh(curvature.clip(-10, 10))
-    precision = (turn * np.maximum(np.abs(sizes), 1e-4)) @ turn.T / np.outer(steps, steps)
-    return Mode(scores, precision + 0.5 * np.eye(len(scores)), -float(result.fun))

@@ -24,6 +24,7 @@ AGREEING = 3
 SAME_HEIGHT = 0.5  # In the log density.
 HOPELESS = 96  # If the model fails at this many points of the priors, the search gives up.
 SCOUTS = 3  # Of the fewest, these start far from the others, to find another mode.
+SCOUTING = 3  # Times the calls that are enough. Up to then, starts beyond a valley are still tried.
 UNLUCKY = 1e-4  # How often noise alone may make the right fit look poor.
 
 
@@ -56,35 +57,33 @@ def find_modes(
     """
     found: list[Mode] = []
     findings = []
+    counts = target.experiments.counts
+    content = False
     try:
-        for start in _all_starts(target, seed, guess, effort, hints):
+        for tried, start in enumerate(_all_starts(target, seed, guess, effort, hints)):
             advance("Finding a start", len(found), FEWEST if len(found) < FEWEST else MOST)
+            if content and (tried >= FEWEST or counts.calls >= SCOUTING * effort.enough):
+                break
+            if content and not _beyond_a_valley(target, start, found):
+                continue
             if not found and not target.custom:
                 target = choose_steps(target, start, effort.step)[0]
             tame = len(found) % 2 == 0 and len(found) >= len(hints) and not target.custom
             found.append(climb(target, start, tame, effort.gain))
-            best = max(found, key=lambda mode: mode.height)
-            agreeing = sum(mode.height > best.height - SAME_HEIGHT for mode in found)
-            calls = target.experiments.counts.calls
-            if agreeing >= AGREEING and len(found) >= FEWEST:
+            if _agreeing(found) >= AGREEING and len(found) >= FEWEST:
                 break
-            if (
-                len(found) >= len(hints)
-                and calls >= effort.enough
-                and (agreeing >= AGREEING or _explains(target, best))
-            ):
+            content = len(found) >= len(hints) and counts.calls >= effort.enough
+            content = content and _convincing(target, found)
+            if content and counts.calls >= min(effort.most, SCOUTING * effort.enough):
                 break
-            if calls >= effort.most:
+            if counts.calls >= effort.most:
                 raise OutOfRuns
     except OutOfRuns:
         if not found:
             raise ModelError(
                 f"The search for the best fit used up its runs. Raise {effort.setting}."
             ) from None
-        best = max(found, key=lambda mode: mode.height)
-        if sum(
-            mode.height > best.height - SAME_HEIGHT for mode in found
-        ) < AGREEING and not _explains(target, best):
+        if not _convincing(target, found):
             findings.append(_about_short_search(len(found), effort))
     advance("Finding a start", 1, 1)
     modes = distinct(found)
@@ -96,6 +95,26 @@ def find_modes(
             if (target.steps != at_the_start).any():
                 modes = distinct([climb(target, mode.scores) for mode in modes])
     return Found(target, modes, findings)
+
+
+def _agreeing(found: Sequence[Mode]) -> int:
+    best = max(mode.height for mode in found)
+    return sum(mode.height > best - SAME_HEIGHT for mode in found)
+
+
+def _convincing(target: Target, found: Sequence[Mode]) -> bool:
+    best = max(found, key=lambda mode: mode.height)
+    return _agreeing(found) >= AGREEING or _explains(target, best)
+
+
+def _beyond_a_valley(target: Target, start: Array, found: Sequence[Mode]) -> bool:
+    """Whether the density dips on the way to the nearest mode, which one run can tell."""
+    moving = slice(target.columns.moving)
+    nearest = min(
+        (mode.scores for mode in found), key=lambda s: np.linalg.norm((s - start)[moving])
+    )
+    here, halfway = _screen(target, np.array([start, (start + nearest) / 2]))
+    return bool(halfway < here)
 
 
 def _explains(target: Target, mode: Mode) -> bool:
