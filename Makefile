@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: data demo test test-random test-slow test-oldest lint docs pictures papers bench bench-accuracy bench-kinetics bench-fluxes
+.PHONY: data demo test test-random test-slow test-oldest lint docs pictures papers bench bench-accuracy bench-samplers bench-kinetics bench-materials bench-fluxes
 
 demo: $(VENV)/.core
 	test -f demo/study.toml || $(BIN)/bayesprop example ablation demo
@@ -50,10 +50,10 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/scale.py $(ARGS)
 	$(BIN)/python benchmarks/costs.py $(ARGS)
 
-bench-accuracy: $(VENV)/.bench
-	$(BIN)/python benchmarks/accuracy.py $(ARGS)
+bench-accuracy bench-samplers: bench-%: $(VENV)/.bench
+	$(BIN)/python benchmarks/$*.py $(ARGS)
 
-bench-kinetics bench-fluxes: bench-%: $(VENV)/.core
+bench-kinetics bench-materials bench-fluxes: bench-%: $(VENV)/.core
 	$(BIN)/python benchmarks/$*.py $(ARGS)
 
 $(VENV)/.core: pyproject.toml

@@ -21,7 +21,7 @@ MATERIALS = {
 }
 RATES = (2, 5, 10, 20)
 ERRORS = {
-    "tempered (the default)": bp.ErrorModel(tempered=True),
+    "the default": None,
     "independent noise": bp.ErrorModel(pooled=True),
 }
 

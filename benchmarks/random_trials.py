@@ -4,15 +4,17 @@ import argparse
 import multiprocessing
 import os
 import sys
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 
 from common import publish
-from trials import propagation
+from trials import calibration, propagation
 from trials.answers import Answer, Record
 
 MOST_SILENT = 0.01  # Of the answers.
 MOST_FALSE_ALARMS = 0.05  # Of those that are right.
+CHANCE = 0.01  # How often right posteriors may fail the tests of their ranks, all told.
 HEADER = "Question", "Answers", "Right", "Wrong in silence", "Grossly", "Right but doubted"
+RANKS_HEADER = "Trials with", "Trials", "Doubted", "In the 50% interval", "In the 90%", "p-value"
 
 
 def row(label: str, answers: list[Answer]) -> tuple[str | int, ...]:
@@ -21,26 +23,61 @@ def row(label: str, answers: list[Answer]) -> tuple[str | int, ...]:
     return label, f"{record.answers:,}", *shares, record.gross, f"{record.false_alarms:.1%}"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=2000)
-    parser.add_argument("--first", type=int, default=100_000, help="The seed of the first trial.")
-    parser.add_argument("--write", action="store_true", help="Put the table in the manual.")
-    options = parser.parse_args()
-    os.environ["OMP_NUM_THREADS"] = "1"  # Each worker gets one.
-    seeds = range(options.first, options.first + options.trials)
-    answers = []
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        for own in pool.map(propagation.trial, seeds):
-            answers += own
-            for answer in (answer for answer in own if answer.silent):
-                print("Gross:" if answer.gross else "Silent:", answer, flush=True)
+def judge_answers(answers: list[Answer]) -> bool:
     questions = sorted({answer.question for answer in answers})
     rows = [row(q.capitalize(), [a for a in answers if a.question == q]) for q in questions]
     publish("trials", [HEADER, *rows, row("All", answers)], "validation")
     record = Record.of(answers)
-    failed = record.silent > MOST_SILENT or record.gross or record.false_alarms > MOST_FALSE_ALARMS
-    sys.exit(bool(failed))
+    few = record.silent <= MOST_SILENT and record.false_alarms <= MOST_FALSE_ALARMS
+    return few and not record.gross
+
+
+def propagations(pool: Executor, seeds: range) -> bool:
+    answers = []
+    for own in pool.map(propagation.trial, seeds):
+        answers += own
+        for answer in (answer for answer in own if answer.silent):
+            print("Gross:" if answer.gross else "Silent:", answer, flush=True)
+    return judge_answers(answers)
+
+
+def calibrations(pool: Executor, seeds: range) -> bool:
+    """Only the posteriors that carry no doubt are judged."""
+    trials = list(pool.map(calibration.trial, seeds))
+    parts = {
+        f"{name}: {choice}": [one for one in trials if one.choices[name] == choice]
+        for name in ("sampler", "errors", "prior")
+        for choice in sorted({one.choices[name] for one in trials})
+    }
+    parts["Any of these"] = trials
+    rows = []
+    passed = True
+    for label, own in parts.items():
+        trusted = [one for one in own if not one.doubted]
+        shares = 1 - len(trusted) / len(own), *(calibration.held(trusted, p) for p in (0.5, 0.9))
+        p_value = calibration.uniformity(trusted)
+        passed &= p_value > CHANCE / len(parts)
+        rows.append([label.capitalize(), len(own), *(f"{s:.0%}" for s in shares), f"{p_value:.2f}"])
+    publish("ranks", [RANKS_HEADER, *rows], "validation")
+    return passed
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=2000, help="Of propagation.")
+    parser.add_argument("--calibrations", type=int, default=600)
+    parser.add_argument("--first", type=int, default=100_000, help="The seed of the first trial.")
+    parser.add_argument("--write", action="store_true", help="Put the tables in the manual.")
+    options = parser.parse_args()
+    os.environ["OMP_NUM_THREADS"] = "1"  # Each worker gets one.
+    counts = {calibrations: options.calibrations, propagations: options.trials}
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        passed = [
+            kind(pool, range(options.first, options.first + count))
+            for kind, count in counts.items()
+            if count
+        ]
+    sys.exit(not all(passed))
 
 
 if __name__ == "__main__":

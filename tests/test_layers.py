@@ -113,4 +113,4 @@ def test_a_chains_coordinates_are_searched_for_once(monkeypatch, verdicts):
     surrogate = bp.propagate(lambda p: p["a"] + p["b"], chain, runs=12)
     surrogate.predict(chain.values[:3])
     verdicts(surrogate)
-    assert len(searches) == 2  # Once among the plain warps, and once among the wide ones.
+    assert len(searches) == 1

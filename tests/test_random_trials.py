@@ -1,7 +1,9 @@
 """A few of the random trials. `make test-random` runs thousands, and judges their record."""
 
+import numpy as np
 import pytest
-from trials import propagation
+from scipy import special
+from trials import calibration, propagation
 from trials.answers import Answer, Record
 from trials.truth import Value
 
@@ -13,6 +15,29 @@ ERRORS_FOR_ONE = 5
 def test_an_answer_is_within_its_error_or_doubted(seed):
     for answer in propagation.trial(seed, quick=True):
         assert answer.doubts or answer.errors < ERRORS_FOR_ONE, str(answer)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_posterior_holds_the_truth(seed):
+    """Right posteriors would fail one of these for one set of seeds in forty."""
+    trial = calibration.trial(seed)
+    assert trial.doubted or (np.abs(trial.ranks - 0.5) < 0.4995).all(), trial
+
+
+@pytest.mark.slow
+def test_the_truth_has_uniform_ranks():
+    trusted = [one for one in map(calibration.trial, range(100, 300)) if not one.doubted]
+    assert len(trusted) > 170 and calibration.uniformity(trusted) > 0.01
+    assert calibration.held(trusted, 0.9) == pytest.approx(0.9, abs=0.04)
+
+
+def test_ranks_show_a_posterior_that_is_too_narrow():
+    scores = np.random.default_rng(0).normal(size=(200, 3))
+    right, narrow = (
+        [calibration.Ranks(0, {}, special.ndtr(factor * own), False) for own in scores]
+        for factor in (1, 1.6)
+    )
+    assert calibration.uniformity(right) > 0.01 > calibration.uniformity(narrow)
 
 
 def test_the_record_tells_the_kinds_of_answer_apart():

@@ -60,6 +60,8 @@ def calibrate(
         The noise's standard deviation: a number, an array like the observations, a dict by
         output, or a list by experiment. What is not given is inferred.
     errors : ErrorModel, optional
+        By default the noise is independent and Gaussian. For experiments that have a `group`, the
+        default also allows for an error of the model, as `ErrorModel(tempered=True)` does.
     log_likelihood : function, optional
         Of `(predicted, observed, parameters)`, in place of `sigma` and `errors`. The first two
         are flat arrays of every observed point, and the third is `{name: value}`. It returns a
@@ -103,17 +105,18 @@ def calibrate(
     >>> round(float(posterior.draws["slope"].mean()), 2)
     1.99
     """
-    errors = errors or ErrorModel()
     check_choice("sampler", sampler, SAMPLERS)
     check_count("seed", seed, 0)
     check_count("effective_draws", effective_draws, 100)
     check_count("max_evaluations", max_evaluations)
-    if log_likelihood and (sigma is not None or errors != ErrorModel()):
+    if log_likelihood and (sigma is not None or errors not in (None, ErrorModel())):
         raise InputError("log_likelihood replaces sigma and errors. Leave those out.")
     if carry is not None and sampler == "laplace":
         raise InputError("Laplace's approximation cannot carry parameters. Leave out sampler.")
     parameters = Parameters(priors, carry)
     experiments = Experiments(model, observed, sigma, parameters.names, parameters.whole)
+    grouped = any(experiment.group is not None for experiment in experiments.experiments)
+    errors = errors or ErrorModel(tempered=grouped and not log_likelihood)
     target = Target.of(experiments, parameters, errors, log_likelihood)
     budget = Budget(max(effective_draws, ENOUGH_DRAWS), max_evaluations, seed)
     cheap = None

@@ -1,20 +1,30 @@
 """From a finished sampling to the posterior, with everything that is doubtful about it."""
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
 from ..core.arrays import Array
 from ..core.findings import Finding, merge
+from ..core.scatter import Scatter
+from ..inputs.measure import representative_draws
 from ..inputs.samples import Samples
 from ..running.model_warnings import by_wording, reworded
-from .checks import misfit
-from .checks import summaries as checks
+from .checks import misfit, predictive
 from .checks.conflict import about_conflict, pull
+from .checks.scatter import scatters
+from .checks.shape import about_shape
+from .checks.validation import about_coverage
 from .course import Outcome
+from .data.experiments import Experiments
 from .density.target import Target
 from .posterior import Posterior
 from .samplers.contract import Sampled
 from .samplers.diagnostics import as_draws
+from .search.linear import Linear
+
+PRIOR_DRAWS = 256  # That travel with the samples, to show how far the data narrowed an answer.
 
 
 def conclude(outcome: Outcome, seed: int) -> tuple[Posterior, list[Finding]]:
@@ -27,29 +37,33 @@ def conclude(outcome: Outcome, seed: int) -> tuple[Posterior, list[Finding]]:
     x = sampled.rows
     sampled_columns = x[:, : len(target.columns)]
     typical = np.median(sampled_columns, axis=0)
-    fit, fitted = _fit_to_the_data(target, outcome, rng)
+    judged = _fit_to_the_data(target, outcome, rng)
     # Only warnings at the posterior's own draws count, not those from far out in the priors.
     heard = by_wording(experiments.heard).values()
     findings = merge(
         sampled.findings,
         parameters.findings,
         [reworded(finding, "At draws from the posterior") for finding in heard],
-        checks.about_failures(experiments),
-        checks.about_shape(target, outcome.modes, sampled_columns),
-        checks.about_coverage(outcome.validation, target.errors.tempered),
-        misfit.about_fit(target, fitted, typical),
+        _about_failures(experiments),
+        about_shape(target, outcome.modes, sampled_columns),
+        about_coverage(outcome.validation, target.errors.tempered),
+        misfit.about_fit(target, judged.fitted, typical),
+        judged.findings,
         about_conflict(parameters, sampled_columns),
     )
 
     draws, diagnostics = _draws(target, sampled)
     samples = Samples(target.for_new_experiment(x, rng), parameters.names, units=parameters.units)
     samples.inherit(parameters.sources)
-    samples.scatter |= checks.scatter(target, fitted, typical)
+    samples.scatter |= judged.scatters
+    priors = parameters.sources[0]
+    before = rng.permutation(representative_draws(priors, PRIOR_DRAWS, seed))
+    samples.prior_draws |= dict(zip(priors.names, before.T.tolist()))
     posterior = Posterior(
         draws=draws,
         samples=samples,
         diagnostics=diagnostics,
-        checks=fit,
+        checks=judged.checks,
         validation=outcome.validation,
         evaluations=experiments.counts.calls,
         failures=experiments.counts.failures,
@@ -61,23 +75,48 @@ def conclude(outcome: Outcome, seed: int) -> tuple[Posterior, list[Finding]]:
     return posterior, findings
 
 
-def _fit_to_the_data(
-    target: Target, outcome: Outcome, rng: np.random.Generator
-) -> tuple[xr.Dataset, Array]:
-    """The predictive checks, and the fitted values by which the model is judged."""
+class Judged(NamedTuple):
+    """`fitted` holds the values by which the model is judged."""
+
+    checks: xr.Dataset
+    fitted: Array
+    scatters: dict[str, Scatter]
+    findings: list[Finding]
+
+
+def _fit_to_the_data(target: Target, outcome: Outcome, rng: np.random.Generator) -> Judged:
     x = outcome.sampled.rows
-    best = target.priors.from_scores(outcome.modes[0].scores[None])
+    centre = outcome.modes[0].scores
+    best = target.priors.from_scores(centre[None])
+    at_the_best = target.predict(best)[0]
+    linear = Linear.at(outcome.unwidened, centre) if target.anchor else None
+    some = x[rng.choice(len(x), predictive.DRAWS, replace=len(x) < predictive.DRAWS)]
+    predicted = target.predict(some)
     # The mean of a widened posterior blurs every front, which is no fault of the model.
-    sharp = target.predict(best)[0] if target.tempering > 1 else None
-    fit = checks.predictive_checks(target, x, rng)
-    fit.attrs["best"] = target.values(best)[0]
-    fit.attrs["judged"] = int(misfit.can_be_judged(target))
+    fitted = at_the_best if target.anchor else np.nanmean(predicted, axis=0)
+    learned = scatters(outcome.unwidened, x, fitted, linear)
+    checks = predictive.predictive_checks(target, some, predicted, learned, rng)
+    checks.attrs["best"] = target.values(best)[0]
+    checks.attrs["judged"] = int(misfit.can_be_judged(target))
     scores = [x[:, tied.scores] for tied in target.parameters.tied]
     if pulls := [pull(own) for own in scores if own.size]:
-        fit.attrs["pull"] = max(pulls)
+        checks.attrs["pull"] = max(pulls)
     if target.held is not None:
-        fit.attrs["sigma"] = target.held[target.columns.count :]
-    return fit, fit["mean"].values if sharp is None else sharp
+        checks.attrs["sigma"] = target.held[target.columns.count :]
+    findings = predictive.about_width(target, checks)
+    findings += predictive.about_centre(target, predicted, at_the_best)
+    return Judged(checks, fitted, learned, findings)
+
+
+def _about_failures(experiments: Experiments) -> list[Finding]:
+    counts = experiments.counts
+    if not counts.failures:
+        return []
+    cause = (
+        f"The model failed at {counts.failures} of {counts.calls} points, which were "
+        f"rejected as impossible. {counts.first_failure.rstrip('.')}."
+    )
+    return [Finding("failures", cause, "Unless those points are impossible, mend the model.")]
 
 
 def _draws(target: Target, sampled: Sampled) -> tuple[xr.Dataset, xr.Dataset]:

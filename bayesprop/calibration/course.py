@@ -1,4 +1,4 @@
-"""The course of a calibration: find the modes, temper, and sample."""
+"""The course of a calibration: find the modes, allow for the model's error, and sample."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -15,12 +15,13 @@ from ..core.findings import Finding, from_json, merge, to_json
 from ..core.threads import serial_blas
 from ..running.identity import identify
 from .checkpoint import Checkpoint
+from .checks.validation import validate
 from .density.target import Target
 from .emulation.true_runs import TrueRuns
-from .samplers import budgeted, delayed, ensemble, laplace, rto
+from .samplers import bootstrap, budgeted, delayed, ensemble, laplace, rto
 from .samplers.contract import Budget, Sampled, Sampler
 from .samplers.walkers import Walkers
-from .search.leave_one_out import temper
+from .search.model_error import widened
 from .search.modes import Mode
 from .search.starts import Effort, Found, find_modes
 
@@ -41,9 +42,12 @@ SOLVERS_STEP = 1e-4  # A slow model is seldom smooth over a shorter one.
 
 
 class Outcome(NamedTuple):
+    """`unwidened` is the target of the search, whose weights gave the best fit."""
+
     sampled: Sampled
     modes: Sequence[Mode]
     validation: xr.Dataset | None
+    unwidened: Target
 
     def with_findings(self, *more: Iterable[Finding]) -> "Outcome":
         findings = merge(self.sampled.findings, *more)
@@ -69,16 +73,20 @@ class Course:
         place = None if store is None else self._place(target, Path(store))
         checkpoint = Checkpoint(place, target.experiments)
         earlier = _about_earlier_releases(place)
-        target, modes, findings = self._search(target, checkpoint)
-        target, modes, validation = _tempered(target, modes)
-        sampler = SAMPLERS[self.sampler]
-        if sampler is delayed.run:
-            sampler = partial(delayed.run, guide=self.guide)
+        found, modes, findings = self._search(target, checkpoint)
         with serial_blas():
-            sampled = sampler(target, modes, self.budget, checkpoint)
-        return Outcome(sampled, modes, validation).with_findings(
-            checkpoint.findings, earlier, findings
-        )
+            validation = validate(found, modes[0])
+            target, modes = _with_model_error(found, modes)
+            sampled = self._sampler_for(target)(target, modes, self.budget, checkpoint)
+        outcome = Outcome(sampled, modes, validation, found)
+        return outcome.with_findings(checkpoint.findings, earlier, findings)
+
+    def _sampler_for(self, target: Target) -> Sampler:
+        if target.anchor and self.sampler in ("ensemble", "refit"):
+            return bootstrap.run
+        if self.sampler == "ensemble":
+            return partial(delayed.run, guide=self.guide)
+        return SAMPLERS[self.sampler]
 
     def on_a_surrogate(self, target: Target, runs: TrueRuns) -> Outcome:
         nowhere = Checkpoint(None, target.experiments)
@@ -95,17 +103,18 @@ class Course:
         if explored is None:
             outcome = _without_an_emulator(truth, runs, modes, self.budget)
         else:
-            emulated, modes, validation = _tempered(explored.target, explored.modes)
             with serial_blas():
+                validation = validate(explored.target, explored.modes[0])
+                emulated, modes = _with_model_error(explored.target, explored.modes)
                 if self.sampler in ("ensemble", "emcee") or explored.walk.carried.size:
                     walkers = Walkers(emulated, modes, explored.walk, self.budget.seed)
                     walkers.retarget(emulated)
                     explored.walk.rounds = explored.walk.steps = 0
                     sampled = ensemble.finish(walkers, self.budget, lambda _: None)
                 else:
-                    sampled = SAMPLERS[self.sampler](emulated, modes, self.budget, nowhere)
+                    sampled = self._sampler_for(emulated)(emulated, modes, self.budget, nowhere)
             findings += budgeted.check(explored, sampled, runs, self.budget.seed)
-            outcome = Outcome(sampled, modes, validation)
+            outcome = Outcome(sampled, modes, validation, explored.target)
         return outcome.with_findings(*(runner.findings for runner in runs.runners), findings)
 
     def _find(self, target: Target, effort: Effort) -> Found:
@@ -173,13 +182,8 @@ def _about_earlier_releases(place: Path | None) -> list[Finding]:
     return [Finding("store", cause, "Delete it, unless you will go on with that release.")]
 
 
-def _tempered(
-    target: Target, modes: Sequence[Mode]
-) -> tuple[Target, Sequence[Mode], xr.Dataset | None]:
-    errors = target.errors
-    if target.custom or errors.varying or errors.correlated or errors.dof:
-        return target, modes, None
-    return temper(target, modes)
+def _with_model_error(target: Target, modes: Sequence[Mode]) -> tuple[Target, Sequence[Mode]]:
+    return widened(target, modes) if target.errors.tempered else (target, modes)
 
 
 def _without_an_emulator(
@@ -190,4 +194,4 @@ def _without_an_emulator(
     cause = "Too few runs near the best fit succeeded to fit a surrogate."
     finding = Finding("surrogate", cause, "Raise max_runs, or mend the model.")
     target = replace(truth, stand_in=runs.nearest)
-    return Outcome(sampled._replace(target=target), modes, None).with_findings([finding])
+    return Outcome(sampled._replace(target=target), modes, None, target).with_findings([finding])

@@ -38,12 +38,12 @@ class Posterior:
         "mean", and the 95% predictive band from "lower" to "upper".
     validation : Dataset or None
         Each experiment as the others predict it: the share of points in the 95% band
-        ("coverage") and in that of the parameters alone, its "half_width", and the rms "error";
-        and the rms error of the "fit" to all. The first three are NaN for two tempered
-        groups, which cannot check their own tempering. With the prefix "series_", the same are
-        given for each output of each experiment, along the "label" of `checks`.
+        ("coverage") and in that of the parameters alone, its "half_width" and "interval_score",
+        and the rms "error"; and the rms error of the "fit" to all. Those that have units are NaN
+        if the experiment's outputs differ in them. With the prefix "series_", the same are given
+        for each output, along the "label" of `checks`, and with "probe_" for each of its curves.
     temperature : float
-        What the log likelihood was divided by.
+        The tempering factor: what the log likelihood was divided by, on average over the points.
     warnings : list of str
         The `findings`, as text.
 
@@ -85,7 +85,8 @@ class Posterior:
         """The share of a left-out experiment that the 95% band holds; None if it is unchecked."""
         if self.validation is None:
             return None
-        if self.temperature > 1 and self.validation.sizes["experiment"] < 3:
+        older = "interval_score" not in self.validation
+        if older and self.temperature > 1 and self.validation.sizes["experiment"] < 3:
             return None  # Format 1 holds a figure here, which the tempering itself had set.
         held = float(self.validation["coverage"].values.mean())
         return held if np.isfinite(held) else None

@@ -9,9 +9,10 @@ from scipy import special
 from ..core.arrays import Array, Seed
 from ..core.errors import InputError, check_choice, check_count
 from ..core.findings import Finding
+from ..core.scatter import Scatter
 from .copula import copula_matrix
 from .marginals import as_marginal
-from .samples import Scatter, check_names
+from .samples import check_names
 
 
 class Distribution:
@@ -58,7 +59,8 @@ class Distribution:
         self.units = dict(units or {})
         self.findings: list[Finding] = []
         self.conditions: dict[str, Any] = {}
-        self.scatter: Scatter = {}
+        self.scatter: dict[str, Scatter] = {}
+        self.prior_draws: dict[str, list[float]] = {}
         self.marginals = {name: as_marginal(name, marginals[name]) for name in self.names}
         if fixed := [n for n, m in self.marginals.items() if m.bounds[0] == m.bounds[1]]:
             raise InputError(f"{fixed[0]!r} has only one value. Put it inside the model.")

@@ -9,10 +9,8 @@ import numpy as np
 from ..core.arrays import Array, Seed, as_floats, effective_size, is_masked
 from ..core.errors import InputError, check_choice, check_count
 from ..core.findings import Finding, carried_by, merge, warn
+from ..core.scatter import Scatter
 from .labels import columns_by_name, in_order, row_labels, side_by_side, weights_in_index
-
-# By output: the standard deviation of measurements about the calibrated model, and its units.
-Scatter = dict[str, tuple[float, str]]
 
 
 def check_names(names: Sequence[str]) -> tuple[str, ...]:
@@ -153,7 +151,8 @@ class Samples:
         self.names = check_names(names)
         self.findings = carried_by(values)
         self.conditions: dict[str, Any] = {}  # Those of their calibration; see `core.conditions`.
-        self.scatter: Scatter = {}
+        self.scatter: dict[str, Scatter] = {}  # Of measurements, by output.
+        self.prior_draws: dict[str, list[float]] = {}  # A few, of each calibrated parameter.
         self.parts: list[Any] = []  # If they were joined, the independent inputs that went in.
         self.lengths: Array | None = None  # And the independent draws behind each parameter.
         weights = weights_in_index(values) if weights is None else weights
@@ -205,6 +204,9 @@ class Samples:
         for source in sources:
             self.conditions |= source.conditions
             self.scatter |= source.scatter
+            self.prior_draws |= {
+                name: draws for name, draws in source.prior_draws.items() if name in self.names
+            }
 
     @cached_property
     def merged(self) -> tuple[Array, Array]:

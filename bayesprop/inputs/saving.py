@@ -8,6 +8,7 @@ from scipy import stats
 
 from ..core.files import digest
 from ..core.findings import as_attrs, carried_by
+from ..core.scatter import Scatter
 from .distribution import Distribution
 from .marginals import SCORES, from_atoms, tabulated
 from .measure import Inputs
@@ -18,7 +19,8 @@ def inputs_to_dataset(inputs: Inputs) -> xr.Dataset:
     attrs = {"names": json.dumps(inputs.names), "parameter_units": json.dumps(inputs.units)}
     if isinstance(inputs, Samples):
         attrs |= as_attrs(inputs.findings) | {"conditions": json.dumps(inputs.conditions)}
-        attrs["scatter"] = json.dumps(inputs.scatter)
+        attrs["scatter"] = scatter_as_text(inputs)
+        attrs["prior_draws"] = json.dumps(inputs.prior_draws)
         if inputs.lengths is not None:
             attrs["lengths"] = json.dumps(inputs.lengths.tolist())
         return xr.Dataset(
@@ -42,6 +44,10 @@ def inputs_to_dataset(inputs: Inputs) -> xr.Dataset:
     return xr.Dataset(variables, attrs=attrs | {"families": families})
 
 
+def scatter_as_text(inputs: Inputs) -> str:
+    return json.dumps({name: scatter.as_json() for name, scatter in inputs.scatter.items()})
+
+
 def inputs_from_dataset(data: xr.Dataset) -> Inputs:
     names = json.loads(data.attrs["names"])
     units = json.loads(data.attrs["parameter_units"])
@@ -50,7 +56,8 @@ def inputs_from_dataset(data: xr.Dataset) -> Inputs:
         samples.findings = carried_by(data)
         samples.conditions = json.loads(data.attrs.get("conditions", "{}"))
         scatter = json.loads(data.attrs.get("scatter", "{}"))
-        samples.scatter = {name: tuple(entry) for name, entry in scatter.items()}
+        samples.scatter = {name: Scatter.from_json(entry) for name, entry in scatter.items()}
+        samples.prior_draws = json.loads(data.attrs.get("prior_draws", "{}"))
         if "lengths" in data.attrs:
             samples.lengths = np.array(json.loads(data.attrs["lengths"]))
         return samples

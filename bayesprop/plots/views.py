@@ -47,8 +47,8 @@ def statistic(surrogate: Surrogate, kind: str, output: str | None) -> xr.DataArr
 
 
 def was_measured(surrogate: Surrogate, name: str) -> bool:
-    """Whether a calibration observed this very output. Any plain model's is called "y"."""
-    return name != "y" and surrogate.response.scatter(name) > 0
+    """Whether a calibration observed this very output."""
+    return surrogate.response.scatter(name) is not None
 
 
 def field_dims(field: xr.DataArray) -> list[Hashable]:

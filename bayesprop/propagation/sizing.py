@@ -11,6 +11,7 @@ from ..core.digits import earned, with_units
 from ..core.errors import InputError, check_between, check_count
 from ..core.files import PathLike, write_tree
 from ..core.findings import Finding, merge, warn
+from ..core.layouts import is_time
 from ..core.listening import listening
 from ..core.summary import Summary
 from ..inputs.distribution import Distribution
@@ -19,7 +20,7 @@ from ..inputs.samples import Samples
 from ..results.surrogate import Surrogate
 from ..running.model import Model, Run, as_model
 from ..running.model_warnings import gather
-from ..running.outputs import Field, is_time
+from ..running.outputs import Field
 from .adaptive import Focus
 from .design_search import DRAWS, DesignSearch, Goal
 from .fit import FEWEST_RUNS

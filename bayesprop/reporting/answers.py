@@ -7,14 +7,17 @@ import numpy as np
 from ..calibration.checks.comparison import Comparison
 from ..calibration.posterior import Posterior
 from ..core.digits import earned, exact, with_units
+from ..inputs.measure import Inputs
 from ..plots.views import LEVELS, was_measured
 from ..propagation.sizing import Sizing
 from ..results.surrogate import Surrogate
+from . import narrowing
 from .estimates import Estimate
 
 MOST_DRIVERS = 3
 LEAST_SHARE = 0.05  # Of the variance. A smaller driver is not named.
 CLEAR_ODDS = 0.5  # A limit is only called met if the chance of missing it is surely below this.
+HARDLY = 0.8  # Of a prior's width. What keeps more was hardly narrowed.
 NOT_REACHED = "not reached"
 
 
@@ -55,6 +58,7 @@ def about_quantity(surrogate: Surrogate, estimate: Estimate) -> Answer:
         details = []
     details += _about_measurement(surrogate, estimate)
     details += _about_limits(estimate)
+    details += _about_narrowing(surrogate, estimate)
     if never := np.isinf(estimate.draws).mean():
         details.append(f"In {_share(never, estimate)} of the draws, the run ends before that.")
     if missing := np.isnan(estimate.draws).mean():
@@ -115,23 +119,54 @@ def _about_limits(estimate: Estimate) -> list[str]:
 
 
 def _about_measurement(surrogate: Surrogate, estimate: Estimate) -> list[str]:
-    if estimate.quantity.reaches is not None or not was_measured(surrogate, estimate.output):
+    if not was_measured(surrogate, estimate.output):
         return []
-    scatter = surrogate.response.scatter(estimate.output)
-    offsets = np.random.default_rng(0).normal(0, scatter, len(estimate.existing))
-    low, _, high = np.quantile(estimate.existing + offsets, LEVELS)
+    draws = estimate.quantity.draws(surrogate, measured=True).values
+    low, _, high = np.nanquantile(draws, LEVELS, method="inverted_cdf")
+    if not np.isfinite(high - low):
+        return []
     ends = [with_units(earned(end, (high - low) / 2), estimate.units) for end in (low, high)]
     return [f"A new measurement should lie between {ends[0]} and {ends[1]}."]
+
+
+def _about_narrowing(surrogate: Surrogate, estimate: Estimate) -> list[str]:
+    inputs = surrogate.inputs
+    if not inputs.prior_draws or not estimate.spread:
+        return []
+    share = narrowing.of_answer(inputs, surrogate.response.common_draws, estimate.draws)
+    if share is None:
+        return _about_parameters(inputs)
+    if share > HARDLY:
+        return ["The data hardly narrowed this band: the priors alone give about the same."]
+    return [f"The data narrowed this band to {_roughly(share)} of what the priors alone give."]
+
+
+def _about_parameters(inputs: Inputs) -> list[str]:
+    if not (shares := narrowing.of_parameters(inputs)):
+        return []
+    least, most = max(shares, key=shares.__getitem__), min(shares, key=shares.__getitem__)
+    if shares[most] > HARDLY:
+        return ["The data hardly narrowed any parameter from its prior."]
+    sentence = f"The data narrowed {most} to {_roughly(shares[most])} of its prior's width"
+    if least == most:
+        return [f"{sentence}."]
+    other = "hardly at all" if shares[least] > HARDLY else f"to {_roughly(shares[least])}"
+    return [f"{sentence}, and {least} {other}."]
+
+
+def _roughly(share: float) -> str:
+    return "under 1%" if share < 0.01 else f"about {float(f'{100 * share:.1g}'):g}%"
 
 
 def about_posterior(posterior: Posterior, stage: str) -> str:
     checks = posterior.checks
     inside = (checks["lower"] <= checks["observed"]) & (checks["observed"] <= checks["upper"])
-    return (
+    fit = (
         f"{len(posterior.samples.names)} parameters were calibrated on {inside.size:,} observed "
         f"points{f' ({stage})' if stage else ''}, and the 95% band holds "
         f"{float(inside.mean()):.0%} of those."
     )
+    return " ".join([fit, *_about_parameters(posterior.samples)])
 
 
 def about_comparison(comparison: Comparison) -> list[str]:
@@ -144,4 +179,7 @@ def about_comparison(comparison: Comparison) -> list[str]:
             f"The {comparison.level:.0%} band holds {own['coverage'].mean():.0%} of the measured "
             f"{output}, and the median is off by {error} (root mean square)."
         )
+        if "interval_score" in own:
+            score = with_units(f"{own['interval_score'].mean():.2g}", own["output_units"].iloc[0])
+            sentences[-1] += f" Its interval score is {score}."
     return sentences

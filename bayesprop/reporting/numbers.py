@@ -38,6 +38,8 @@ def tables(results: Results, estimates: Sequence[Estimate]) -> Iterator[tuple[st
         yield f"fit{stage}.csv", posterior.checks.drop_dims("label").to_dataframe()
     if results.comparison:
         yield "comparison.csv", results.comparison.scores.to_dataframe()
+        if results.comparison.probes:
+            yield "comparison_probes.csv", results.comparison.probes.to_dataframe()
         yield "comparison_points.csv", results.comparison.points.drop_dims("label").to_dataframe()
     if results.surrogate:
         for k, name in enumerate(results.surrogate.response.fits, 1):

@@ -11,11 +11,13 @@ import xarray as xr
 from ..core.arrays import Array
 from ..core.errors import InputError, check_between, check_choice
 from ..core.findings import warn
+from ..core.layouts import Layout, is_time
 from ..results.surrogate import Surrogate
-from ..running.outputs import Layout, is_time, label
+from ..running.outputs import label
 from ..sensitivity.shares import check_surrogate
 from .limits import Limits
 
+READINGS = 2000  # Draws of a new measurement.
 TAKES = ("peak", "minimum", "final")
 ROUNDING = 1e-9  # Of a step of the grid. A place this near to a node is that node.
 
@@ -79,16 +81,22 @@ class Quantity:
         if self.limit is not None and self.lower_limit is not None:
             check_between("limit", self.limit, self.lower_limit, np.inf)
 
-    def draws(self, surrogate: Surrogate) -> xr.DataArray:
+    def draws(self, surrogate: Surrogate, *, measured: bool = False) -> xr.DataArray:
         """The quantity at many draws of the inputs, along "sample".
 
         It is NaN where the output does not exist, and infinite where `reaches` is never reached.
+        With `measured`, it is taken from `Surrogate.predictive`, as a new test would give it.
         """
         name, reduce = self._reducer(surrogate)
         field = surrogate.response.outputs[name]
         left = self.cut(field.layout, field.values[:1])
         source = left if self.reaches is None else left[left.dims[1]]
-        values = surrogate.response.reduced(name, reduce)
+        response = surrogate.response
+        values = (
+            reduce(response.measured(name, READINGS, 0))
+            if measured
+            else response.reduced(name, reduce)
+        )
         return xr.DataArray(values, dims="sample", attrs={"units": source.attrs.get("units", "")})
 
     def probability(self, surrogate: Surrogate) -> xr.Dataset:

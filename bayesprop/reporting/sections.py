@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from .. import plots
-from ..calibration.checks.comparison import Comparison
+from ..calibration.checks.comparison import MOST_PROBES, Comparison
 from ..calibration.posterior import Posterior
 from ..inputs.measure import Inputs, is_independent
 from ..plots.views import field_dims, statistic, was_measured
@@ -53,9 +53,8 @@ def of_calibration(posterior: Posterior, stage: str) -> Section:
     checks = posterior.checks
     if posterior.temperature > 1:
         section.notes.append(
-            "The model is not exact, so the log likelihood is divided by "
-            f"{posterior.temperature:.3g}. That widens the parameters until they "
-            "explain its errors."
+            "The model is not exact, so its parameters are spread until they explain its errors. "
+            f"The tempering factor is {posterior.temperature:.3g}."
         )
     section.tables.append(posterior.overview().rows)
     if posterior.validation is not None:
@@ -99,18 +98,32 @@ def _add_traces(section: Section, posterior: Posterior) -> None:
 
 
 def _held_out_table(posterior: Posterior, validation: xr.Dataset) -> list[Sequence[str]]:
-    titles = posterior.checks["title"].values.tolist()
-    prefix = ""
-    if len(titles) != validation.sizes["experiment"] and "label" in validation.dims:
-        prefix = "series_"
-        titles = list(map(", ".join, zip(titles, posterior.checks["output"].values)))
-    elif len(titles) != validation.sizes["experiment"]:  # Format 1 pools an experiment's outputs.
+    checks = posterior.checks
+    titles = checks["title"].values.tolist()
+    prefix = "series_" if "label" in validation.dims else ""
+    units = checks["output_units"].values.tolist()
+    if not prefix:  # Format 1 pools an experiment's outputs.
         titles = list(dict.fromkeys(titles))
+        units = [""] * len(titles)
+    elif len(titles) != validation.sizes["experiment"]:
+        titles = list(map(", ".join, zip(titles, checks["output"].values)))
+    if len(titles) < validation.sizes.get("probe", 0) <= MOST_PROBES * len(titles):
+        prefix = "probe_"
+        owners = validation["probe_series"].values
+        names = validation["probe_name"].values
+        titles = [", ".join(filter(None, (titles[k], name))) for k, name in zip(owners, names)]
+        units = [units[k] for k in owners]
+    titles = [
+        f"{title} ({unit})" if unit not in ("", "1") else title
+        for title, unit in zip(titles, units)
+    ]
     columns = {}
     if posterior.coverage is not None:
         columns["in the 95% band"] = "coverage", ".0%"
         columns["in the parameters' band"] = "parameter_coverage", ".0%"
         columns["half-width"] = "half_width", ".2g"
+    if "interval_score" in validation:
+        columns["interval score"] = "interval_score", ".2g"
     columns["rms error"] = "error", ".2g"
     columns["rms error if fitted"] = "fit", ".2g"
     rows = [

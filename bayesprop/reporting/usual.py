@@ -5,9 +5,9 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
+from ..core.layouts import is_time
 from ..plots.views import describe, field_dims, focus, statistic
 from ..results.surrogate import Surrogate
-from ..running.outputs import is_time
 from .quantities import Quantity
 
 CLEAR_PEAK = 0.05  # Of the curve's range: how far a peak must rise above both its ends.

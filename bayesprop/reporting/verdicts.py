@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.checks.summaries import COVERAGE
+from ..calibration.checks.validation import COVERAGE
 from ..calibration.posterior import Posterior
 from ..calibration.samplers.diagnostics import R_HAT, worst
 from ..core.findings import CHECKS, Finding

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..coordinates.guided import Guide
 from ..core.arrays import Array, blocks, quadratic
-from ..core.findings import Finding
+from ..core.findings import Finding, warn
+from ..core.scatter import UNNAMED, Scatter
 from ..fitting.fitted import Fitted
 from ..fitting.rests import dormant
 from ..inputs.measure import (
@@ -83,11 +84,34 @@ class Response:
     def misses(self) -> dict[str, Misses]:
         return {name: Misses(fit, self.inputs, self.points) for name, fit in self.fits.items()}
 
-    def scatter(self, name: str) -> float:
+    def scatter(self, name: str) -> Scatter | None:
         """Of measurements about the model, if a calibration has found it for this output."""
-        spread, units = self.inputs.scatter.get(name, (0.0, ""))
-        own = str(self.outputs[name].layout["attrs"].get("units", ""))
-        return spread if not units or same_units(units, own) else 0.0
+        layout = self.outputs[name].layout
+        own = str(layout["attrs"].get("units", ""))
+        for other, scatter in self.inputs.scatter.items():
+            if scatter.units and not same_units(scatter.units, own):
+                continue
+            if UNNAMED not in (name, other):
+                if name == other:
+                    return scatter
+            elif (scatter.fits or name == other) and scatter.resembles(self.moments[name], layout):
+                return scatter
+        return None
+
+    def measured(self, name: str, count: int, seed: int) -> Array:
+        """As `draws`, but as an instrument would read them."""
+        draws = self.draws(name, count, seed)
+        if scatter := self.scatter(name):
+            rng = np.random.default_rng([seed, list(self.fits).index(name)])
+            return scatter.measured(draws, self.outputs[name].layout, rng)
+        if name == UNNAMED and name in self.inputs.scatter:
+            cause = (
+                "The prediction is unlike what the calibration observed, and neither has a name. "
+                "So it gets no scatter of measurements."
+            )
+            remedy = "If they are one quantity, give both its name, as in {'temperature': ...}."
+            warn(Finding("note", cause, remedy))
+        return draws
 
     def method(self, name: str) -> str:
         return self.fits[name].method

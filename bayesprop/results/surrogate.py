@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from ..core.arrays import Array, ratio
 from ..core.errors import InputError, check_choice, check_count, show_point
@@ -232,18 +231,11 @@ class Surrogate:
         """Draws of what a new measurement would read, along "sample".
 
         Where the inputs come from a calibration that observed an output of the same name and
-        units, the scatter of those measurements about the model is added, as one offset for each
-        draw. The other statistics describe the model's output alone.
+        units, each draw gets the noise of its error model, and any smooth error of the model. So it
+        is a plausible whole curve. The other statistics describe the model's output alone.
         """
         check_count("draws", draws)
-        rng = np.random.default_rng(seed)
-        scores = special.ndtri((np.arange(draws) + 0.5) / draws)
-
-        def compute(name: str) -> Array:
-            offsets = self.response.scatter(name) * rng.permutation(scores)
-            return self.response.draws(name, draws, seed) + offsets[:, None]
-
-        return self._each(compute, {"sample": None})
+        return self._each(lambda name: self.response.measured(name, draws, seed), {"sample": None})
 
     def presence(self) -> xr.Dataset:
         """The probability that each output exists."""

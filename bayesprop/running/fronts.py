@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.layouts import Layout, is_time
 from ..fitting.alignment import Clock, Template, find_template
-from .outputs import Layout, is_time
 
 
 def clock_of(layout: Layout) -> Clock | None:

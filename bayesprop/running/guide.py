@@ -10,13 +10,14 @@ from ..coordinates.guided import Guide, find_reduction
 from ..core.arrays import Array
 from ..core.errors import InputError, ModelError
 from ..core.findings import Finding
+from ..core.layouts import Layout
 from ..fitting.alignment import Clock
 from ..inputs.discrete import whole_numbers
 from ..inputs.measure import Inputs, cloud
 from ..inputs.samples import Samples, distinct_rows
 from .fronts import Fronts, clock_of, side_by_side
 from .model import Model, Run, as_model
-from .outputs import Layout, Output
+from .outputs import Output
 from .runner import PATIENCE, running
 
 CHAIN_DRAWS = 10_000  # A 1% tail then holds 100 of them.

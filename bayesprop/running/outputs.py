@@ -12,12 +12,11 @@ import numpy as np
 
 from ..core.arrays import Array, as_floats, is_masked
 from ..core.errors import InputError, ModelError, check_choice
+from ..core.layouts import Layout
 
 if TYPE_CHECKING:
     import xarray as xr
 
-# dims, shape, attrs and coords, in types that JSON keeps.
-Layout = dict[str, Any]
 RESERVED = ("sample", "parameter", "quantile", "term", "index", "bound", "threshold", "level")
 _CLOCK_UNITS = {"seconds": "s", "minutes": "min", "hours": "h", "days": "d"}
 
@@ -148,10 +147,6 @@ def same_units(one: str, two: str) -> bool:
         return ["1" if top == "-" else top, *sorted(bottom)]
 
     return parts(one) == parts(two)
-
-
-def is_time(dim: str) -> bool:
-    return dim == "t" or dim.lower() == "time"
 
 
 def one_output(name: str | None, names: Collection[str]) -> str:

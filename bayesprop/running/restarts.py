@@ -12,7 +12,7 @@ from typing import Any
 import xarray as xr
 
 from ..core.errors import InputError
-from .outputs import is_time
+from ..core.layouts import is_time
 
 _TIME = r"\d+\.?\d*(?:e[-+]?\d+)?"
 

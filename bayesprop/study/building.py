@@ -125,6 +125,7 @@ class CalibrationCall:
     priors: Distribution | None
     carries: bool
     options: dict[str, Any]
+    guides: list[Model] = dataclasses.field(default_factory=list)
 
     def __call__(self, earlier: Samples | None, **more: Any) -> Posterior:
         options = self.options | more
@@ -137,6 +138,8 @@ class CalibrationCall:
             priors.insert(0, earlier)
         if not priors:
             raise InputError("calibration.priors is empty, so there is nothing to infer.")
+        if self.guides:
+            options["guide"] = self.guides[0] if len(self.guides) == 1 else self.guides
         if len(self.models) == len(self.data) == 1:
             return self.function(self.models[0], self.data[0], join(*priors), **options)
         return self.function(self.models, self.data, join(*priors), **options)
@@ -158,4 +161,5 @@ def build_calibration(study: schema.Study, section: schema.Calibration) -> Calib
     models = models or [build_model(study.model)]
     models = models * len(data) if len(models) == 1 else models
     priors = build_distribution(section.priors) if section.priors else None
-    return CalibrationCall(routine, models, data, priors, section.carry, options)
+    guides = [build_model(one, "calibration.guide") for one in section.guide]
+    return CalibrationCall(routine, models, data, priors, section.carry, options, guides)

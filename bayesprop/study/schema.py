@@ -78,7 +78,7 @@ class Measurements(Section):
 
 class Experiments(Measurements):
     files: Files
-    conditions: dict[str, float] = {}
+    conditions: dict[str, int | float] = {}
     group: str | float | None = None
 
 
@@ -90,13 +90,14 @@ class Calibration(Measurements):
     priors: dict[str, Parameter] | None = None
     carry: bool = False
     model: Annotated[list[Model], _listed] = []
+    guide: Annotated[list[Model], _listed] = []
     errors: Options | None = None
     log_likelihood: str | None = None
     options: Options = {}
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        self.one_of(routine=(), priors=("model", "experiments", "carry"))
+        self.one_of(routine=(), priors=("model", "guide", "experiments", "carry"))
         self.one_of(files=("together",), experiments=())
         return self
 

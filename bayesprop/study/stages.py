@@ -17,7 +17,7 @@ from ..core.findings import to_json
 from ..core.progress import advance
 from ..inputs.measure import Inputs, join
 from ..inputs.samples import Samples
-from ..inputs.saving import inputs_key
+from ..inputs.saving import inputs_key, scatter_as_text
 from ..loading import load
 from ..propagation.propagate import propagate
 from ..propagation.sizing import size
@@ -125,7 +125,7 @@ class Stages:
     ) -> Posterior:
         grids = [model.grid for model in call.models]
         priors = _about(call.priors), _about(earlier), call.carries
-        basis = call.function, *call.models, grids, call.data, priors, call.options
+        basis = call.function, *call.models, *call.guides, grids, call.data, priors, call.options
         slow = "max_runs" in call.options
         store = self.store / ("calibration" if number == 1 else f"calibration_{number}")
 
@@ -226,4 +226,4 @@ def _about(inputs: Inputs | None) -> Any:
     """All of some inputs that a later stage's result can show."""
     if inputs is None:
         return None
-    return inputs_key(inputs), inputs.units, to_json(inputs.findings), json.dumps(inputs.scatter)
+    return inputs_key(inputs), inputs.units, to_json(inputs.findings), scatter_as_text(inputs)

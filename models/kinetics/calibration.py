@@ -11,14 +11,17 @@ from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError, check_choice, check_count
 from bayesprop.core.findings import Finding, carried_by, merge, warn
 
-from . import isoconversion, selection
+from . import isoconversion, repeats, selection
 from . import laboratories as labs
 from .curves import about_curves, checked, heating_rate, relabelled, title
 from .fitting import Problem
+from .least_squares import best_fit
 from .posterior import KineticsPosterior, interval_width
 from .schemes import by_name
 
 _UNITS = {"A": "1/s", "E": "J/mol"}
+# Of a curve's loss: the prior on how far a new one lies from a fit. Chosen on FSRI's ten materials.
+USUAL_SPREAD = 0.01
 CURVES_FOR_THE_MEAN = 200
 UNMOVED = 0.6  # A posterior interval this wide, beside the prior's, is mostly the prior's.
 
@@ -41,15 +44,16 @@ def calibrate_kinetics(
 ) -> KineticsPosterior:
     """Infer A, E, n and the yield of each reaction from curves at one or more heating rates.
 
-    The likelihood is tempered until the parameters explain the error of predicting each curve from
-    the others. The error of the laboratory is then added to `samples`.
+    The centre is the best fit. The parameters spread about it until they explain how the curves
+    differ from the model and from each other. The error of the laboratory is then added to
+    `samples`. A curve that is plainly broken is set aside, with a finding.
 
     Parameters
     ----------
     curves : Dataset, or a sequence of them
         From `read_tga`.
     reactions : int or "auto"
-        "auto" chooses their number and their models by the error on curves that are left out.
+        "auto" adds reactions, and changes their models, while that clearly improves the fit.
     scheme : {"parallel", "consecutive", "competitive"}
         See `Pyrolysis`.
     models : str, or one for each reaction, optional
@@ -58,8 +62,8 @@ def calibrate_kinetics(
     priors : mapping, optional
         For any of A1, E1, n1, F1, ...: a SciPy distribution, or a number that fixes it.
     laboratories : sequence of str, optional
-        Where each curve was measured. By default all are from one laboratory, unless curves at
-        the same heating rate disagree.
+        Where each curve was measured. By default their files say so, or else all are from one
+        laboratory unless curves at the same heating rate disagree.
     laboratory_error : bool or mapping
         One laboratory's standard deviations, such as `{"temperature": 6.5, "loss": 0.04}`, in K
         and as a share of the loss. False leaves this error out, as suits synthetic curves.
@@ -83,11 +87,14 @@ def calibrate_kinetics(
     >>> kinetics.samples.names
     ('A1', 'E1', 'n1', 'F1')
     """
-    curves = checked(curves)
+    given = checked(curves, plausible=False)
     check_choice("data", data, ("mass", "rate"))
     models = _models(reactions, models, priors)
+    kept, findings = repeats.sound(given)
+    curves = checked([given[k] for k in kept])
     read = merge(*map(carried_by, curves))
-    names, findings = labs.assign(curves, laboratories)
+    names, guessed = labs.assign(curves, labs.stated_for(kept, laboratories, len(given)))
+    findings += guessed
     spread = labs.Laboratories(labs.usual_spread(curves, laboratory_error))
     if len(set(names)) > 1:
         trial_models = ["order"] * 3 if reactions == "auto" else models
@@ -95,16 +102,23 @@ def calibrate_kinetics(
         curves, spread = _without_offsets(curves, names, first, spread, seed)
     comparison: list[selection.Row] = []
     if reactions == "auto":
-        models, comparison = selection.choose(curves, scheme, models[0] if models else None, seed)
+        (models, quick), comparison = selection.choose(
+            curves, scheme, models[0] if models else None, seed
+        )
+    else:
+        few = Problem(curves, scheme, models, "mass", priors, repeats.typical(curves))
+        quick = best_fit(few, [{}], selection.TRIES, np.random.default_rng(seed))
     problem = Problem(curves, scheme, models, data, priors)
     found = problem.calibrate(
-        errors,
+        errors or bp.ErrorModel(tempered=True, spread=0.0 if quick.exact else USUAL_SPREAD),
+        **{"start": quick.values} | options,
         seed=seed,
         effective_draws=effective_draws,
         max_evaluations=max_evaluations,
-        **options,
     )
     space = problem.space
+    if found.temperature > 1 and not quick.exact:
+        spread.runs = labs.between_runs(problem.curves, problem.best(found), scheme)
     rng = np.random.default_rng([seed, 1])
     table = space.to_table(dict(zip(found.samples.names, found.samples.values.T)))
     material = table
@@ -124,7 +138,7 @@ def calibrate_kinetics(
     warn(*findings)
     own: dict[str, Any] = {
         "draws": draws,
-        "samples": _samples(material, problem, curves),
+        "samples": _samples(material, problem, found),
         "diagnostics": found.diagnostics_of(draws[[n for n in draws if np.ptp(draws[n].values)]]),
         "checks": relabelled(found.checks, problem.curves, data),
         "warnings": merge(read, findings),
@@ -161,7 +175,8 @@ def _without_offsets(
     seed: int,
 ) -> tuple[list[xr.Dataset], labs.Laboratories]:
     """The curves less their laboratories' offsets from a `first` fit, and those offsets."""
-    best = first.best(first.optimise(seed))
+    values = best_fit(first, [{}], selection.TRIES // 2, np.random.default_rng(seed)).values
+    best = first.space.to_table(values)
     offsets = labs.find_offsets(first.curves, names, best, first.space.scheme)
     found = labs.pooled(usual.spread, offsets)
     found.sources = {
@@ -198,11 +213,20 @@ def _draws(found: bp.Posterior, columns: Mapping[str, Array]) -> xr.Dataset:
     return xr.Dataset(variables).merge(found.draws.drop_vars(found.samples.names))
 
 
-def _samples(table: Array, problem: Problem, curves: Sequence[xr.Dataset]) -> bp.Samples:
+def _samples(table: Array, problem: Problem, found: bp.Posterior) -> bp.Samples:
+    curves = problem.given
     scheme = problem.space.scheme
     names = problem.space.names
     units = {name: _UNITS[name[0]] for name in names if name[0] in _UNITS}
     samples = bp.Samples(by_name(table, scheme, names), names, units=units)
+    if "mass" in found.samples.scatter:
+        samples.scatter = {"mass": found.samples.scatter["mass"]}
+    before = problem.space.to_table(
+        {name: np.array(own) for name, own in found.samples.prior_draws.items()}
+    )
+    samples.prior_draws = {
+        name: own.tolist() for name, own in by_name(before, scheme, names).items()
+    }
     samples.conditions = {
         "scheme": scheme,
         "fastest": max(map(heating_rate, curves)),

@@ -18,7 +18,8 @@ from ..tga.units import canonical
 POINTS = 100  # A curve counts by its shape, however densely it was logged.
 
 
-def checked(curves: Any) -> list[xr.Dataset]:
+def checked(curves: Any, plausible: bool = True) -> list[xr.Dataset]:
+    """With `plausible`, a curve that mostly gains mass is refused too."""
     curves = [curves] if isinstance(curves, xr.Dataset) else list(curves)
     for k, curve in enumerate(curves or [None]):
         if not isinstance(curve, xr.Dataset) or not {"time", "temperature", "mass"} <= set(
@@ -37,7 +38,8 @@ def checked(curves: Any) -> list[xr.Dataset]:
             if (stated := curve[name].attrs.get("units")) and canonical(stated) != unit:
                 raise InputError(f"Curve {k + 1} has its {name} in {stated}. Convert it to {unit}.")
         mass = curve["mass"].values
-        if (gain := largest_gain(mass)) > max(mass[0] - mass.min(), 0) / 2 and gain > GAIN:
+        gain = largest_gain(mass)
+        if plausible and gain > max((mass[0] - mass.min()) / 2, GAIN):
             raise InputError(
                 f"Curve {k + 1} gains {gain:.1%} of its mass, and these reactions can only lose "
                 "it. Subtract a blank run, or choose a window without the gain."
@@ -80,11 +82,7 @@ def scale_of(curve: xr.Dataset, data: str) -> float:
 
 
 def relabelled(checks: xr.Dataset, curves: Sequence[xr.Dataset], data: str) -> xr.Dataset:
-    ramps = all(
-        np.corrcoef(c["time"], c["temperature"] + 1e-9 * c["time"])[0, 1] > 0.99
-        and np.ptp(c["temperature"].values) > 50
-        for c in curves
-    )
+    ramps = all(map(is_ramp, curves))
     axis = "temperature" if ramps else "time"
     scale = np.array([scale_of(curve, data) for curve in curves])[checks["series"].values]
     titles = [title(curve, k) for k, curve in enumerate(curves)]
@@ -117,6 +115,16 @@ def about_curves(curves: Sequence[xr.Dataset]) -> list[Finding]:
 
 def title(curve: xr.Dataset, number: int) -> str:
     return Path(curve.attrs.get("source", f"curve {number + 1}")).name
+
+
+def is_ramp(curve: xr.Dataset) -> bool:
+    time, kelvin = curve["time"].values, curve["temperature"].values
+    return bool(np.ptp(kelvin) > 50 and np.corrcoef(time, kelvin)[0, 1] > 0.99)
+
+
+def halfway(curve: xr.Dataset) -> float:
+    """The temperature at half of the loss."""
+    return float(curve["temperature"].values[np.searchsorted(conversion(curve), 0.5)])
 
 
 def heating_rate(curve: xr.Dataset) -> float:

@@ -1,6 +1,7 @@
 """One scheme on some curves, as a problem for `bp.calibrate`."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,10 @@ from bayesprop.core.listening import listening
 from .coordinates import Coordinates
 from .curves import scale_of, thinned
 from .isoconversion import analyse
+from .repeats import groups
 from .schemes import History
+
+SCORES = np.linspace(-6, 6, 601)
 
 
 class Problem:
@@ -24,24 +28,46 @@ class Problem:
         models: Sequence[str],
         data: str = "mass",
         priors: Mapping[str, Any] | None = None,
+        shown: Sequence[xr.Dataset] | None = None,
     ) -> None:
+        """All the `curves` set the priors. If only some are to be fitted, those are `shown`."""
         self.data = data
         self.space = Coordinates(curves, scheme, models, priors or {})
-        self.curves = [thinned(curve, data) for curve in curves]
+        self.curves = [thinned(curve, data) for curve in shown or curves]
         self.histories = [History(c["time"], c["temperature"], scheme) for c in self.curves]
-        self.analysis = analyse(curves)
+        self.given = curves
+
+    @cached_property
+    def analysis(self) -> xr.Dataset | None:
+        return analyse(self.given)
+
+    @cached_property
+    def priors(self) -> bp.Distribution:
+        return bp.Distribution(self.space.priors)
+
+    @cached_property
+    def _by_score(self) -> Array:
+        return self.priors.from_scores(np.tile(SCORES[:, None], len(self.priors.names))).T.copy()
+
+    def at_scores(self, scores: Array) -> dict[str, Array]:
+        """The coordinates at rows of normal scores. A table is quicker than SciPy's inverses."""
+        columns = zip(self.priors.names, scores.T, self._by_score)
+        return {name: np.interp(own, SCORES, values) for name, own, values in columns}
 
     def calibrate(self, errors: bp.ErrorModel | None = None, **options: Any) -> bp.Posterior:
         """Over the coordinates. Its findings are in the result, and none is raised."""
         scales = [scale_of(curve, self.data) for curve in self.curves]
-        observed = [{self.data: c[self.data].values * s} for c, s in zip(self.curves, scales)]
-        options.setdefault("start", self._start())
+        observed = [
+            bp.Experiment({self.data: curve[self.data].values * scale}, group=group)
+            for curve, scale, group in zip(self.curves, scales, groups(self.curves))
+        ]
+        options.setdefault("start", self.start())
         with listening():
             return bp.calibrate(
                 [_model(self.space, h, self.data, s) for h, s in zip(self.histories, scales)],
                 observed,
-                self.space.priors,
-                errors=errors or bp.ErrorModel(tempered=True),
+                self.priors,
+                errors=errors,
                 **options,
             )
 
@@ -52,7 +78,7 @@ class Problem:
     def best(self, found: bp.Posterior) -> Array:
         return self.space.to_table(dict(zip(self.space.priors, found.checks.attrs["best"])))
 
-    def _start(self) -> dict[str, float]:
+    def start(self) -> dict[str, float]:
         """Each reaction's E is Vyazovkin's, at the conversion where that reaction is expected."""
         if self.analysis is None:
             return {}
@@ -66,8 +92,8 @@ class Problem:
 
 
 def _model(space: Coordinates, history: History, data: str, scale: float) -> bp.Model:
-    def run(values: Mapping[str, Array]) -> Array:
+    def run(values: Mapping[str, Array]) -> dict[str, Array]:
         mass, rate = history.solve(space.to_table(values))
-        return (rate if data == "rate" else mass) * scale
+        return {data: (rate if data == "rate" else mass) * scale}
 
     return bp.Model(run, vectorized=True)

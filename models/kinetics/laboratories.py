@@ -17,7 +17,8 @@ from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError, check_between, check_choice
 from bayesprop.core.findings import Finding
 
-from .curves import conversion, heating_rate, title
+from .curves import halfway, title
+from .repeats import SAME_END, are_repeats
 from .schemes import ENERGY, SHARE, History
 
 # One laboratory's standard deviations, in K and as a share of the loss. They were chosen on
@@ -26,10 +27,13 @@ DEFAULT_ERROR = {"temperature": 6.5, "loss": 0.04}
 # A sample that leaves nothing hides little drift, so the error in its loss is smaller.
 WITHOUT_RESIDUE = 0.4
 FULL_RESIDUE = 0.2
-DEFAULT_WEIGHT = 3  # The default counts as this many laboratories, beside those at hand.
-SAME_RATE = 1.15  # The largest ratio of heating rates that count as one.
-SAME_END = 20  # K. Curves that end further apart lose different amounts for that reason.
-REPEATABLE = 3.0, 0.02  # K and share of the loss. One instrument repeats itself within these.
+# The same, from run to run in one instrument. They were chosen on FSRI's ten materials.
+RUN_ERROR = 1.5, 0.022
+DEFAULT_WEIGHT = 3  # A default counts as this many laboratories or runs, beside those at hand.
+# In K, and as a share of the loss. Most repeats in one instrument agree within the first, and all
+# those of FSRI's ten materials within the second.
+REPEATABLE = 3.0, 0.02
+ONE_INSTRUMENT = 10.0, 0.1
 
 
 @dataclass
@@ -40,6 +44,7 @@ class Laboratories:
     weight: float = 0  # The degrees of freedom behind `spread`, or 0 if it is taken as known.
     offsets: dict[str, list[float]] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)  # Each curve's laboratory, by its title.
+    runs: list[float] = field(default_factory=lambda: [0.0, 0.0])  # The spread in one instrument.
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """The material's offsets from the curves at hand, and a new laboratory's from those."""
@@ -63,11 +68,16 @@ def usual_spread(curves: Sequence[xr.Dataset], stated: bool | Mapping[str, float
             f"The laboratory's error in {key}", value, -1e-300, 0.5 if key == "loss" else 100
         )
         error[key] = value
-    return [error["temperature"] / float(np.mean(list(map(_halfway, curves)))), error["loss"]]
+    return [error["temperature"] / float(np.mean(list(map(halfway, curves)))), error["loss"]]
 
 
-def _halfway(curve: xr.Dataset) -> float:
-    return float(curve["temperature"].values[np.searchsorted(conversion(curve), 0.5)])
+def stated_for(kept: Sequence[int], stated: Sequence[str] | None, count: int) -> list[str] | None:
+    """The user's names for the curves that are `kept`, out of `count`."""
+    if stated is None:
+        return None
+    if isinstance(stated, str) or len(stated) != count:
+        raise InputError(f"laboratories must name one for each of the {count} curves.")
+    return [str(list(stated)[k]) for k in kept]
 
 
 def assign(
@@ -75,16 +85,16 @@ def assign(
 ) -> tuple[list[str], list[Finding]]:
     """Each curve's laboratory. Unless that is stated, curves that cannot be repeats decide."""
     if stated is not None:
-        if isinstance(stated, str) or len(stated) != len(curves):
-            raise InputError(f"laboratories must name one for each of the {len(curves)} curves.")
-        return list(map(str, stated)), []
-    names = [_first_word(curve) for curve in curves]
-    pairs = [
-        (i, j) for j in range(len(curves)) for i in range(j) if _disagree(curves[i], curves[j])
-    ]
-    if not pairs:
+        return list(stated), []
+    named = [curve.attrs.get("laboratory", "") for curve in curves]
+    if len(set(named) - {""}) == 1 and len(set(map(_first_word, curves))) == 1:
         return [""] * len(curves), []
+    names = [own or _first_word(curve) for own, curve in zip(named, curves)]
+    every = [(i, j) for j in range(len(curves)) for i in range(j)]
+    pairs = [(i, j) for i, j in every if _disagree(curves[i], curves[j], REPEATABLE)]
     if all(names[i] == names[j] for i, j in pairs):  # Their names tell nothing.
+        if not any(_disagree(curves[i], curves[j], ONE_INSTRUMENT) for i, j in pairs):
+            return [""] * len(curves), []
         names = [
             title(c, k) if any(k == j for _, j in pairs) else names[k] for k, c in enumerate(curves)
         ]
@@ -99,14 +109,13 @@ def _first_word(curve: xr.Dataset) -> str:
     return re.split(r"[\W_\d]", title(curve, 0))[0] or "unnamed"
 
 
-def _disagree(one: xr.Dataset, two: xr.Dataset) -> bool:
-    rates = sorted(map(heating_rate, (one, two)))
+def _disagree(one: xr.Dataset, two: xr.Dataset, limits: tuple[float, float]) -> bool:
     tops = [float(curve["temperature"].max()) for curve in (one, two)]
-    if not 0 < rates[1] < SAME_RATE * rates[0] or abs(tops[0] - tops[1]) > SAME_END:
+    if not are_repeats(one, two) or abs(tops[0] - tops[1]) > SAME_END:
         return False
-    kelvin, share = REPEATABLE
+    kelvin, share = limits
     losses = [1 - float(curve["mass"][-1]) for curve in (one, two)]
-    return abs(_halfway(one) - _halfway(two)) > kelvin or abs(losses[0] / losses[1] - 1) > share
+    return abs(halfway(one) - halfway(two)) > kelvin or abs(losses[0] / losses[1] - 1) > share
 
 
 def find_offsets(
@@ -133,6 +142,13 @@ def pooled(usual: list[float], offsets: dict[str, list[float]]) -> Laboratories:
     weight = DEFAULT_WEIGHT + len(offsets) - 1
     squares = DEFAULT_WEIGHT * np.square(usual) + np.square(list(offsets.values())).sum(axis=0)
     return Laboratories(np.sqrt(squares / weight).tolist(), weight, offsets)
+
+
+def between_runs(curves: Sequence[xr.Dataset], table: Array, scheme: str) -> list[float]:
+    """The spread of the curves' own offsets from the kinetics `table`, pooled with the usual."""
+    offsets = find_offsets(curves, list(map(str, range(len(curves)))), table, scheme)
+    kelvin, loss = RUN_ERROR
+    return pooled([kelvin / float(np.mean(list(map(halfway, curves)))), loss], offsets).spread
 
 
 def corrected(curve: xr.Dataset, offset: Sequence[float]) -> xr.Dataset:

@@ -11,6 +11,7 @@ from bayesprop import Posterior, Samples
 from bayesprop.core.arrays import Array
 from bayesprop.core.digits import earned
 from bayesprop.core.errors import check_choice, check_count
+from bayesprop.core.layouts import curve_layout
 from bayesprop.core.summary import Exhibit, Summary
 
 from . import laboratories as labs
@@ -75,7 +76,7 @@ class KineticsPosterior(Posterior):
             "other" for a laboratory that gave no curve. By default it is the instrument's own
             view. Among several laboratories, name one; a curve that was not fitted is "other".
         noise : bool
-            Add the scatter that the fit left. Without it, the spread is the parameters' alone.
+            Add the noise, the misfit and the scatter between runs, to the parameters' own spread.
         """
         check_count("draws", draws)
         rng = np.random.default_rng(seed)
@@ -83,29 +84,40 @@ class KineticsPosterior(Posterior):
         names = self.samples.names
         seen = Samples({name: self.draws[name] for name in names}, names).draw(draws, seed=rng)
         history = History(curve["time"], curve["temperature"], scheme)
-        offsets = self._offsets(curve, laboratory, draws, rng)
+        offsets = self._offsets(curve, laboratory, noise, draws, rng)
         mass = labs.as_measured(history, as_table(dict(zip(names, seen.T)), scheme), offsets)
         lost = -np.diff(mass.mean(axis=0))[:, None]
         check_reach(
             scheme, history.time, history.temperature[:, None], lost, self.samples.conditions
         )
-        if noise:
+        scatter = self.samples.scatter.get("mass")
+        if noise and scatter and scatter.fits:
+            mass = scatter.measured(mass, curve_layout(history.time), rng)
+        elif noise:  # A fit to rates, or one from format 3 or before, knows only its misfit's size.
             mass += self.model["noise"] * rng.standard_normal(mass.shape)
         coords = {"time": curve["time"].variable, "temperature": curve["temperature"].variable}
         return xr.DataArray(mass, coords, ("sample", "time"), name="mass", attrs={"units": "1"})
 
     def _offsets(
-        self, curve: xr.Dataset, laboratory: str | None, count: int, rng: np.random.Generator
+        self,
+        curve: xr.Dataset,
+        laboratory: str | None,
+        noise: bool,
+        count: int,
+        rng: np.random.Generator,
     ) -> Array:
         # Format 1 holds no laboratories.
         stored = self.model.get("laboratories") or {"spread": labs.usual_spread([curve], True)}
         known = labs.Laboratories(**stored)
+        of_the_run = np.zeros((count, 2))
+        if noise and any(known.runs):
+            of_the_run = rng.normal(0, known.runs, (count, 2))
         if laboratory is None and not known.offsets:
-            return np.zeros((count, 2))
+            return of_the_run
         laboratory = laboratory or known.sources.get(title(curve, 0), "other")
         check_choice("laboratory", laboratory, ["other", *known.offsets])
         if laboratory in known.offsets:
-            return np.tile(known.offsets[laboratory], (count, 1))
+            return of_the_run + known.offsets[laboratory]
         return np.add(*known.draw(count, rng))
 
     def overview(self) -> Summary:
@@ -159,16 +171,12 @@ class KineticsPosterior(Posterior):
                 [
                     ", ".join(row["models"]) + (" (chosen)" if row["chosen"] else ""),
                     str(row["parameters"]),
+                    f"{row['fit']:.4f}",
                 ]
-                + [f"{row[key]:.4f}" for key in ("fit", "held_out")]
                 for row in comparison
             ]
-            caption = (
-                "The reactions are the simplest whose error on a left-out curve is near the least."
-            )
-            exhibits.append(
-                Exhibit(caption, [["reactions", "parameters", "fitted", "left out"], *rows])
-            )
+            caption = "These reactions were tried. Each further one must clearly improve the fit."
+            exhibits.append(Exhibit(caption, [["reactions", "parameters", "rms error"], *rows]))
         if analysis := self.model.get("isoconversional"):
             draw = partial(plot_isoconversional, xr.Dataset.from_dict(analysis))
             caption = "The activation energy with no reaction model. The fit should follow it."

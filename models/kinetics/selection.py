@@ -1,7 +1,7 @@
-"""Choosing the number of reactions, and their models, by the error on curves left out."""
+"""Choosing the number of reactions, and their models."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,15 @@ from bayesprop.core.errors import InputError
 from .coordinates import MODELS
 from .curves import checked
 from .fitting import Problem
+from .least_squares import Fit, best_fit
+from .repeats import typical
 
-MOST_REACTIONS = 4
-NEAR = 1.15  # Held-out errors within this factor are alike: a few curves cannot tell them apart.
+MOST_REACTIONS = 5
+TRIES = 8  # Random starts for each number of reactions.
+# These two were chosen on FSRI's ten materials. A reaction of four parameters must cut the error by
+# 11%, and an error that is smaller than the difference between repeats hardly counts.
+PRICE = 0.03
+REPEATABLE = 0.003
 SHAPED = ("avrami", "autocatalytic")  # The models that no order can imitate.
 
 Row = dict[str, Any]
@@ -67,50 +73,66 @@ def compare_kinetics(
     return pd.DataFrame(rows, columns=["scheme", "reactions", "fit", "held_out"])
 
 
+class Candidate(NamedTuple):
+    models: list[str]
+    fit: Fit
+
+    @property
+    def score(self) -> float:
+        """The logarithm of its error, and a price for each parameter. Lower is better."""
+        return float(np.log(np.hypot(self.fit.error, REPEATABLE)) + PRICE * len(self.fit.scores))
+
+    def row(self, chosen: bool) -> Row:
+        count = len(self.fit.scores)
+        return {"models": self.models, "parameters": count, "fit": self.fit.error, "chosen": chosen}
+
+
 def choose(
     curves: Sequence[xr.Dataset], scheme: str, model: str | None, seed: int
-) -> tuple[list[str], list[Row]]:
-    """The simplest candidate whose held-out error is near the least, and all that were tried.
+) -> tuple[Candidate, list[Row]]:
+    """The candidate with the best score, and a row for the best of each number of reactions.
 
     With `model`, every reaction has that one, and only their number is chosen.
     """
-    curves = _several(curves)
-    rows: list[Row] = []
-    free = scheme == "parallel" and model is None
+    few = typical(curves)
+    rng = np.random.default_rng(seed)
+
+    def tried(models: list[str], near: list[Candidate], tries: int) -> Candidate:
+        problem = Problem(curves, scheme, models, shown=few)
+        return Candidate(models, best_fit(problem, [one.fit.scores for one in near], tries, rng))
+
+    found: list[Candidate] = []
     for count in range(2 if scheme == "competitive" else 1, MOST_REACTIONS + 1):
-        before = min((row["held_out"] for row in rows), default=np.inf)
-        usual = [model or "order"] * count
-        candidates = [usual]
-        if free and count == 1:
-            candidates = [[name] for name in MODELS]
-        elif free and count < MOST_REACTIONS:
-            candidates += [
-                [*usual[:k], own, *usual[k + 1 :]] for own in SHAPED for k in range(count)
-            ]
-        rows += [_scored(curves, scheme, models, seed) for models in candidates]
-        if min(row["held_out"] for row in rows) * NEAR > before:
+        best = tried([model or "order"] * count, found[-1:], TRIES)
+        if scheme == "parallel" and model is None:
+            for k in range(count):
+                others = [name for name in (MODELS if count == 1 else SHAPED) if name != "order"]
+                rivals = [
+                    tried([*best.models[:k], name, *best.models[k + 1 :]], [best], 1)
+                    for name in others
+                ]
+                best = min(best, *rivals, key=lambda candidate: candidate.score)
+        found.append(best)
+        if len(found) > 1 and best.score >= found[-2].score:
             break
-    least = min(row["held_out"] for row in rows)
-    near = [row for row in rows if row["held_out"] <= NEAR * least]
-    chosen = min(near, key=lambda row: (row["reactions"], row["parameters"], row["held_out"]))
-    return chosen["models"], [row | {"chosen": row is chosen} for row in rows]
+    chosen = min(found, key=lambda candidate: candidate.score)
+    return chosen, [candidate.row(candidate is chosen) for candidate in found]
 
 
 def _several(curves: Any) -> list[xr.Dataset]:
     if len(curves := checked(curves)) < 2:
-        raise InputError("Held-out errors need at least two curves. With one, state reactions=.")
+        raise InputError("Held-out errors need at least two curves. Add one.")
     return curves
 
 
 def _scored(curves: Sequence[xr.Dataset], scheme: str, models: list[str], seed: int) -> Row:
     problem = Problem(curves, scheme, models)
     validation = problem.optimise(seed).validation
-    assert validation is not None
+    if validation is None:
+        raise InputError("Held-out errors need curves at two or more heating rates.")
     return {
         "scheme": scheme,
         "reactions": len(models),
-        "models": models,
-        "parameters": len(problem.space.priors),
         "fit": float(np.sqrt((validation["fit"] ** 2).mean())),
         "held_out": float(np.sqrt((validation["error"] ** 2).mean())),
     }

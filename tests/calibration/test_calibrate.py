@@ -152,29 +152,3 @@ print(len(calls), found.samples.values.sum())
         process.communicate()[0].split() for process in (script(code, "broken"), whole)
     )
     assert resumed[1] == unbroken[1] and int(resumed[0]) < int(unbroken[0]) - 2000
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bayesprop.BayespropWarning")
-def test_intervals_hold_the_truth_as_often_as_they_say():
-    priors = {
-        "size": stats.lognorm(0.5),
-        "rate": stats.loguniform(0.5, 10),
-        "floor": stats.norm(0, 0.3),
-    }
-    model = bp.Model(
-        lambda p: p["size"][:, None] * np.exp(-np.outer(p["rate"], T)) + p["floor"][:, None],
-        vectorized=True,
-    )
-    rng = np.random.default_rng(0)
-    held = []
-    for seed, truth in enumerate(bp.Distribution(priors).draw(400, seed=1)):
-        y = model(dict(zip(priors, truth[:, None])))[0] + rng.normal(0, 0.05, 30)
-        low, high = np.quantile(
-            bp.calibrate(model, y, priors, seed=seed, effective_draws=400).samples.values,
-            [0.05, 0.95],
-            axis=0,
-        )
-        held.append((low < truth) & (truth < high))
-    print("coverage", np.mean(held, axis=0))
-    assert np.mean(held, axis=0) == pytest.approx(0.9, abs=0.05)

@@ -66,7 +66,7 @@ def test_a_curved_or_skewed_first_stage_keeps_its_shape(shape):
     std = np.sqrt(np.average((many - mean) ** 2, axis=0, weights=weights))
     model = bp.Model(lambda p: p["a"] + p["b"], vectorized=True)
     with pytest.MonkeyPatch.context() as patch:  # Whether it has two modes is beside the point.
-        patch.setattr("bayesprop.calibration.checks.summaries.about_shape", lambda *_: [])
+        patch.setattr("bayesprop.calibration.conclusion.about_shape", lambda *_: [])
         found = bp.calibrate(model, 1.8, chain_of(*many[:8000].T), sigma=0.5).samples
     assert_alike(found, mean, std)
     a, b = found.values.T

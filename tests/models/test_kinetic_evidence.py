@@ -164,3 +164,39 @@ def test_the_summary_reads_as_physics(posterior):
     assert float(rows["peak 1 at 10 K/min (K)"][0]) == pytest.approx(peak, abs=2)
     assert float(rows["log10 A1 (1/s)"][0]) == pytest.approx(np.log10(factor(1.5e5)), abs=0.1)
     assert round(float(rows["E1 (kJ/mol)"][0])) == 150 and rows["E1 (kJ/mol)"][3] == "1%"
+
+
+@pytest.mark.parametrize(
+    "broken, words",
+    [
+        (lambda c: c.assign(mass=1 - 3 * (1 - c["mass"])), "its mass reaches -1.10"),
+        (lambda c: c.assign(mass=1 - 0.5 * (1 - c["mass"])), "it leaves 0.65 of its mass"),
+        (lambda c: c.assign_coords(time=c["time"] / 60), "on the other side of the rest"),
+    ],
+)
+def test_a_broken_curve_is_set_aside(broken, words):
+    with pytest.warns(bp.BayespropWarning, match=f"curve 4 is set aside, because .*{words}"):
+        found = calibrate_kinetics([*curves(), broken(curve(4))], reactions=1)
+    assert found.best["E1"] == pytest.approx(1.5e5, rel=0.01)
+
+
+def test_repeats_that_scatter_are_one_instrument_and_its_band_holds_them():
+    """A shift of 4 K is more than most repeats show, but no reason to see two laboratories."""
+    runs = [(2, 0, 0.7), (6, 2, 0.71), (6, -2, 0.69), (6, 0.5, 0.7), (20, 1, 0.695), (20, -1, 0.71)]
+    every = [curve(rate, shift=shift, loss=loss) for rate, shift, loss in runs]
+    found = calibrate_kinetics(every, reactions=1)
+    assert not found.model["laboratories"]["offsets"]
+    new = curve(6, shift=-2.5, loss=0.715)
+    low, high = found.predictive(new).quantile([0.025, 0.975], "sample")
+    assert ((low <= new["mass"]) & (new["mass"] <= high))[1:].mean() > 0.9
+    assert (high - low).max() < 0.2
+
+
+@pytest.mark.slow
+def test_ten_measured_materials(shared, quietly):
+    shared / "materials"
+    import materials
+
+    found = np.array([quietly(materials.from_two_curves, own) for own in materials.folders()])
+    _, error, inside, _, score = found.mean(axis=0)
+    assert error <= 0.021 and inside >= 0.88 and found[:, 2].min() >= 0.6 and score <= 0.12

@@ -119,7 +119,7 @@ def test_the_fit_to_measured_wood(benchmark):
 @pytest.mark.slow
 @pytest.mark.parametrize("material", ["wood", "pmma"])
 def test_bands_hold_on_a_heating_rate_left_out(material, benchmark, quietly):
-    errors = "tempered (the default)"
+    errors = "the default"
     rows = [quietly(benchmark.rate_left_out, material, errors, k) for k in range(4)]
     alone, held, half_width, error, converged = np.mean(rows, axis=0)
     print(material, np.mean(rows, axis=0))
@@ -128,9 +128,9 @@ def test_bands_hold_on_a_heating_rate_left_out(material, benchmark, quietly):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("material, widest", [("wood", 0.10), ("pmma", 0.19)])
+@pytest.mark.parametrize("material, widest", [("wood", 0.085), ("pmma", 0.162)])
 def test_bands_hold_in_other_laboratories(material, widest, benchmark, quietly):
     posterior = quietly(calibrate_kinetics, benchmark.own(material), reactions=3)
     scores = [benchmark.score(posterior, c, laboratory="other") for c in benchmark.others(material)]
     held, half_width, _ = np.mean(scores, axis=0)
-    assert posterior.converged and held >= 0.8 and half_width <= widest
+    assert posterior.converged and held >= 0.85 and half_width <= widest

@@ -67,7 +67,7 @@ def test_a_short_chain_makes_later_stages_doubtful(calibrate, verdicts, tmp_path
 
 def test_an_experiment_has_no_part_in_the_band_that_judges_it(calibrate, verdicts):
     two = calibrate([LINE] * 2, [T + NOISE[0], 1.1 * T + NOISE[1]], SLOPE, errors=TEMPERED)
-    assert verdicts(two)["Held-out coverage"] == "not checked" and two.coverage is None
+    assert verdicts(two)["Held-out coverage"] == "doubtful" and two.coverage < 0.5
     for errors in (TEMPERED, None):
         data = [T + NOISE[0], T + NOISE[1], 3 * T + NOISE[2]]
         three = calibrate([LINE] * 3, data, SLOPE, errors=errors)

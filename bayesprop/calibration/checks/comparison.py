@@ -17,14 +17,16 @@ from ...results.surrogate import Surrogate
 from ...running.outputs import Output, as_output
 from ..data.experiments import Experiment, Observations
 from ..data.matching import Mismatch
-from ..data.series import Series, balanced_weights
-from .summaries import laid_over
+from ..data.series import balanced_weights, rows_of
+from .predictive import laid_over
+from .scores import interval_score, too_wide
 
 # A band misses if it holds this much less than it claims, or if the measurements' root mean square
 # distance from the median exceeds the band's own reach, as when a brief peak lies far outside.
 SHORTFALL = 0.15
 # Of the mean half-width. A narrower band, as at a fixed start, counts as this wide.
 NO_WIDTH = 0.01
+MOST_PROBES = 12  # Of one series, that a table lists one by one.
 
 
 @dataclass(eq=False, repr=False)
@@ -36,7 +38,10 @@ class Comparison:
     scores : Dataset
         For each measured curve, along "label": its "title" and "output"; the root mean square
         "error" of the median, and that "relative_error" over the curve's range; the band's
-        "coverage", and its mean "half_width".
+        "coverage", and its mean "half_width" and "interval_score". That score is the band's width
+        plus a penalty for each point outside, so lower is better.
+    probes : Dataset or None
+        The same along "probe", with its "name", for each curve of an output that has several.
     points : Dataset
         For each measured point: its "series" and "position", the "observed" value, the "median",
         and the band from "lower" to "upper".
@@ -50,6 +55,7 @@ class Comparison:
     points: xr.Dataset
     level: float
     warnings: list[str]
+    probes: xr.Dataset | None = None
 
     @property
     def findings(self) -> list[Finding]:
@@ -64,21 +70,36 @@ class Comparison:
     def save(self, path: PathLike) -> None:
         """As netCDF, which `bp.load` reads."""
         groups = {"scores": self.scores, "points": self.points}
+        if self.probes is not None:
+            groups["probes"] = self.probes
         write_tree(path, "comparison", groups, level=self.level, findings=to_json(self.findings))
 
     @classmethod
     def from_groups(cls, groups: dict[str, xr.Dataset]) -> Self:
         attrs = groups["/"].attrs
         findings: list[str] = list(from_json(attrs["findings"]))
-        return cls(groups["scores"], groups["points"], float(attrs["level"]), findings)
+        return cls(
+            groups["scores"],
+            groups["points"],
+            float(attrs["level"]),
+            findings,
+            groups.get("probes"),
+        )
 
     def overview(self) -> Summary:
+        shown = self.scores
+        if self.probes and self.probes.sizes["probe"] <= MOST_PROBES * shown.sizes["label"]:
+            shown = self.probes
         rows = [["measured", "output", "rms error", "of its range", "in the band", "half-width"]]
-        for row in self.scores.to_dataframe().to_dict("records"):
-            units = row["output_units"]
-            errors = with_units(f"{row['error']:.2g}", units), f"{row['relative_error']:.1%}"
-            band = f"{row['coverage']:.0%}", with_units(f"{row['half_width']:.2g}", units)
-            rows.append([row["title"], row["output"], *errors, *band])
+        sizes = [key for key in ("half_width", "interval_score") if key in shown]
+        rows[0] += ["interval score"] * (len(sizes) - 1)
+        for row in shown.to_dataframe().to_dict("records"):
+            error, *band = (
+                with_units(f"{row[key]:.2g}", row["output_units"]) for key in ("error", *sizes)
+            )
+            output = ", ".join(filter(None, (row["output"], row.get("name"))))
+            shares = f"{row['relative_error']:.1%}", f"{row['coverage']:.0%}"
+            rows.append([row["title"], output, error, *shares, *band])
         title = f"The {self.level:.0%} band holds {self.coverage:.0%} of the measurements"
         return Summary(title, rows, self.findings)
 
@@ -131,13 +152,44 @@ def compare(prediction: Any, measured: Any, *, level: float = 0.95) -> Compariso
     band = np.full((3, len(exists)), np.nan)
     band[:, exists] = np.nanquantile(values[:, exists], [0.5, 0.5 - level / 2, 0.5 + level / 2], 0)
     points = laid_over(observations, *band).rename(mean="median")
-    weights = balanced_weights(observations.series)
-    rows = [_scores(s, observations.observed, band, weights) for s in observations.series]
-    scores = points.drop_dims("point").assign({k: ("label", [r[k] for r in rows]) for k in rows[0]})
+    scores, probes = _tables(observations, points.drop_dims("point"), band, level)
     misses = _about_misses(scores, level)
+    remedy = "Narrow the inputs by a calibration, or check their priors."
+    causes = too_wide(observations.series, observations.observed, band[2] - band[1])
+    misses += [Finding("comparison", cause, remedy) for cause in causes]
     warn(*misses)
     findings = merge(getattr(prediction, "findings", ()), observations.findings, misses)
-    return Comparison(scores.drop_vars("distance"), points, level, list(findings))
+    return Comparison(scores.drop_vars("distance"), points, level, list(findings), probes)
+
+
+def _tables(
+    observations: Observations, titles: xr.Dataset, band: Array, level: float
+) -> tuple[xr.Dataset, xr.Dataset | None]:
+    """The scores by series, and by probe if any series has several."""
+    every = observations.series
+    weights = balanced_weights(every)
+
+    def table(dim: str, parts: list[Array]) -> dict[str, tuple[str, list[float]]]:
+        rows = [_scores(observations.observed[k], band[:, k], weights[k], level) for k in parts]
+        return {key: (dim, [row[key] for row in rows]) for key in rows[0]}
+
+    for series in every:
+        if np.isnan(band[0, series.span]).all():
+            raise InputError(f"The prediction has no {series.name!r} where that was measured.")
+    scores = titles.assign(table("label", [rows_of([series]) for series in every]))
+    owners, probes = zip(
+        *(
+            (k, probe)
+            for k, series in enumerate(every)
+            for probe in series.probes
+            if np.isfinite(band[0, probe.rows]).any()
+        )
+    )
+    if len(probes) == len(every):
+        return scores, None
+    by_probe = titles.isel(label=list(owners)).rename(label="probe")
+    by_probe = by_probe.assign(table("probe", [probe.rows for probe in probes]))
+    return scores, by_probe.assign(name=("probe", [p.name for p in probes])).drop_vars("distance")
 
 
 def _draws(prediction: Any) -> tuple[Output, int]:
@@ -161,15 +213,12 @@ def _predicted_part(given: Any, draws: Output) -> Experiment:
     return test
 
 
-def _scores(series: Series, observed: Array, band: Array, weights: Array) -> Mapping[str, float]:
-    known = np.isfinite(band[0, series.span])
-    if not known.any():
-        raise InputError(f"The prediction has no {series.name!r} where that was measured.")
-    measured = observed[series.span]
-    median, lower, upper = band[:, series.span]
+def _scores(measured: Array, band: Array, weights: Array, level: float) -> Mapping[str, float]:
+    median, lower, upper = band
+    known = np.isfinite(median)
 
     def mean(values: Array) -> float:
-        return float(np.average(values[known], weights=weights[series.span][known]))
+        return float(np.average(values[known], weights=weights[known]))
 
     half_width = mean(upper - lower) / 2
     reach = np.where(measured > median, upper - median, median - lower)
@@ -178,10 +227,9 @@ def _scores(series: Series, observed: Array, band: Array, weights: Array) -> Map
     return {
         "error": error,
         "relative_error": error / np.ptp(measured) if np.ptp(measured) else np.nan,
-        "coverage": float(
-            np.average((lower <= measured) & (measured <= upper), weights=weights[series.span])
-        ),
+        "coverage": float(np.average((lower <= measured) & (measured <= upper), weights=weights)),
         "half_width": half_width,
+        "interval_score": mean(interval_score(measured, lower, upper, level)),
         "distance": np.sqrt(mean(((measured - median) / reach) ** 2)),
     }
 

@@ -10,15 +10,14 @@ from scipy import stats
 
 from ...core.arrays import Array
 from ...core.findings import Finding
-from ..data.experiments import Series
+from ..data.series import FEWEST_IN_A_CURVE, Series
 from ..density.target import Target
 from ..search.autocorrelation import point_noise, rms
 
-FEWEST = 12  # Points. In a shorter series, no pattern can be told from chance.
 TOO_LARGE = 1.3  # Times a stated sigma, which is seldom known better than this.
 HARMLESS = 0.3  # Of sigma. A pattern in such small residuals cannot move the fit.
 # These are smooth misfits as shares of the data's own standard deviation.
-WRONG_SHAPE = 0.1  # Tempering carries a smaller misfit into the bands, as it is meant to.
+WRONG_SHAPE = 0.1  # The bands carry a smaller misfit, as they are meant to.
 WRONG_LEVEL = 0.5  # The same for offsets, by which experiments often differ.
 BEYOND_NOISE = 0.25  # Under an error model that allows for smooth noise.
 
@@ -26,7 +25,7 @@ BEYOND_NOISE = 0.25  # Under an error model that allows for smooth noise.
 def can_be_judged(target: Target) -> bool:
     series = target.experiments.series
     stated = not target.errors.tempered and any(s.sigma is not None for s in series)
-    return stated or any(len(s.seen) >= FEWEST for s in series)
+    return stated or any(len(s.seen) >= FEWEST_IN_A_CURVE for s in series)
 
 
 def about_fit(target: Target, mean: Array, typical: Array) -> list[Finding]:
@@ -120,7 +119,7 @@ def _smooth_share(values: Array) -> float:
 
     It is one minus half of von Neumann's ratio (1941), with a standard deviation of 1 / sqrt(n).
     """
-    if len(values) < FEWEST or not values.any():
+    if len(values) < FEWEST_IN_A_CURVE or not values.any():
         return 0.0
     share = 1 - (point_noise(values) / rms(values)) ** 2
     return share if share > max(0.5, 3.2 / np.sqrt(len(values) + 8)) else 0.0

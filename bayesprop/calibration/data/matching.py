@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...running.outputs import Layout, same_units
+from ...core.layouts import Layout
+from ...running.outputs import same_units
 
 SAME = 1e-5  # Relative. Coordinates that went through a file in single precision still agree.
 

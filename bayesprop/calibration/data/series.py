@@ -2,16 +2,30 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array, as_floats
 from ...core.errors import InputError, ModelError, suggest
-from ...running.outputs import Layout, Output, as_output
+from ...core.layouts import Layout, axis_of_time, labels_along, positions_along
+from ...running.outputs import Output, as_output
 from .matching import Mismatch, Reading, places, reading
 
 STRETCHES = 100  # A longer series counts by these equal stretches, however they were logged.
+FEWEST_IN_A_CURVE = 12  # Points. In a shorter series, no pattern can be told from chance.
+# What a series counts as in the best fit of a model that is not exact. With many more points, the
+# priors would have no say, and the fit would bend to every wiggle of the misfit.
+MOST_POINTS = 20
+
+
+class Probe(NamedTuple):
+    """One curve of a series. `rows` are its places among all observations, in order of time."""
+
+    name: str
+    rows: Array
+    position: Array
 
 
 @dataclass(eq=False)
@@ -43,12 +57,46 @@ class Series:
             return "point", ""
         return dims[-1], coords[dims[-1]]["attrs"].get("units", "")
 
+    @cached_property
+    def probes(self) -> list[Probe]:
+        layout = self.layout
+        if not layout["dims"]:
+            return [Probe("", np.array([self.span.start]), np.zeros(1))]
+        axis = axis_of_time(layout)
+        places = np.array(np.unravel_index(self.seen, layout["shape"]))
+        time = positions_along(layout, axis)[places[axis]]
+        across = [k for k in range(len(places)) if k != axis]
+        order = np.lexsort((time, *places[across[::-1]]))
+        firsts = np.flatnonzero(np.diff(places[across][:, order]).any(axis=0)) + 1
+        return [
+            Probe(_name(layout, across, places[:, own[0]]), self.span.start + own, time[own])
+            for own in np.split(order, firsts)
+        ]
+
     def read(self, values: Array, layout: Layout) -> Array:
         """These points, from rows that each hold a model's flattened output."""
         if self.last_match is None or self.last_match[0] != layout:
             found = reading(layout, self.layout, self.seen, self.interpolated)
             self.last_match = layout, found
         return self.last_match[1](values)
+
+
+def _name(layout: Layout, axes: list[int], place: Array) -> str:
+    parts = []
+    for axis in axes:
+        label = labels[place[axis]] if (labels := labels_along(layout, axis)) else place[axis]
+        parts.append(f"{layout['dims'][axis]} {label if isinstance(label, str) else f'{label:g}'}")
+    return ", ".join(parts)
+
+
+def by_output(every: Sequence[Series]) -> dict[str, list[Series]]:
+    names = dict.fromkeys(series.name for series in every)
+    return {name: [series for series in every if series.name == name] for name in names}
+
+
+def rows_of(every: Sequence[Series]) -> Array:
+    """Their places among all observations."""
+    return np.concatenate([np.arange(series.span.start, series.span.stop) for series in every])
 
 
 def series_of(
@@ -69,7 +117,7 @@ def series_of(
                 f"sigma must be positive at every observation of {name!r}. Leave it out to "
                 "infer it."
             )
-        axis = _last_axis(field.layout)
+        axis = positions_along(field.layout, -1)
         row, column = np.divmod(seen, len(axis))
         position = axis[column]
         chain = _in_sequence(row, position)
@@ -94,13 +142,10 @@ def _in_sequence(row: Array, position: Array) -> tuple[Array, Array]:
 
 
 def balanced_weights(every: Sequence[Series]) -> Array:
-    """Each series weighs the same, or less if it covers only a part of its experiment.
-
-    The series with the fewest points sets the scale, so that its points have a weight of about 1.
-    """
-    shares = [_covered(series, every) for series in every]
-    whole = min(len(series.seen) / share for series, share in zip(every, shares))
-    return np.concatenate([whole * share * _evened(series) for series, share in zip(every, shares)])
+    """Each curve weighs the same, or less if it covers only a part of its experiment."""
+    return np.concatenate(
+        [min(len(s.seen), MOST_POINTS * _covered(s, every)) * _evened(s) for s in every]
+    )
 
 
 def _is_curve(series: Series) -> bool:
@@ -111,7 +156,7 @@ def _covered(series: Series, every: Sequence[Series]) -> float:
     """The share of its experiment that a series lasts, as when a thermocouple fails midway."""
     if not _is_curve(series):
         return 1.0
-    longest = np.ptp(_last_axis(series.layout))
+    longest = np.ptp(positions_along(series.layout, -1))
     for other in every:
         alike = other.experiment == series.experiment and other.axis == series.axis
         if alike and series.axis[0] != "point":
@@ -131,16 +176,6 @@ def _evened(series: Series) -> Array:
     weights = np.empty(count)
     weights[order] = ways + 1e-6 * ways.mean()
     return weights / weights.sum()
-
-
-def _last_axis(layout: Layout) -> Array:
-    """The coordinate of the last dimension if it is numeric, and else a count."""
-    if not layout["dims"]:
-        return np.zeros(1)
-    along = layout["coords"].get(layout["dims"][-1])
-    if along and along["dtype"][0] in "fi":
-        return np.array(along["data"], dtype=float)
-    return np.arange(layout["shape"][-1], dtype=float)
 
 
 def _sigma(noise: Any, name: str, output: Output) -> Array | None:

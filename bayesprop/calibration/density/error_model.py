@@ -23,9 +23,13 @@ class ErrorModel:
         Parameters that differ between experiments, about a common centre. `Posterior.samples`
         then holds their values for a new experiment.
     tempered : bool
-        For a model that is not exact. Give each output of each experiment equal weight, and flatten
-        the likelihood until the parameters explain the errors of predicting each experiment, or
-        each group of them, from the others.
+        For a model that is not exact. The centre is the best fit, with equal weight for each output
+        of each experiment. The parameters spread about it until they explain how the experiments
+        differ from the model and from each other. It is the default for experiments in groups.
+    spread : float
+        With `tempered`, a prior on that error: the root mean square by which you expect a new
+        experiment to differ, as a share of each output's range. It counts as one group, so it
+        matters most when there are few.
 
     Returns
     -------
@@ -50,6 +54,7 @@ class ErrorModel:
     pooled: bool = False
     varying: Sequence[str] = ()
     tempered: bool = False
+    spread: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.correlated, bool):
@@ -58,5 +63,9 @@ class ErrorModel:
             check_between("dof", self.dof, 0, float("inf"))
         if isinstance(self.varying, str):
             raise InputError(f"varying takes a list of names, as in [{self.varying!r}].")
+        if self.spread:
+            check_between("spread", self.spread, 0, 1)
+        if self.spread and not self.tempered:
+            raise InputError("spread is a prior on the error of a model. Add tempered=True.")
         if self.tempered and (self.correlated or self.dof or self.varying):
             raise InputError("tempered stands in for correlated, dof and varying. Use it alone.")

@@ -4,8 +4,8 @@ Where a likelihood or a prediction is wanted, the values of carried parameters m
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -20,9 +20,16 @@ from .parameters import Parameters
 from .priors import Priors
 
 SMALLEST_STEP = 1e-6
-# Before tempering, a series counts as at most this many points. With more, the priors would have no
-# say in the fits that set the tempering factor, and those would bend to every wiggle of the misfit.
-POINTS_IN_SEARCH = 10
+
+
+class Anchor(NamedTuple):
+    """A fit, whose values stand in for the data and whose scores become the priors' centre.
+
+    However little the data weigh, that fit then stays the mode.
+    """
+
+    values: Array
+    scores: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +42,9 @@ class Target:
     custom: Callable[..., float] | None  # The user's own log likelihood.
     columns: Columns
     weights: Array  # Of the observed points.
-    tempering: float  # What the log likelihood is divided by.
     steps: Array  # Of finite differences, in normal scores.
     held: Array | None = None  # A row whose noise levels stand in for those of any other.
+    anchor: Anchor | None = None
     stand_in: Callable[[Array], Array] | None = None  # For the model, at rows of the columns.
 
     @classmethod
@@ -52,13 +59,23 @@ class Target:
         weights = np.ones(len(experiments.observed))
         if errors.tempered:
             weights = balanced_weights(experiments.series)
-        tempering = first_tempering(experiments, weights) if errors.tempered else 1.0
         steps = np.full(columns.moving, SMALLEST_STEP)
-        return cls(experiments, parameters, errors, custom, columns, weights, tempering, steps)
+        return cls(experiments, parameters, errors, custom, columns, weights, steps)
 
     @property
     def priors(self) -> Priors:
         return self.columns.priors
+
+    @property
+    def tempering(self) -> float:
+        """What the log likelihood is divided by, on average over the points."""
+        return len(self.weights) / float(self.weights.sum())
+
+    def anchored_at(self, scores: Array) -> Self:
+        """The noise levels stay at those of that fit."""
+        x = self.priors.from_scores(scores[None])
+        anchor = Anchor(self.predict(x)[0], scores[: self.columns.count])
+        return replace(self, anchor=anchor, held=x[0])
 
     def scores_near(self, guess: Mapping[str, float]) -> Array:
         """The priors' normal scores at a guess at some parameters, and zero for the others."""
@@ -118,7 +135,9 @@ class Target:
     def whiten(self, x: Array, predicted: Array) -> tuple[Array, Array]:
         """Residuals whose half square, with the second result, is minus the log likelihood."""
         scale = self.sigma(x)
-        white = (predicted - self.experiments.observed) / scale
+        white = (
+            predicted - (self.anchor.values if self.anchor else self.experiments.observed)
+        ) / scale
         for k, series in enumerate(self.experiments.series if self.errors.correlated else []):
             length = (
                 x[:, [self.columns.lengths[k]]]
@@ -132,10 +151,9 @@ class Target:
             scale[:, series.span] *= fresh
         if dof := self.errors.dof:
             white = np.sign(white) * np.sqrt((dof + 1) * np.log1p(white**2 / dof))
-        weights = self.weights / self.tempering
-        white = white * np.sqrt(weights)
+        white = white * np.sqrt(self.weights)
         cost = (
-            np.log(scale) @ weights
+            np.log(scale) @ self.weights
             if self.columns.sigmas or self.columns.lengths
             else np.zeros(len(x))
         )
@@ -156,6 +174,9 @@ class Target:
             else:
                 white, cost = self.whiten(x, predicted)
                 total = -0.5 * np.einsum("ij,ij->i", white, white) - cost
+            if self.anchor:  # This moves the centre of the priors' normal scores.
+                scores = self.priors.to_scores(x[:, : len(self.columns)])
+                total += scores[:, : self.columns.count] @ self.anchor.scores
         return np.where(np.isfinite(total), total, -np.inf)
 
     def _custom(self, point: Array, row: Array) -> float:
@@ -199,8 +220,3 @@ class Target:
                 :, list(self.columns.spreads)
             ]
         return self.values(x)
-
-
-def first_tempering(experiments: Experiments, weights: Array) -> float:
-    """That of the search."""
-    return max(float(weights.sum()) / len(experiments.series) / POINTS_IN_SEARCH, 1.0)

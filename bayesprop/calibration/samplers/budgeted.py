@@ -14,7 +14,7 @@ from ..density.target import Target
 from ..emulation.patch import THOROUGH
 from ..emulation.training import Trainer, Training
 from ..emulation.true_runs import TrueRuns
-from ..search.leave_one_out import temper
+from ..search.model_error import widened
 from ..search.modes import Mode, climb, distinct
 from . import clouds, cut
 from .contract import Budget, Sampled
@@ -53,6 +53,8 @@ def explore(
     spare = min(CHECKS, runs.left // 8)
     total = runs.left - spare
     widening = 1.0 if carried.size or truth.errors.tempered else WIDENING
+    if truth.errors.tempered and affordable:
+        modes = widened(truth, modes)[1]
     proposal = from_modes(truth, [mode.widened(widening) for mode in modes], responses)
     none = Training.empty(truth, carried)
     trainer = Trainer(
@@ -72,9 +74,10 @@ def explore(
     walkers = Walkers(target, modes, walk, budget.seed)
     while True:
         advance("Running", total - runs.left + spare, total)
+        walked = flattened(target, best, widening)
         if truth.errors.tempered:  # The next runs have to cover the widened posterior.
-            target, walkers.modes, _ = temper(target, _climbed(target, walkers.modes))
-        walkers.retarget(flattened(target, best, widening))
+            walked, walkers.modes = widened(target, _climbed(target, walkers.modes))
+        walkers.retarget(walked)
         _settle(walkers)
         if runs.left <= spare:
             break

@@ -22,7 +22,7 @@ def as_draws(history: Array, names: Sequence[str]) -> xr.Dataset:
 
 
 def diagnose(history: Array, names: Sequence[str]) -> xr.Dataset:
-    """A chain is a whole ensemble, since the walkers of one are not independent."""
+    """A chain is a quarter of the walkers. They shared a warm-up, so they share what it missed."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import arviz

@@ -1,9 +1,13 @@
 """Measures of a run of residuals."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...core.arrays import Array
 from ..data.series import STRETCHES
+
+MEDIAN_BEND = 0.6745 * 6**0.5  # Of the second differences of standard normal noise, in size.
 
 
 def rms(values: Array) -> float:
@@ -31,3 +35,9 @@ def correlation_time(residuals: Array) -> float:
     if lag <= 3 / np.sqrt(len(residuals)):
         return 1.0
     return min((1 + lag) / max(1 - lag, 1e-9), len(residuals))
+
+
+def instrument_noise(curves: Sequence[Array]) -> float:
+    """As `point_noise`, from the median second difference, which a sharp bend does not move."""
+    bends = np.concatenate([np.diff(curve, 2) for curve in curves])
+    return float(np.median(np.abs(bends)) / MEDIAN_BEND) if len(bends) else 0.0

@@ -24,10 +24,11 @@ def residuals(target: Target, scores: Array, moving: Array, carried: Array | Non
     full[:, : target.columns.moving] = moving
     x = target.priors.from_scores(full)
     x = x if carried is None else np.hstack([x, carried])
+    of_the_priors = moving[:, : target.columns.count] - (
+        target.anchor.scores if target.anchor else 0
+    )
     with np.errstate(all="ignore"):
-        table = np.hstack(
-            [target.whiten(x, target.predict(x))[0], moving[:, : target.columns.count]]
-        )
+        table = np.hstack([target.whiten(x, target.predict(x))[0], of_the_priors])
     return table.clip(-1e60, 1e60)
 
 

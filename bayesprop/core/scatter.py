@@ -1,0 +1,97 @@
+"""How the measurements of one output lie about a calibrated model."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from .arrays import Array
+from .discrepancy import Discrepancy
+from .layouts import Layout, axis_of_time, labels_along, positions_along
+from .noise import Noise
+
+UNNAMED = "y"  # What any plain model's output is called.
+LIKENESS_POINTS = 25
+ALIKE = 0.25  # Of a fitted curve's range. A prediction that is further from it is another thing.
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """`fits` hold some points of each fitted series, by which an unnamed output is recognised."""
+
+    units: str = ""
+    noise: Noise = field(default_factory=Noise)
+    discrepancy: Discrepancy = field(default_factory=Discrepancy)
+    fits: list[dict[str, Any]] = field(default_factory=list)
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, stored: Any) -> Self:
+        if isinstance(stored, list):  # Up to format 3, it was one offset for each draw.
+            return cls(stored[1], discrepancy=Discrepancy(offset=stored[0]))
+        parts = Noise(**stored["noise"]), Discrepancy(**stored["discrepancy"])
+        return cls(stored["units"], *parts, stored["fits"])
+
+    def measured(self, draws: Array, layout: Layout, rng: np.random.Generator) -> Array:
+        """What an instrument would read of each draw, which is a row of flattened values."""
+        values = draws.reshape(len(draws), *layout["shape"])
+        if self.discrepancy:
+            axis = axis_of_time(layout)
+            time = positions_along(layout, axis)
+            order = np.argsort(time, kind="stable")
+            last = np.moveaxis(values, axis + 1, -1) if layout["dims"] else values[:, None]
+            curves = last.reshape(len(draws), -1, len(time))[..., order]
+            curves = self.discrepancy.added_to(curves, time[order], rng)[..., np.argsort(order)]
+            back = curves.reshape(last.shape)
+            values = np.moveaxis(back, -1, axis + 1) if layout["dims"] else back[:, 0]
+        return self.noise.added_to(values, layout, rng).reshape(draws.shape)
+
+    def resembles(self, moments: Array, layout: Layout) -> bool:
+        """Whether a prediction with this mean and standard deviation is one that was fitted."""
+        mean, std = moments
+        return not self.fits or any(_is_like(fit, mean, std, layout) for fit in self.fits)
+
+
+def likeness(values: Array, seen: Array, layout: Layout, error: float) -> dict[str, Any]:
+    """An entry of `Scatter.fits`, from fitted values at the flattened places `seen`."""
+    rows = np.unique(np.linspace(0, len(seen) - 1, LIKENESS_POINTS).astype(int))
+    return {
+        "size": 0 if _is_labelled_curve(layout) else int(np.prod(layout["shape"])),
+        "places": _places(layout)[seen[rows]].tolist(),
+        "values": values[rows].tolist(),
+        "error": error,
+    }
+
+
+def _is_labelled_curve(layout: Layout) -> bool:
+    return len(layout["dims"]) == 1 and bool(labels_along(layout, 0))
+
+
+def _places(layout: Layout) -> Array:
+    if _is_labelled_curve(layout):
+        return positions_along(layout, 0)
+    return np.arange(np.prod(layout["shape"]), dtype=float)
+
+
+def _is_like(fit: dict[str, Any], mean: Array, std: Array, layout: Layout) -> bool:
+    if fit["size"] and fit["size"] != len(mean):
+        return False
+    if fit["size"]:
+        own = np.arange(len(mean))
+    elif _is_labelled_curve(layout):
+        own = _places(layout)
+    else:  # A plain array stands for the measured points, in their order.
+        own = np.linspace(fit["places"][0], fit["places"][-1], len(mean))
+    order = np.argsort(own)
+    here, spread = (
+        np.interp(fit["places"], own[order], v[order], np.nan, np.nan) for v in (mean, std)
+    )
+    allowed = (
+        ALIKE * np.ptp(fit["values"])
+        + np.minimum(3 * fit["error"], ALIKE * np.abs(fit["values"]))
+        + 3 * spread
+    )
+    near = np.abs(here - fit["values"]) <= allowed
+    return bool(near.any() and near[np.isfinite(here)].mean() > 0.75)

@@ -1,0 +1,98 @@
+"""Kinetics of ten measured materials: curves at 3 and 30 K/min predict the repeats at 10.
+
+Name some of the tables, as in `python benchmarks/materials.py ten_curves`, to make only those.
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from bayesprop.models import KineticsPosterior, calibrate_kinetics, read_tga
+from common import REFERENCE, band_scores, publish, reference_file, timed
+
+import bayesprop as bp
+
+WINDOW = 420, 880
+LOWEST, HIGHEST = -0.15, 1.1  # A curve that goes beyond these is not scored.
+SPREADS = 0.0025, 0.005, 0.01, 0.02
+
+
+def folders() -> list[Path]:
+    return [folder.parent for folder in REFERENCE.glob("materials/*/sta")]
+
+
+def curves(folder: Path, rate: int | str = "*") -> list[xr.Dataset]:
+    files = sorted(folder.glob(f"sta/*_{rate}KData_*.csv"))
+    return [read_tga(file, window=WINDOW) for file in files]
+
+
+def scored(folder: Path, rate: int) -> list[xr.Dataset]:
+    every = curves(folder, rate)
+    return [c for c in every if c["mass"].min() >= LOWEST and c["mass"].max() <= HIGHEST]
+
+
+def score(posterior: KineticsPosterior, curve: xr.Dataset) -> list[float]:
+    """Between 5 and 95% of the curve's loss."""
+    mass = curve["mass"].values
+    busy = abs((mass[0] - mass) / (mass[0] - mass[-1]) - 0.5) < 0.45
+    return band_scores(posterior.predictive(curve).values[:, busy], mass[busy])
+
+
+def from_two_curves(folder: Path, **options: Any) -> list[float]:
+    two = [scored(folder, rate)[0] for rate in (3, 30)]
+    posterior = calibrate_kinetics(two, reactions="auto", **options)
+    scores = [score(posterior, curve) for curve in scored(folder, 10)]
+    return [len(posterior.model["models"]), *np.mean(scores, axis=0)]
+
+
+def shown(error: float, inside: float, half_width: float, interval_score: float) -> list[str]:
+    return [f"{error:.3f}", f"{inside:.0%}", f"{half_width:.3f}", f"{interval_score:.3f}"]
+
+
+def ten_curves(pool: ProcessPoolExecutor) -> list[Any]:
+    found = np.array(list(pool.map(from_two_curves, folders())))
+    rows = [[f.name, int(own[0]), *shown(*own[1:])] for f, own in zip(folders(), found)]
+    header = ["Material", "Reactions", "Error", "Inside", "Half-width", "Interval score"]
+    return [header, *rows, ["Mean", "", *shown(*found[:, 1:].mean(axis=0))]]
+
+
+def _with_each_spread(folder: Path) -> list[list[float]]:
+    each = (bp.ErrorModel(tempered=True, spread=spread) for spread in SPREADS)
+    return [from_two_curves(folder, errors=errors)[1:] for errors in each]
+
+
+def spreads(pool: ProcessPoolExecutor) -> list[Any]:
+    found = np.array(list(pool.map(_with_each_spread, folders())))
+    rows = [[spread, *shown(*own)] for spread, own in zip(SPREADS, found.mean(axis=0))]
+    of_the_others = found[..., -1].sum(axis=0) - found[..., -1]
+    left_out = found[np.arange(len(found)), of_the_others.argmin(axis=1)]
+    rows.append(["Chosen with each material left out", *shown(*left_out.mean(axis=0))])
+    return [["Prior on the spread", "Error", "Inside", "Half-width", "Interval score"], *rows]
+
+
+def all_repeats(_: ProcessPoolExecutor) -> list[Any]:
+    """Whole files, with no window. One at a time, since they are timed."""
+    rows = [["Material", "Curves", "Set aside", "Reactions", "Converged", "Seconds"]]
+    for folder in folders():
+        every = [read_tga(file) for file in sorted(folder.glob("sta/*Data_*.csv"))]
+        seconds, found = timed(lambda own=every: calibrate_kinetics(own, reactions="auto"))
+        aside = len(every) - found.checks.sizes["label"]
+        converged = "yes" if found.converged else "no"
+        reactions = len(found.model["models"])
+        rows.append([folder.name, len(every), aside, reactions, converged, f"{seconds:.0f}"])
+    return rows
+
+
+def main() -> None:
+    tables = ten_curves, spreads, all_repeats
+    with ProcessPoolExecutor(2) as pool:
+        for table in [t for t in tables if t.__name__ in sys.argv] or tables:
+            publish(table.__name__, table(pool), "validation")
+
+
+if __name__ == "__main__":
+    if reference_file("materials"):
+        main()
