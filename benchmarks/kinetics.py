@@ -39,7 +39,7 @@ def others(material: str) -> list[xr.Dataset]:
 def score(posterior: KineticsPosterior, curve: xr.Dataset, **view: Any) -> list[float]:
     """Coverage and half-width at 5 to 95% of the loss, and the rms error over the whole curve."""
     mass = curve["mass"].values
-    draws = posterior.predictive(curve, **view).values
+    draws = posterior.predictive(curve, draws=4000, **view).values
     busy = abs((mass[0] - mass) / (mass[0] - mass[-1]) - 0.5) < 0.45
     low, high = np.quantile(draws[:, busy], [0.025, 0.975], axis=0)
     held = ((low <= mass[busy]) & (mass[busy] <= high)).mean()

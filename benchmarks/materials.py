@@ -17,7 +17,7 @@ import bayesprop as bp
 
 WINDOW = 420, 880
 LOWEST, HIGHEST = -0.15, 1.1  # A curve that goes beyond these is not scored.
-SPREADS = 0.0025, 0.005, 0.01, 0.02
+SPREADS = 0.001, 0.003, 0.006, 0.012
 
 
 def folders() -> list[Path]:

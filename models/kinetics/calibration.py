@@ -13,7 +13,7 @@ from bayesprop.core.findings import Finding, carried_by, merge, warn
 
 from . import isoconversion, repeats, selection
 from . import laboratories as labs
-from .curves import about_curves, checked, heating_rate, relabelled, title
+from .curves import about_curves, checked, halfway, heating_rate, relabelled, title
 from .fitting import Problem
 from .least_squares import best_fit
 from .posterior import KineticsPosterior, interval_width
@@ -21,7 +21,7 @@ from .schemes import by_name
 
 _UNITS = {"A": "1/s", "E": "J/mol"}
 # Of a curve's loss: the prior on how far a new one lies from a fit. Chosen on FSRI's ten materials.
-USUAL_SPREAD = 0.01
+USUAL_SPREAD = 0.003
 CURVES_FOR_THE_MEAN = 200
 UNMOVED = 0.6  # A posterior interval this wide, beside the prior's, is mostly the prior's.
 
@@ -65,7 +65,7 @@ def calibrate_kinetics(
         Where each curve was measured. By default their files say so, or else all are from one
         laboratory unless curves at the same heating rate disagree.
     laboratory_error : bool or mapping
-        One laboratory's standard deviations, such as `{"temperature": 6.5, "loss": 0.04}`, in K
+        One laboratory's standard deviations, such as `{"temperature": 6.3, "loss": 0.04}`, in K
         and as a share of the loss. False leaves this error out, as suits synthetic curves.
     data : {"mass", "rate"}
         Fit the mass, or its loss rate.
@@ -122,8 +122,11 @@ def calibrate_kinetics(
     rng = np.random.default_rng([seed, 1])
     table = space.to_table(dict(zip(found.samples.names, found.samples.values.T)))
     material = table
+    spread.pivot = float(np.mean(list(map(halfway, curves))))
     if laboratory_error is not False:
-        material = labs.of_the_material(table, spread.draw(len(table), rng)[0], scheme)
+        material = labs.of_the_material(
+            spread.steepened(table, rng), spread.draw(len(table), rng)[0], scheme
+        )
     described, disagreement = _described(problem, found, table, rng)
     about = described | {
         "models": models,

@@ -2,6 +2,7 @@
 
 Both are factors. A laboratory that reads every temperature too high by some share finds every E
 too high by that share, with the same A. So an offset can be moved between curves and kinetics.
+A gradient in the sample also smears a curve, so laboratories differ in its steepness too.
 """
 
 import re
@@ -11,25 +12,28 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import optimize
+from scipy import optimize, special
 
 from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError, check_between, check_choice
 from bayesprop.core.findings import Finding
 
 from .curves import halfway, title
-from .repeats import SAME_END, are_repeats
-from .schemes import ENERGY, SHARE, History
+from .laws import R
+from .repeats import SAME_END, are_repeats, groups
+from .schemes import ENERGY, FACTOR, SHARE, History
 
 # One laboratory's standard deviations, in K and as a share of the loss. They were chosen on
 # MaCFP's wood and PMMA at 10 K/min.
-DEFAULT_ERROR = {"temperature": 6.5, "loss": 0.04}
+DEFAULT_ERROR = {"temperature": 6.3, "loss": 0.04}
+STEEPNESS = 4.5  # The spread of the factor on a curve's steepness, over that on its temperatures.
 # A sample that leaves nothing hides little drift, so the error in its loss is smaller.
 WITHOUT_RESIDUE = 0.4
 FULL_RESIDUE = 0.2
 # The same, from run to run in one instrument. They were chosen on FSRI's ten materials.
-RUN_ERROR = 1.5, 0.022
-DEFAULT_WEIGHT = 3  # A default counts as this many laboratories or runs, beside those at hand.
+RUN_ERROR = 1.5, 0.035
+INSTRUMENTS_DIFFER = 1.0  # The standard deviation of the logarithm of a factor on those.
+DEFAULT_WEIGHT = 3  # The default counts as this many laboratories, beside those at hand.
 # In K, and as a share of the loss. Most repeats in one instrument agree within the first, and all
 # those of FSRI's ten materials within the second.
 REPEATABLE = 3.0, 0.02
@@ -45,6 +49,7 @@ class Laboratories:
     offsets: dict[str, list[float]] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)  # Each curve's laboratory, by its title.
     runs: list[float] = field(default_factory=lambda: [0.0, 0.0])  # The spread in one instrument.
+    pivot: float = 0.0  # K, about which a curve's steepness varies. Up to format 3, it did not.
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """The material's offsets from the curves at hand, and a new laboratory's from those."""
@@ -53,6 +58,18 @@ class Laboratories:
             spread *= np.sqrt(self.weight / rng.chisquare(self.weight, (count, 2)))
         material, other = (spread * rng.standard_normal((2, count, 2))).clip(-0.5, 0.5)
         return material / np.sqrt(max(len(self.offsets), 1)), other
+
+    def steepened(self, table: Array, rng: np.random.Generator, elsewhere: bool = False) -> Array:
+        """The material's kinetics with this error, or those that a new laboratory would see."""
+        if not self.pivot:
+            return table
+        share = np.sqrt(elsewhere + 1 / max(len(self.offsets), 1))
+        logs = rng.normal(0, STEEPNESS * self.spread[0] * share, (len(table), 1))
+        more = table[..., ENERGY] * np.expm1(logs)
+        table = table.copy()
+        table[..., FACTOR] *= np.exp(more / (R * self.pivot))
+        table[..., ENERGY] += more
+        return table
 
 
 def usual_spread(curves: Sequence[xr.Dataset], stated: bool | Mapping[str, float]) -> list[float]:
@@ -145,10 +162,22 @@ def pooled(usual: list[float], offsets: dict[str, list[float]]) -> Laboratories:
 
 
 def between_runs(curves: Sequence[xr.Dataset], table: Array, scheme: str) -> list[float]:
-    """The spread of the curves' own offsets from the kinetics `table`, pooled with the usual."""
-    offsets = find_offsets(curves, list(map(str, range(len(curves)))), table, scheme)
+    """How much more a new run may differ than the curves at hand show, in temperature and loss.
+
+    Their own offsets from the kinetics are in the posterior already. They also tell how repeatable
+    this instrument is, beside the usual one. The fit has taken up their mean, and in temperature
+    also their trend with the heating rate.
+    """
+    found = find_offsets(curves, list(map(str, range(len(curves)))), table, scheme)
     kelvin, loss = RUN_ERROR
-    return pooled([kelvin / float(np.mean(list(map(halfway, curves)))), loss], offsets).spread
+    usual = np.array([kelvin / float(np.mean(list(map(halfway, curves)))), loss])
+    seen = ((np.array(list(found.values())) / usual) ** 2).sum(axis=0)
+    degrees = len(curves) - np.array([min(len(set(groups(curves))), 2), 1])
+    logs = INSTRUMENTS_DIFFER * np.linspace(-6, 6, 241)
+    prior = -0.5 * (logs / INSTRUMENTS_DIFFER) ** 2
+    weights = special.softmax(prior - degrees.sum() * logs - 0.5 * seen.sum() * np.exp(-2 * logs))
+    likely = (weights @ np.exp(logs)) ** 2
+    return (usual * np.sqrt((likely - seen / degrees.clip(1)).clip(0))).tolist()
 
 
 def corrected(curve: xr.Dataset, offset: Sequence[float]) -> xr.Dataset:

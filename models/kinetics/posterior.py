@@ -84,8 +84,8 @@ class KineticsPosterior(Posterior):
         names = self.samples.names
         seen = Samples({name: self.draws[name] for name in names}, names).draw(draws, seed=rng)
         history = History(curve["time"], curve["temperature"], scheme)
-        offsets = self._offsets(curve, laboratory, noise, draws, rng)
-        mass = labs.as_measured(history, as_table(dict(zip(names, seen.T)), scheme), offsets)
+        table = as_table(dict(zip(names, seen.T)), scheme)
+        mass = labs.as_measured(history, *self._as_seen(table, curve, laboratory, noise, rng))
         lost = -np.diff(mass.mean(axis=0))[:, None]
         check_reach(
             scheme, history.time, history.temperature[:, None], lost, self.samples.conditions
@@ -98,27 +98,28 @@ class KineticsPosterior(Posterior):
         coords = {"time": curve["time"].variable, "temperature": curve["temperature"].variable}
         return xr.DataArray(mass, coords, ("sample", "time"), name="mass", attrs={"units": "1"})
 
-    def _offsets(
+    def _as_seen(
         self,
+        table: Array,
         curve: xr.Dataset,
         laboratory: str | None,
         noise: bool,
-        count: int,
         rng: np.random.Generator,
-    ) -> Array:
+    ) -> tuple[Array, Array]:
+        """The kinetics and the offsets of a run in that laboratory."""
         # Format 1 holds no laboratories.
         stored = self.model.get("laboratories") or {"spread": labs.usual_spread([curve], True)}
         known = labs.Laboratories(**stored)
-        of_the_run = np.zeros((count, 2))
+        if laboratory is None and known.offsets:
+            laboratory = known.sources.get(title(curve, 0), "other")
+        if laboratory is not None:
+            check_choice("laboratory", laboratory, ["other", *known.offsets])
+        if laboratory == "other" and laboratory not in known.offsets:
+            return known.steepened(table, rng, True), np.add(*known.draw(len(table), rng))
+        offsets = np.tile(known.offsets.get(laboratory or "", [0.0, 0.0]), (len(table), 1))
         if noise and any(known.runs):
-            of_the_run = rng.normal(0, known.runs, (count, 2))
-        if laboratory is None and not known.offsets:
-            return of_the_run
-        laboratory = laboratory or known.sources.get(title(curve, 0), "other")
-        check_choice("laboratory", laboratory, ["other", *known.offsets])
-        if laboratory in known.offsets:
-            return of_the_run + known.offsets[laboratory]
-        return np.add(*known.draw(count, rng))
+            offsets += rng.normal(0, known.runs, offsets.shape)
+        return table, offsets
 
     def overview(self) -> Summary:
         rows = [

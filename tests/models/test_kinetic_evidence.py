@@ -125,7 +125,7 @@ def test_the_samples_hold_the_laboratorys_error_and_the_instruments_view_does_no
         posterior.predictive(one, laboratory=view, noise=False) for view in (None, "other")
     )
     spreads = [halfway(mass).std() for mass in (own, material, other)]
-    assert spreads == pytest.approx([0, 6.5, 6.5 * 2**0.5], abs=0.7)
+    assert spreads == pytest.approx([0, 6.3, 6.3 * 2**0.5], abs=0.7)
     assert float(material[:, -1].std()) == pytest.approx(0.04 * 0.7, rel=0.1)
 
 

@@ -102,7 +102,7 @@ def fit_outputs(
     a pole of the model, and only needs to be known roughly. So it is given noise in proportion.
     """
     frames = [Frame(own, np.tile(hermite(), (own.matrix.shape[1], 1, 1)), False) for own in charts]
-    excess = np.sqrt(misfits**2 - misfits.min() ** 2)
+    excess = np.sqrt(misfits**2 - (misfits**2).min())
     near = max(NEAR * np.sqrt(len(frames[0].limits) + 2), np.quantile(excess, LEAST_NEAR))
     close = np.flatnonzero(excess <= near)
     # Far runs are drawn in, so that they add the shapes in which they misfit but do not swamp all.
