@@ -13,7 +13,7 @@ from .kriging import kriging
 from .process import Conditioned
 from .transforms import Censored, Log
 
-SMOOTH = 3e-4  # Of the variance. A fit this good has met no jump, so the search is spared.
+SMOOTH = 1e-3  # Of the variance. A fit this good has met no jump, so the search is spared.
 MOST_COLUMNS = 2000  # Of a larger field, this many are looked at.
 FEWEST_RUNS = 15
 MOST_RUNS = 400  # A jump that matters shows in these, and Kriging on more is slow.
@@ -21,6 +21,7 @@ WIDE_GAP = 0.5  # Standard deviations between two groups of values.
 OUTSTANDING = 6  # Times the third widest gap.
 MISSED = 0.25  # Of that gap. A run beside a jump is missed by about half of it when left out.
 LOWEST_STEP = 0.15  # Standard deviations. Kriging finds lower ones at a kink.
+STEEP = 0.1  # Of the spread of the runs: half the width of a rise that is steep, but no jump.
 MUCH = 0.2  # Of the roughness.
 BY_CHANCE = 18  # The chi-square that the best of many steps seldom reaches on a smooth response.
 
@@ -72,13 +73,15 @@ def _has_step(known: Conditioned, x: Array, y: Array) -> bool:
         heights = white @ steps / (steps**2).sum(axis=0)
         shares = heights * (white @ steps) / (white @ white)
         clear = (shares > max(MUCH, BY_CHANCE / len(y))) & (np.abs(heights) > LOWEST_STEP)
-        if clear.any() and shares[clear].max() > _share_of_a_kink(known, position):
+        if clear.any() and shares[clear].max() > _share_of_a_bend(known, position):
             return True
     return False
 
 
-def _share_of_a_kink(known: Conditioned, position: Array) -> float:
-    """The most of the roughness that a change of slope along that axis explains."""
+def _share_of_a_bend(known: Conditioned, position: Array) -> float:
+    """The most of the roughness that a kink or a steep rise along that axis explains."""
     white = known.white[:, 0]
-    ramps = known.root @ (position[:, None] - np.sort(position)[:-1]).clip(0)
-    return float(((white @ ramps) ** 2 / ((ramps**2).sum(axis=0) + 1e-300)).max() / (white @ white))
+    beyond = position[:, None] - np.sort(position)[:-1]
+    steep = np.tanh(beyond / (STEEP * position.std() + 1e-300))
+    bends = known.root @ np.hstack([beyond.clip(0), steep])
+    return float(((white @ bends) ** 2 / ((bends**2).sum(axis=0) + 1e-300)).max() / (white @ white))

@@ -13,6 +13,7 @@ DESIGN_WIDTH = 0.75  # Over the inputs' own. With few runs, the default design k
 # However many runs there are, this much may lie beyond them.
 LEAST_SHARE = 0.1
 LEAST_DISTANCE = 0.75  # In spans of the runs.
+NO_DISTANCE = 0.1  # Any smooth fit holds this far beyond its runs, however many draws lie there.
 BY_CHANCE = 0.01  # How often random runs may leave more than the allowed share uncovered.
 
 
@@ -26,6 +27,8 @@ class Reach(NamedTuple):
 
     @property
     def covered(self) -> bool:
+        if self.distance < NO_DISTANCE:
+            return True
         return self.share <= self.allowed_share and self.distance <= self.allowed_distance
 
     def __str__(self) -> str:

@@ -49,7 +49,8 @@ class Limits(NamedTuple):
         else:
             beyond = np.mean(existing < np.fmin.reduce(runs)) if len(existing) else np.nan
         by_sampling = sampling_error(probability, draws)
-        return Chances(probability, by_sampling, by_surrogate, draws, np.full((1, 1), beyond))
+        found = Chances(probability, by_sampling, by_surrogate, draws, np.full((1, 1), beyond))
+        return found.beside_the_runs((runs >= 0).sum(), np.maximum((~np.isnan(runs)).sum(), 1))
 
     def _share(self, values: Array) -> Array:
         existing = values[~np.isnan(values)]

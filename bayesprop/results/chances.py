@@ -18,6 +18,8 @@ FEWEST_IN_A_TAIL = 4  # Independent draws.
 LARGEST_ERROR = 0.5  # Of the probability, from the surrogate.
 # In the reliability index, past the most extreme run. That is about thirty times as rare.
 FARTHEST = 1.0
+UNSEEN = 0.15  # Of a probability: its least error if no run shows that the model gets there at all.
+RUNS_AS_DRAWS = 1.5  # Times the error of random draws, since a design is not quite such a sample.
 
 
 class Chances(NamedTuple):
@@ -41,6 +43,16 @@ class Chances(NamedTuple):
     @property
     def reliability_index(self) -> Array:
         return -special.ndtri(self.probability)
+
+    def beside_the_runs(self, passed: Array, runs: Array) -> "Chances":
+        """With the surrogate's part held to what the runs show. Of those, some have `passed`."""
+        fewer = np.minimum(passed, runs - passed)
+        by_counting = np.abs(passed / runs - self.probability)
+        by_counting += RUNS_AS_DRAWS * np.sqrt(fewer + 1) / runs
+        least = np.where((fewer == 0) & (self.by_surrogate > 0), UNSEEN * self.rarer, 0)
+        return self._replace(
+            by_surrogate=np.fmax(np.minimum(self.by_surrogate, by_counting), least)
+        )
 
     def about_draws(self, events: Sequence[str], remedy: str) -> list[Finding]:
         """An event is judged where it is least rare, since a field's other values matter less."""

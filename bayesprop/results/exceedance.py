@@ -65,7 +65,8 @@ def exceedance(
         assert isinstance(inputs, Distribution)
         _resolve_rare(chances, misses, inputs, cuts, ends, seed)
     chances.by_sampling[:, dormant(runs)] = _unseen(chances, fitted, len(runs))[:, None]
-    return chances
+    passed = np.array([(runs > threshold).sum(axis=0) for threshold in thresholds])
+    return chances.beside_the_runs(passed, np.isfinite(runs).sum(axis=0).clip(1))
 
 
 def _draws_shown(fitted: Fitted, chain: Samples, x: Array, cuts: Array, counts: Array) -> Array:
