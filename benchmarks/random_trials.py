@@ -66,7 +66,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=2000, help="Of propagation.")
     parser.add_argument("--calibrations", type=int, default=600)
-    parser.add_argument("--first", type=int, default=100_000, help="The seed of the first trial.")
+    parser.add_argument("--first", type=int, default=200_000, help="The seed of the first trial.")
     parser.add_argument("--write", action="store_true", help="Put the tables in the manual.")
     options = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = "1"  # Each worker gets one.

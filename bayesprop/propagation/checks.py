@@ -1,20 +1,25 @@
 """What a user must be told about a fit."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import spatial, stats
 
+from ..coordinates.tails import normal_scores
 from ..core.arrays import Array
 from ..core.findings import Finding
 from ..fitting.fitted import Fitted
 from ..fitting.jumps import jumps
 from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs, independent_parts
+from ..results.misses import Misses
 from .options import Fitter
 from .reach import reach
 
 ACCURATE = 0.01  # Of the variance: an error of a tenth of the standard deviation.
 BY_CHANCE = 0.005  # How often scattered failures may be taken for a cluster.
 MOSTLY = 0.5
+FAR_OUT = 2.58  # In normal scores: beyond the central 99% of a parameter.
 # Of the variance: a fiftieth of the spread. A solver's grid can leave less, which is no doubt.
 NOTABLE_NOISE = 4e-4
 
@@ -51,7 +56,18 @@ def about_runs(fitter: Fitter, x: Array) -> list[Finding]:
     return findings
 
 
-def about_output(name: str, fitted: Fitted, x: Array, y: Array) -> list[Finding]:
+def in_the_bulk(fitted: Fitted, fitter: Fitter, x: Array) -> Fitted:
+    """With the error and the variance that it has without the inputs' farthest draws."""
+    points, weights = fitter.probe
+    sizes = Misses(fitted, fitter.inputs, x).squared_sizes(points)
+    far = np.abs(normal_scores(points, weights)).max(axis=1) > FAR_OUT
+    bulk = weights * ~far / (weights @ ~far)
+    share = (bulk @ sizes) / max(weights @ sizes, 1e-300)
+    variance = fitted.expansion.variance(points, bulk)
+    return replace(fitted, squared_error=share * fitted.squared_error, variance=variance)
+
+
+def about_output(name: str, fitted: Fitted, x: Array, y: Array, fitter: Fitter) -> list[Finding]:
     findings = []
     if fitted.gaps:
         cause = (
@@ -74,6 +90,8 @@ def about_output(name: str, fitted: Fitted, x: Array, y: Array) -> list[Finding]
             "at the jump. For a cheap model, use method='direct'."
         )
         return [*findings, Finding("surrogate", cause, remedy)]
+    if about_inputs(fitter.inputs):  # Then no number of runs would settle the whole variance.
+        fitted = in_the_bulk(fitted, fitter, x)
     return findings + about_error(name, fitted, len(x))
 
 

@@ -170,6 +170,6 @@ def build(
         advance("Fitting", len(fits), len(outputs))
         fitted = fitter(x, field.values, weights, clock_of(field.layout))
         fits[name] = fitter.confined(fitted, x, field.values)
-        notes += checks.about_output(name, fits[name], x, field.values)
+        notes += checks.about_output(name, fits[name], x, field.values, fitter)
     advance("Fitting", len(fits), len(outputs))
     return Surrogate(fitter.inputs, x, outputs, fits, list(failures), list(notes))

@@ -13,9 +13,9 @@ from scipy import special
 from ..core.arrays import Array, ratio
 from ..core.findings import Finding
 
-# Beyond either limit, a probability is within two errors of zero, so it is only a bound.
+# Beyond either limit, a probability is only a bound. The surrogate's part errs high by about half.
 FEWEST_IN_A_TAIL = 4  # Independent draws.
-LARGEST_ERROR = 0.5  # Of the probability, from the surrogate.
+LARGEST_ERROR = 1.0  # Of the probability, from the surrogate.
 # In the reliability index, past the most extreme run. That is about thirty times as rare.
 FARTHEST = 1.0
 UNSEEN = 0.15  # Of a probability: its least error if no run shows that the model gets there at all.

@@ -24,7 +24,7 @@ SPAN = np.linspace(-0.04, 0.04, 9)  # Of conversion. It smooths noise, and E cha
 SCATTER = 1.0  # K between runs of one instrument, assumed beside what a few curves show.
 LEAST_SPREAD = 5.0  # K between the curves at half the loss. With less, scatter is all that shows.
 MIDDLE = slice(0.2, 0.8)  # The ends depend on the baseline and on where a curve is cut.
-DISAGREEMENT = 0.1
+DISAGREEMENT = 0.075  # Of E. It moves a peak by about 5 K at ten times the heating rate.
 FAST = 25.0  # K/min. Below this, ICTAC's sample sizes keep the thermal lag small.
 LAG = 4.0  # K
 

@@ -179,3 +179,10 @@ def test_a_heat_flux_of_25_knots(quietly):
     low, high = np.quantile(found.samples.values, [0.025, 0.975], axis=0)
     assert found.converged and found.evaluations <= 20_000
     assert ((low <= true) & (true <= high)).sum() >= 21
+
+
+def test_a_slow_search_leaves_a_plateau(quietly):
+    """At most points of the priors, this narrow peak lies outside the data."""
+    problem = next(one for one in regressions.synthetic() if one.name == "narrow peak")
+    found = quietly(problem.calibrate, max_runs=250, effective_draws=400)
+    assert np.median(found.samples.values, axis=0) == pytest.approx([1.5, 4, 450], rel=0.04)

@@ -22,6 +22,7 @@ FEWEST = 8  # Starts, if calls allow. Beyond these, the search ends once enough 
 MOST = 32
 AGREEING = 3
 SAME_HEIGHT = 0.5  # In the log density.
+ALIKE = 1e-4  # In the log likelihood.
 HOPELESS = 96  # If the model fails at this many points of the priors, the search gives up.
 SCOUTS = 3  # Of the fewest, these start far from the others, to find another mode.
 SCOUTING = 3  # Times the calls that are enough. Up to then, starts beyond a valley are still tried.
@@ -132,8 +133,32 @@ def _explains(target: Target, mode: Mode) -> bool:
 def _all_starts(
     target: Target, seed: int, guess: Array, effort: Effort, hints: Sequence[Array]
 ) -> Iterator[Array]:
+    """Each batch of points from the priors is screened only once the last one's are used up."""
     yield from hints
-    yield from _starts(*_screened_points(target, seed, guess, effort))
+    unit = sobol_points(max(effort.trials, HOPELESS), len(target.columns), seed)
+    scores = effort.width * special.ndtri(unit.clip(1e-9, 1 - 1e-9))
+    scores[0] = guess
+    seen = np.empty(0)
+    offered = 0
+    for batch in np.split(scores, range(effort.trials, len(scores), effort.trials)):
+        heights = _screen_unless_hopeless(target, batch, seen)
+        likelihoods = heights + (batch**2).sum(axis=1) / 2
+        seen = np.r_[seen, likelihoods]
+        if (possible := np.isfinite(heights)).any():
+            starts = _starts(batch[possible], likelihoods[possible], _plateau(seen))
+            yield from starts[: MOST - offered]
+            offered += len(starts)
+        if offered >= MOST:
+            return
+    if offered < FEWEST:  # The plateau itself may be the best that there is.
+        yield scores[np.argmax(seen - (scores**2).sum(axis=1) / 2)]
+
+
+def _plateau(likelihoods: Array) -> float | None:
+    """The log likelihood that several points share, because the model does not respond there."""
+    ordered = np.sort(likelihoods[np.isfinite(likelihoods)])
+    shared = ordered[2:][ordered[2:] - ordered[:-2] < ALIKE]
+    return float(shared[-1]) if len(shared) else None
 
 
 def _about_short_search(starts: int, effort: Effort) -> Finding:
@@ -144,37 +169,35 @@ def _about_short_search(starts: int, effort: Effort) -> Finding:
     return Finding("modes", cause, f"Raise {effort.setting}.")
 
 
-def _screened_points(
-    target: Target, seed: int, guess: Array, effort: Effort
-) -> tuple[Array, Array]:
-    """Points of the priors with their heights: the trials, or more until one is possible."""
-    trials = effort.trials
-    unit = sobol_points(max(trials, HOPELESS), len(target.columns), seed)
-    scores = effort.width * special.ndtri(unit.clip(1e-9, 1 - 1e-9))
-    scores[0] = guess
+def _screen_unless_hopeless(target: Target, scores: Array, seen: Array) -> Array:
     heights = np.empty(0)
-    for batch in np.split(scores, [min(trials, MOST), HOPELESS]):
-        if not len(batch) or (len(heights) >= trials and np.isfinite(heights).any()):
-            break
-        heights = np.r_[heights, _screen(target, batch)]
-        if len(heights) >= HOPELESS and not np.isfinite(heights).any():
-            reason = (
-                target.experiments.counts.first_failure or "The log likelihood is never finite."
-            )
+    for part in filter(len, np.split(scores, [MOST, HOPELESS])):
+        heights = np.r_[heights, _screen(target, part)]
+        if len(every := np.r_[seen, heights]) >= HOPELESS and not np.isfinite(every).any():
+            counts = target.experiments.counts
+            reason = counts.first_failure or "The log likelihood is never finite."
             raise ModelError(
-                f"The model failed at all of {len(heights)} points from the priors. {reason}"
+                f"The model failed at all of {len(every)} points from the priors. {reason}"
             )
-    return scores[: len(heights)], heights
+    return heights
 
 
-def _starts(scores: Array, heights: Array) -> Array:
-    """The highest points first, with the scouts among them."""
-    possible = np.isfinite(heights)
-    scores = scores[possible]
-    heights = heights[possible]
-    highest = np.argsort(-heights)[:MOST].tolist()
+def _starts(scores: Array, likelihoods: Array, plateau: float | None) -> Array:
+    """The highest points first, with the scouts among them.
+
+    No slope leads off a plateau. So after the points above it come those furthest below it.
+    """
+    if plateau is not None:
+        rises = likelihoods - plateau
+        responds = np.abs(rises) > SAME_HEIGHT
+        if not responds.any():
+            return scores[:0]
+        scores = scores[responds]
+        likelihoods = np.where(rises > 0, rises, 1 / np.minimum(rises, -1e-3))[responds]
+    prior = (scores**2).sum(axis=1) / 2 * (plateau is None)
+    highest = np.argsort(prior - likelihoods)[:MOST].tolist()
     # The points are drawn from the priors already, so for a scout only the likelihood counts.
-    likely = np.argsort(-heights - (scores**2).sum(axis=1) / 2)[:MOST]
+    likely = np.argsort(-likelihoods)[:MOST]
     chosen = highest[: FEWEST - SCOUTS]
     for _ in range(SCOUTS):
         distances = spatial.distance.cdist(scores[likely], scores[chosen]).min(axis=1)
