@@ -44,9 +44,14 @@ def of_answer(inputs: Inputs, x: Array, values: Array) -> float | None:
     left = (answer - after @ axes @ slopes).var()
     if left > (1 - EXPLAINED) * answer.var():
         return None
-    distinct = len(np.unique(answer))
-    slopes[np.abs(slopes) < SIGNIFICANT * np.sqrt(left / distinct)] = 0
-    return float(answer.std() / np.sqrt((before @ axes @ slopes).var() + left))
+    error = np.sqrt(left / len(np.unique(answer)))
+    hidden = np.abs(slopes) < SIGNIFICANT * error
+    spreads = (before @ axes).std(axis=0)
+    seen = np.sqrt((slopes * spreads)[~hidden] @ (slopes * spreads)[~hidden] + left)
+    # Where the data are sharp, a slope that is too small to show may still rule over the priors.
+    if np.linalg.norm(error * spreads[hidden]) > seen / 2:
+        return None
+    return float(answer.std() / seen)
 
 
 def _beside_the_priors(inputs: Inputs, x: Array) -> tuple[Array, Array]:

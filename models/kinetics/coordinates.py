@@ -24,6 +24,7 @@ from .schemes import ENERGY, FACTOR, ORDER, POWER, SHARE, USUAL, letters, parame
 # Real materials span at least 30 to 400 kJ/mol, and orders from 0 to 8.
 ENERGY_PRIOR = stats.loguniform(2e4, 6e5)
 ORDER_PRIOR = stats.loguniform(1, 11, loc=-1)  # Flat in the logarithm of 1 + n.
+STEEPEST = 150.0  # Of E / RT. No material comes near, and powers of a larger A would overflow.
 # Each reaction model's exponents (see `laws`): a number, or a prior.
 MODELS: dict[str, dict[str, Any]] = {
     "order": {"n": ORDER_PRIOR},
@@ -58,7 +59,7 @@ class Coordinates:
             raise InputError(f"A {scheme} scheme takes reactions of some order only, not {models}.")
         for name in stated:
             check_choice("kinetic parameter", name, self.names)
-        stated = {name: _as_prior(prior) for name, prior in stated.items()}
+        stated = {name: as_prior(prior) for name, prior in stated.items()}
         self._measure(curves)
         # A stated A places its own reaction, and a stated share sets its own size.
         self.ordered = scheme != "competitive" and not any(name[0] == "A" for name in stated)
@@ -148,7 +149,7 @@ class Coordinates:
             mean = (table[..., SHARE] * place).sum(axis=1) / table[..., SHARE].sum(axis=1)
             place = np.maximum(place + place[:, :1] - mean[:, None], 1)
             constant = self._when_half_done(place, table)
-        table[..., FACTOR] = constant * np.exp(np.minimum(energy / (R * place), 600))
+        table[..., FACTOR] = constant * np.exp(np.minimum(energy / (R * place), STEEPEST))
         table[:, self.factors, FACTOR] = stated_factors
         return table
 
@@ -169,7 +170,7 @@ def _divide(share: Array) -> None:
     share[:, -1] = left
 
 
-def _as_prior(prior: Any) -> Any:
+def as_prior(prior: Any) -> Any:
     """A study file states a distribution as a table."""
     if not isinstance(prior, Mapping):
         return prior

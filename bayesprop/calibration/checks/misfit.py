@@ -93,6 +93,9 @@ def _about_smooth_misfit(target: Target, mean: Array) -> list[Finding]:
         runs = [(mean - experiments.observed)[series.span] for series in group]
         shape = _smooth_part([run - run.mean() for run in runs], tempered) / (spread or np.inf)
         level = _smooth_part(runs, tempered) / (spread or np.inf)
+        stated = [series.sigma for series in group if series.sigma is not None]
+        if stated and tempered and level * spread < TOO_LARGE * rms(np.concatenate(stated)):
+            continue  # The user has allowed for so much.
         if level > WRONG_LEVEL or shape > (WRONG_SHAPE if tempered else BEYOND_NOISE):
             cause = (
                 f"The model misses the observed {name!r} by {max(shape, level):.0%} of their own "

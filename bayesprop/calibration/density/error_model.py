@@ -24,7 +24,7 @@ class ErrorModel:
         then holds their values for a new experiment.
     tempered : bool
         For a model that is not exact. The centre is the best fit, with equal weight for each output
-        of each experiment. The parameters spread about it until they explain how the experiments
+        of each group. The parameters spread about it until they explain how the experiments
         differ from the model and from each other. It is the default for experiments in groups.
     spread : float
         With `tempered`, a prior on that error: the root mean square by which you expect a new

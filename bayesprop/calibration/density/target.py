@@ -58,7 +58,13 @@ class Target:
         columns = Columns(experiments, parameters, errors, noisy=custom is None)
         weights = np.ones(len(experiments.observed))
         if errors.tempered:
-            weights = balanced_weights(experiments.series)
+            # Repeats share the model's error, so together they weigh as one experiment.
+            repeats = [
+                experiments.groups.count(experiments.groups[s.experiment])
+                for s in experiments.series
+            ]
+            sizes = [len(series.seen) for series in experiments.series]
+            weights = balanced_weights(experiments.series) / np.repeat(repeats, sizes)
         steps = np.full(columns.moving, SMALLEST_STEP)
         return cls(experiments, parameters, errors, custom, columns, weights, steps)
 

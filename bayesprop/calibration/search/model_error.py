@@ -9,7 +9,7 @@ where s0 is the stated prior on it, which counts as one group. The second term o
 is the error of the centre itself. b² is the part of m² that lies between the groups. Few groups
 understate it, so c = G / (G - 1) (t / 1.96)² - 1 makes up for that, with Student's t for the
 degrees of freedom between them and two more. The data then weigh as much as gives the model's
-values that spread, on average. With p informed parameters, they are worth p (sigma / s)² points.
+values that spread. An output that informs p parameters is worth p (sigma / s)² points.
 """
 
 from collections.abc import Sequence
@@ -63,18 +63,20 @@ def weights_for(target: Target, fit: Linear, present: Sequence[Series]) -> Array
         misfit = smooth_misfit(target, fit, own) + _understated(target, fit, own)
         spreads.append((1 + 1 / groups) * (misfit + prior / groups))
 
-    whole = target.weights[rows_of(present)].sum()
+    places = [rows_of(own) for own in outputs]
+    shares = np.array([target.weights[rows].sum() for rows in places])
+    shares /= shares.sum()
     weights = np.zeros(len(target.weights))
-    informed = float(target.columns.count)
+    informed = np.minimum(target.columns.count, list(map(len, places))).astype(float)
     for _ in range(ROUNDS):
-        for own, spread in zip(outputs, spreads):
-            rows = rows_of(own)
+        for rows, spread, count in zip(places, spreads, informed):
             balanced = target.weights[rows]
-            worth = 1 / (1 / len(rows) + spread * whole / balanced.sum() / informed)
+            worth = 1 / (1 / len(rows) + spread / count)
             weights[rows] = worth * balanced / balanced.sum() if spread else 1.0
-        prior_share = np.trace(np.linalg.inv(fit.precision(weights)))
-        # With less, the weights would run away wherever no parameter can explain the misfit.
-        informed = max(target.columns.count - prior_share, 1.0)
+        leverages = weights * fit.variance(weights) / fit.sigma**2
+        # With less than its share, an output that the others explain would lose all its weight.
+        least = shares * max(leverages.sum(), 1.0)
+        informed = np.maximum([leverages[rows].sum() for rows in places], least)
     return weights
 
 
