@@ -85,7 +85,7 @@ def _estimate(surrogate: Surrogate, name: str, quantity: Quantity) -> Estimate:
     runs = quantity.cut(response.outputs[output].layout, response.outputs[output].values)
     time = time_of(runs)
     rising = False
-    if quantity.take == "peak" and time:
+    if quantity.take == "peak" and time and quantity.between is None:
         peaks = runs.max([dim for dim in runs.dims if dim not in ("sample", time)])
         earlier = peaks.isel({time: slice(-1)}).max(time)
         rising = float((peaks.isel({time: -1}) > earlier).mean()) > FEW_RUNS

@@ -1,6 +1,5 @@
 """The chance that a quantity keeps to its limits."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from ..core.arrays import Array
 from ..core.digits import exact
 from ..results.chances import Chances, sampling_error
 from ..results.misses import farthest
-from ..results.response import Response
+from ..results.response import Reduce, Response
 
 NEAR = 200  # Draws. Those nearest to a limit set the size of the surrogate's miss.
 
@@ -27,7 +26,7 @@ class Limits(NamedTuple):
         below = np.inf if self.upper is None else self.upper - values
         return np.minimum(above, below)
 
-    def chances(self, response: Response, name: str, reduce: Callable[[Array], Array]) -> Chances:
+    def chances(self, response: Response, name: str, reduce: Reduce) -> Chances:
         """Of one event, for the quantity that `reduce` takes from the output."""
         values = response.reduced(name, reduce)
         margins = self.margins(values)
@@ -43,7 +42,7 @@ class Limits(NamedTuple):
         )
         independent = response.draws_behind(name, margins >= 0)
         draws = np.full((1, 1), independent * len(existing) / len(values))
-        runs = self.margins(reduce(response.outputs[name].values))
+        runs = self.margins(response.reduced_runs(reduce))
         if probability < 0.5:
             beyond = np.mean(existing > np.fmax.reduce(runs))
         else:

@@ -1,6 +1,6 @@
 """The numbers that a report is asked for: each is one value for each draw of the inputs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import Any
@@ -12,13 +12,14 @@ from ..core.arrays import Array
 from ..core.errors import InputError, check_between, check_choice
 from ..core.findings import warn
 from ..core.layouts import Layout, is_time
+from ..results.response import Reduce
 from ..results.surrogate import Surrogate
 from ..running.outputs import label
 from ..sensitivity.shares import check_surrogate
 from .limits import Limits
 
 READINGS = 2000  # Draws of a new measurement.
-TAKES = ("peak", "minimum", "final")
+TAKES = ("peak", "minimum", "final", "mean")
 ROUNDING = 1e-9  # Of a step of the grid. A place this near to a node is that node.
 
 
@@ -32,8 +33,13 @@ class Quantity:
         Its name, if the model has several.
     at : mapping, optional
         A place or a time, such as `{"time": 60}`. Values between the grid's are interpolated.
-    take : {"peak", "minimum", "final"}, optional
-        The highest or the lowest value of what `at` leaves, or that at the last time.
+    take : {"peak", "minimum", "final", "mean"}, optional
+        The highest or the lowest value of what `at` leaves, that at the last time, or its mean
+        over time.
+    between : (start, end), optional
+        The window of time that `take` looks at.
+    after : str, optional
+        Another output, such as "ignition_time", from which that window counts in each draw.
     reaches : float, optional
         In place of `take`: the quantity is the first time at which the output reaches this value.
         It is reached from the side on which the runs start, or if they start on both, in the
@@ -64,6 +70,8 @@ class Quantity:
     _: KW_ONLY
     at: Mapping[str, Any] = field(default_factory=dict)
     take: str | None = None
+    between: Sequence[float] | None = None
+    after: str | None = None
     reaches: float | None = None
     limit: float | None = None
     lower_limit: float | None = None
@@ -75,6 +83,12 @@ class Quantity:
             check_choice("take", self.take, TAKES)
         if self.take is not None and self.reaches is not None:
             raise InputError("A quantity has take or reaches, but not both. Make two quantities.")
+        if self.between is not None:
+            if np.shape(self.between) != (2,) or self.take is None:
+                raise InputError("between is a start and an end, and goes with take.")
+            check_between("The window's end", self.between[1], self.between[0], np.inf)
+        elif self.after is not None:
+            raise InputError("after says where a window counts from. Add between=(0, ...).")
         for name in ("reaches", "limit", "lower_limit"):
             if getattr(self, name) is not None:
                 check_between(name, getattr(self, name), -np.inf, np.inf)
@@ -93,7 +107,7 @@ class Quantity:
         source = left if self.reaches is None else left[left.dims[1]]
         response = surrogate.response
         values = (
-            reduce(response.measured(name, READINGS, 0))
+            reduce(lambda own: response.measured(own, READINGS, 0))
             if measured
             else response.reduced(name, reduce)
         )
@@ -117,15 +131,22 @@ class Quantity:
             {"probability": chances.probability.item(), "error": chances.error.item()}
         )
 
-    def _reducer(self, surrogate: Surrogate) -> tuple[str, Callable[[Array], Array]]:
-        """The output's name, and the function from its flat rows to this quantity."""
+    def _reducer(self, surrogate: Surrogate) -> tuple[str, Reduce]:
+        """The output's name, and the function that takes this quantity from it."""
         check_surrogate(surrogate)
         name = surrogate.response.name_of(self.output)
         values, layout = surrogate.response.outputs[name]
         runs = self.cut(layout, values)
         self._check_leaves_one_number(name, runs)
+        if self.after is not None:
+            check_choice("output in after", self.after, surrogate.response.outputs)
+            if surrogate.response.outputs[self.after].values.shape[1] != 1:
+                raise InputError(f"{self.after!r} is not one time, so no window can count from it.")
+        if self.between is not None and self.after is None:
+            for end in self.between:
+                _at(runs, str(runs.dims[1]), end)  # This refuses a window beyond the output.
         way = 0 if self.reaches is None else _way_to(self.reaches, runs.values)
-        return name, partial(self._reduce, layout, way)
+        return name, partial(self._reduce, name, layout, way)
 
     def cut(self, layout: Layout, values: Array) -> xr.DataArray:
         """Flat rows of the output, labelled and taken `at` the place."""
@@ -138,7 +159,7 @@ class Quantity:
     def _check_leaves_one_number(self, name: str, rows: xr.DataArray) -> None:
         dims = [str(dim) for dim in rows.dims[1:]]
         varies = f"{name!r} still varies along {' and '.join(dims) or 'nothing'}."
-        if self.reaches is not None or self.take == "final":
+        if self.reaches is not None or self.take in ("final", "mean") or self.between is not None:
             if len(dims) != 1:
                 raise InputError(f"{varies} With at, leave just the time.")
             if rows[dims[0]].dtype.kind not in "fiu":
@@ -146,9 +167,18 @@ class Quantity:
         elif dims and self.take is None:
             raise InputError(f"{varies} Say where with at, or add take or reaches.")
 
-    def _reduce(self, layout: Layout, way: int, values: Array) -> Array:
-        rows = self.cut(layout, values)
+    def _reduce(
+        self, name: str, layout: Layout, way: int, values_of: Callable[[str], Array]
+    ) -> Array:
+        rows = self.cut(layout, values_of(name))
         table = rows.values.reshape(len(rows), -1)
+        if self.between is not None or self.take == "mean":
+            time = rows[rows.dims[1]].values.astype(float)
+            origins = values_of(self.after) if self.after else np.zeros((len(table), 1))
+            ends = origins + (time[[0, -1]] if self.between is None else np.array(self.between))
+            time, table = _within(time, table, ends)
+            if self.take == "mean":
+                return np.trapezoid(table, time, axis=1) / np.ptp(time, axis=1)
         if self.reaches is not None:
             return _first_crossing(table, rows[rows.dims[1]].values, self.reaches, way)
         if self.take == "peak":
@@ -179,6 +209,17 @@ def _at(rows: xr.DataArray, dim: str, place: Any) -> xr.DataArray:
         return first
     second = rows.isel({dim: order[below + 1]}, drop=True)
     return first.copy(data=(1 - share) * first.values + share * second.values)
+
+
+def _within(time: Array, table: Array, ends: Array) -> tuple[Array, Array]:
+    """Each row with its points moved into its own window. One that it does not cover is NaN."""
+    slack = ROUNDING * np.ptp(time)
+    covered = (time[0] - slack <= ends[:, 0]) & (ends[:, 1] <= time[-1] + slack)
+    ends = np.where(covered[:, None], ends, np.nan)
+    edges = np.array([np.interp(own, time, row) for own, row in zip(ends, table)])
+    first, last = ends[:, :1], ends[:, 1:]
+    moved = np.where(time > first, np.where(time < last, table, edges[:, 1:]), edges[:, :1])
+    return np.clip(time, first, last), moved
 
 
 def _way_to(level: float, runs: Array) -> int:

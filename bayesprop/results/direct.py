@@ -1,6 +1,5 @@
 """A cheap model's statistics, taken from its own runs at random draws."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -12,7 +11,7 @@ from ..inputs.samples import Samples
 from . import sampling
 from .chances import Chances, sampling_error
 from .lengths import independent_draws
-from .response import Response, Statistic
+from .response import Reduce, Response, Statistic
 from .surrogate import Surrogate
 
 
@@ -61,8 +60,8 @@ class DirectResponse(Response):
     def common_draws(self) -> Array:
         return self.points
 
-    def reduced(self, name: str, reduce: Callable[[Array], Array]) -> Array:
-        return reduce(self.outputs[name].values)
+    def reduced(self, name: str, reduce: Reduce) -> Array:
+        return self.reduced_runs(reduce)
 
     def _moments_of(self, name: str) -> Array:
         return self.sampled(name, sampling.mean_and_std)
@@ -70,9 +69,7 @@ class DirectResponse(Response):
     def presence(self, name: str) -> Array:
         return np.isfinite(self.outputs[name].values).mean(axis=0)
 
-    def reduced_otherwise(
-        self, name: str, reduce: Callable[[Array], Array], near: Array
-    ) -> list[Array]:
+    def reduced_otherwise(self, name: str, reduce: Reduce, near: Array) -> list[Array]:
         return []
 
     def _moments_missed(self, name: str) -> Array:

@@ -38,6 +38,8 @@ FEWEST_REDUCED = 4096
 OFF_LATTICE = (
     1e-3  # Of what rounding adds. A fit with less error needs no rounding for its moments.
 )
+# It gives a number for each of some draws, from a function that gives any output there by name.
+Reduce = Callable[[Callable[[str], Array]], Array]
 
 
 @dataclass(eq=False)
@@ -138,25 +140,28 @@ class Response:
         largest = max(len(fitted.variance) for fitted in self.fits.values())
         return even_draws(self.known_inputs, max(REDUCED_CELLS // largest, FEWEST_REDUCED))
 
-    def reduced(self, name: str, reduce: Callable[[Array], Array]) -> Array:
+    def reduced(self, name: str, reduce: Reduce) -> Array:
         """What `reduce` makes of the output at the `common_draws`. It gets a block at a time."""
-        return self._reduced(self.fits[name], reduce)
+        return self._reduced(name, self.fits[name], reduce)
 
-    def reduced_otherwise(
-        self, name: str, reduce: Callable[[Array], Array], near: Array
-    ) -> list[Array]:
+    def reduced_otherwise(self, name: str, reduce: Reduce, near: Array) -> list[Array]:
         """As `reduced`, with the surrogate off by its error at the common draws that are `near`."""
         misses = self.misses[name]
         size = misses.size_among(self.common_draws[near])
-        moved = [self._reduced(misses.fitted, reduce, side * size) for side in (-1, 1)]
-        return moved + [self._reduced(fitted, reduce) for fitted in misses.other_gaps]
+        moved = [self._reduced(name, misses.fitted, reduce, side * size) for side in (-1, 1)]
+        return moved + [self._reduced(name, fitted, reduce) for fitted in misses.other_gaps]
 
-    def _reduced(self, fitted: Fitted, reduce: Callable[[Array], Array], shift: float = 0) -> Array:
+    def reduced_runs(self, reduce: Reduce) -> Array:
+        return reduce(lambda name: self.outputs[name].values)
+
+    def _reduced(self, name: str, fitted: Fitted, reduce: Reduce, shift: float = 0) -> Array:
+        def values_at(x: Array, asked: str) -> Array:
+            own = (fitted, x, shift) if asked == name else (self.fits[asked], x, 0)
+            return sampling.values_at(*own)
+
         x = self.common_draws
         parts = blocks(len(x), len(fitted.variance), 8_000_000)
-        return np.concatenate(
-            [reduce(sampling.values_at(fitted, x[rows], shift)) for rows in parts]
-        )
+        return np.concatenate([reduce(partial(values_at, x[rows])) for rows in parts])
 
     @cached_property
     def moments(self) -> dict[str, Array]:
