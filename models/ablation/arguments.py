@@ -6,6 +6,7 @@ from typing import Any
 
 from bayesprop.core.errors import InputError, check_choice
 
+from .flame import Flame
 from .heating import Convection, Exposed, HeatFlux, Heating, SurfaceTemperature
 from .material import Backing, Material, Solid
 
@@ -29,6 +30,10 @@ def as_layers(given: Any) -> list[Backing]:
 
 def as_back(given: Any) -> Exposed:
     return given if isinstance(given, Exposed) else _built("back", given or {}, Exposed)
+
+
+def as_flame(given: Any) -> Flame | None:
+    return given if isinstance(given, Flame | None) else _built("flame", given, Flame)
 
 
 def _built(what: str, given: Any, usual: type, **by_key: type) -> Any:

@@ -25,7 +25,7 @@ def decompose(
         for s in range(amounts.shape[1]):
             amounts[i, s] = old.amounts[i, s]
         coldness = 1 / new.temperature[i]
-        gas = gas_slope = heat = heat_slope = 0.0
+        gas = gas_slope = combustible = heat = heat_slope = 0.0
         for r in range(reactions):
             source = chemistry.source[r]
             before = amounts[i, source]
@@ -51,10 +51,12 @@ def decompose(
             # Exact for small steps, and zero once the reactant is used up. It only steers Newton.
             slope = used * 2 * after / (before + after) * chemistry.energy[r] * coldness**2
             gas += chemistry.gas[r] * used
+            combustible += chemistry.gas[r] * chemistry.fuel[r] * used
             gas_slope += chemistry.gas[r] * slope
             heat += chemistry.gas[r] * chemistry.heat[r] * used
             heat_slope += chemistry.gas[r] * chemistry.heat[r] * slope
         work.released[i] = gas * mesh.volume[i]
+        work.combustible[i] = combustible * mesh.volume[i]
         work.released_slope[i] = gas_slope * mesh.volume[i]
         work.absorbed[i] = heat * mesh.volume[i]
         work.absorbed_slope[i] = heat_slope * mesh.volume[i]

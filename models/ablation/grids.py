@@ -11,19 +11,27 @@ FIRST_STEP = 0.003  # s, after the heating changes abruptly. Each is then longer
 GROWTH = 0.015
 ABRUPT = 0.2  # A change of this share of the peak, within QUICK of the run.
 QUICK = 0.02
+NEVER = 1e12  # s
 LAYER_LINKS = 16
 LAYER_GRADING = 1.5  # The logarithm of the widest link over the narrowest.
 
 
-def time_steps(end: float, knots: Array, loads: Array, first: float, refine: float) -> Array:
-    """Steps grow with the time since the heating last changed abruptly, and land on every knot."""
+def time_steps(
+    end: float, knots: Array, loads: Array, first: float, refine: float, longest: float | None
+) -> Array:
+    """Steps grow with the time since the heating last changed abruptly, and land on every knot.
+
+    If the `longest` is stated, the `end` has no say in them, and the last one passes it.
+    """
+    span, last = (end, end) if longest is None else (max(knots[-1], first), NEVER)
+    longest = longest or end / FEWEST_STEPS
     jumps = (np.abs(np.diff(loads)) > ABRUPT * loads.max(axis=1, keepdims=True)).any(axis=0)
-    events = np.r_[0, knots[:-1][jumps & (np.diff(knots) < QUICK * end)].clip(0)]
+    events = np.r_[0, knots[:-1][jumps & (np.diff(knots) < QUICK * span)].clip(0)]
     steps = [0.0]
-    for mark in np.unique(np.r_[knots[(knots > 0) & (knots < end)], end]):
-        while (room := mark - steps[-1]) > 0:
+    for mark in np.unique(np.r_[knots[(knots > 0) & (knots < last)], last]):
+        while (room := mark - steps[-1]) > 0 and steps[-1] < end:
             age = steps[-1] - events[np.searchsorted(events, steps[-1], "right") - 1]
-            pieces = np.ceil(room * refine / min(first + GROWTH * age, end / FEWEST_STEPS) - 1e-9)
+            pieces = np.ceil(room * refine / min(first + GROWTH * age, longest) - 1e-9)
             steps.append(steps[-1] + room / pieces if pieces > 1 else mark)
     return np.array(steps)
 

@@ -13,8 +13,9 @@ from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError, check_between
 from bayesprop.core.findings import Finding, warn
 
-from .properties import REFERENCE, Property, as_property, read_columns
-from .reactions import Reaction, chemistry, read_reactions, residue
+from .formulas import REFERENCE, Formula
+from .properties import Property, as_property, read_columns
+from .reactions import Reaction, chemistry, read_reactions, residue, with_yields
 from .state import TEMPERATURES, Chemistry
 
 THERMAL = ("heat_capacity", "conductivity", "emissivity")
@@ -31,6 +32,7 @@ class Decomposing:
     scheme: str
     kinetics: list[Reaction]
     properties: dict[str, Property]  # By their names as parameters.
+    formulas: dict[str, Formula]  # Functions that are no property, such as "heat1".
     findings: list[Finding]
 
 
@@ -44,15 +46,18 @@ class Solid(Decomposing):
         [A, E, n, F] for each, where F is the share of the whole solid that turns into gas. A
         mapping with those keys can also hold the exponents "m" and "N" of other reaction models.
         Leave them out for an inert solid, or if they will all be parameters.
-    heats : sequence of float
+    heats : sequence
         For each reaction, in J per kg of gas. A positive one absorbs heat.
     virgin, char : mapping or path
         "heat_capacity", "conductivity" and "emissivity", as numbers or as lists that go with
         "temperature". With an "absorption" in 1/m, radiation enters in depth. The char is needed
         if any is left. Without a "density" of its own it has the solid's, so the slab shrinks as
-        it loses mass.
+        it loses mass. Any property or heat can be a function `f(T, p)` of the temperature and of
+        a run's parameters.
     scheme : {"parallel", "consecutive", "competitive"}
         As for `Pyrolysis`. In the last two, G takes the place of F.
+    moisture : float
+        The share of the solid that is water. The shares F are those of the dry solid.
 
     Returns
     -------
@@ -78,11 +83,14 @@ class Solid(Decomposing):
         *,
         density: float | None = None,
         reactions: Sequence[Any] = (),
-        heats: Sequence[float] = (),
+        heats: Sequence[Any] = (),
         virgin: Any = None,
         char: Any = None,
         scheme: str = "parallel",
+        moisture: float = 0.0,
     ) -> None:
+        check_between("moisture", moisture, -1e-300, 1)
+        self.moisture = float(moisture)
         check_between("The solid's density", density, 0, np.inf)
         assert density is not None
         self.density = float(density)
@@ -93,6 +101,8 @@ class Solid(Decomposing):
                 f"heats must list one heat for each of the {len(reactions)} reactions, in J/kg of "
                 "gas. Write 0 for a reaction that has none."
             )
+        self.formulas = {f"heat{k}": own for k, own in enumerate(heats, 1) if callable(own)}
+        heats = [0.0 if callable(heat) else heat for heat in heats]
         for heat in heats:
             check_between("Each of the heats", heat, -np.inf, np.inf)
         self.heats = list(map(float, heats))
@@ -101,9 +111,15 @@ class Solid(Decomposing):
         self.has_char = char is not None
         if self.has_char:
             self.properties |= _stated("char", char)
-        self.chemistry(self.kinetics, self.density)
+        self.chemistry(self.kinetics, self.density, None, self.moisture)
 
-    def chemistry(self, reactions: list[Reaction], density: float) -> Chemistry:
+    def chemistry(
+        self,
+        reactions: list[Reaction],
+        density: float,
+        char_yield: float | None = None,
+        moisture: float = 0.0,
+    ) -> Chemistry:
         """Its own reactions must add up exactly. Those with a run's parameters have some slack."""
         stated = reactions is self.kinetics
         if len(reactions) < len(self.heats) and not stated:
@@ -119,13 +135,17 @@ class Solid(Decomposing):
                 f"Reaction {lacking[0]} has no heat. Add it to heats, or give heat{lacking[0]}."
             )
         total = sum(reaction["F"] for reaction in reactions) if self.scheme == "parallel" else 1.0
-        if total > 1 + (1e-9 if stated else OVERSHOOT):
+        if char_yield is None and total > 1 + (1e-9 if stated else OVERSHOOT):
             raise InputError(
                 f"The shares F add up to {total:.4g}. Each is a share of the whole solid, so "
                 "together they cannot exceed 1."
             )
-        found = chemistry(reactions, self.scheme, density, density / max(total, 1))
-        if self.has_char or not found.gas.any():
+        if self.scheme == "parallel":
+            reactions = with_yields(reactions, char_yield, moisture)
+        elif moisture or char_yield is not None:
+            raise InputError("moisture and char_yield go with parallel reactions only.")
+        found = chemistry(reactions, self.scheme, density, density)
+        if self.has_char or not (found.gas * found.fuel).any():
             return found
         if (left := residue(found) / density) > (1e-9 if stated else TRACE_OF_CHAR):
             raise InputError(
@@ -142,7 +162,7 @@ def _stated(phase: str, given: Any) -> dict[str, Property]:
         raise InputError(
             f"The {phase} solid lacks its {' and '.join(missing)}. Add that to {phase}=."
         )
-    for key in (key for key in constants if key in columns):
+    for key in (key for key in constants if key in columns and not callable(columns[key])):
         if np.ptp(columns[key]):
             raise InputError(f"The {phase} {key} must be one number.")
         columns[key] = np.mean(columns[key])
@@ -199,6 +219,7 @@ class Material(Decomposing):
         check_between("density", self.density, 0, np.inf)
         check_between("resin_density", self.resin_density, 0, self.density * (1 + 1e-12))
         self.scheme = scheme
+        self.formulas = {}
         usual = tacot["reactions"] if scheme == "parallel" else []
         self.kinetics = read_reactions(usual if reactions is None else reactions, scheme)
         self.properties = {
@@ -277,7 +298,7 @@ class Backing:
     Parameters
     ----------
     thickness, density : float
-    heat_capacity, conductivity : float, or a list that goes with `temperature`
+    heat_capacity, conductivity : float, a list that goes with `temperature`, or a function
     temperature : sequence of float, optional
 
     Returns

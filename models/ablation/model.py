@@ -1,31 +1,27 @@
 """The slab as a model: from its set-up and a run's parameters to labelled outputs."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayesprop.core.arrays import Array
 from bayesprop.core.conditions import calibrated_under
 from bayesprop.core.errors import InputError, check_between, check_choice
 from bayesprop.core.findings import Finding, warn
 
 from ..kinetics.reach import check_reach
-from . import grids, reactions
-from .arguments import as_back, as_heating, as_layers, as_material
+from . import grids
+from .arguments import as_flame
+from .flame import Flame
 from .heating import LOADS, Exposed, HeatFlux, Heating, SurfaceTemperature
-from .material import PREFIXES, THERMAL, Backing, Material, Solid
-from .outputs import UNITS, Readings, blank_outputs
-from .parameters import FACTORS, replaced, untouched
-from .plausible import about_units
-from .properties import Property, enthalpy
+from .material import Backing, Material, Solid
+from .outputs import OF_A_FLAME, UNITS, Readings, blank_outputs
 from .solver import solve
-from .state import TEMPERATURES, Chemistry, Face, Loads, Properties, Slab
+from .specimen import Specimen, face, rising
+from .state import Fire, Slab
 
 DEPTHS = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 20, 24, 30, 40, 50]) / 1000
-OPAQUE = 1e5  # 1/m: the absorption of a char that states none, on a solid that does.
 # A heat shield's fronts stay near its surface. A specimen may burn through, so it needs even links.
 SHIELD_LINKS = 120
 SHIELD_GRADING = 3.0
@@ -34,7 +30,7 @@ SPECIMEN_THICKNESS = 0.008
 SPECIMEN_FIRST_STEP = 0.1  # s. A radiant heater warms a surface over many seconds.
 
 
-class Ablation1D:
+class Ablation1D(Specimen):
     """A slab that decomposes under heating from one side. SI units throughout.
 
     By default it is the Ablation Workshop's case 1: 50 mm of TACOT with its wall at 1644 K.
@@ -53,6 +49,8 @@ class Ablation1D:
         Or their arguments as mappings.
     back : Exposed, or its arguments as a mapping, optional
         By default the back is adiabatic.
+    flame : Flame, or its arguments as a mapping, optional
+        With one, a `Solid` under a `HeatFlux` ignites and burns.
     thickness, duration, initial_temperature : float
         Of the solid in m, of the run in s, and in K.
     times, depths : sequences, optional
@@ -63,9 +61,13 @@ class Ablation1D:
     outputs : sequence of str, optional
         From temperature, surface_temperature, bondline_temperature, back_temperature,
         peak_bondline_temperature, mass, mass_fraction, mass_loss_rate, blowing_rate, thickness,
-        recession, char_depth, virgin_depth, mass_imbalance and energy_imbalance.
+        recession, char_depth, virgin_depth, mass_imbalance and energy_imbalance. With a flame,
+        also heat_release_rate, and ignition_time, which is infinite if there is no ignition.
     refine : float
         Multiplies the numbers of nodes and steps, to check convergence.
+    max_step : float, optional
+        The longest step in s, before `refine`. By default it is a 600th of the run. If it is
+        stated, as infinity too, the results at a time do not depend on how long the run lasts.
 
     Returns
     -------
@@ -94,24 +96,24 @@ class Ablation1D:
         sample: str = "resin",
         outputs: Sequence[str] | None = None,
         refine: float = 1.0,
+        flame: Flame | Mapping[str, float] | None = None,
+        max_step: float | None = None,
     ) -> None:
         check_between("thickness", thickness, 0, np.inf)
         check_between("duration", duration, 0, np.inf)
-        check_between("initial_temperature", initial_temperature, 0, np.inf)
         check_between("refine", refine, 0.05, 100)
-        check_choice("sample", sample, ("resin", "composite"))
-        self.material = as_material(material)
-        self.heating = as_heating(heating)
-        self.layers = as_layers(backing)
-        self.back = as_back(back)
+        if max_step not in (None, np.inf):
+            check_between("max_step", max_step, 0, np.inf)
+        self.flame = as_flame(flame)
+        more = {"thickness": thickness} | (self.flame.numbers if self.flame else {})
+        super().__init__(material, heating, backing, back, initial_temperature, sample, more)
         self.thickness = thickness
-        self.sample = sample
-        if isinstance(self.material, Solid) and len(self.heating.wall.levels) > 1:
-            raise InputError("A B' table needs the enthalpy of the gas, so use it with a Material.")
-        self.times = _rising(
+        if self.flame and not isinstance(self.heating, HeatFlux):
+            raise InputError("A flame adds to a radiant flux, so give the slab a HeatFlux.")
+        self.times = rising(
             "times", np.r_[np.arange(duration), duration] if times is None else times
         )
-        self.depths = _rising("depths", DEPTHS[thickness >= DEPTHS] if depths is None else depths)
+        self.depths = rising("depths", DEPTHS[thickness >= DEPTHS] if depths is None else depths)
         if self.depths[-1] > (thickness + sum(x.thickness for x in self.layers)) * (1 + 1e-12):
             raise InputError(
                 f"The depth {self.depths[-1]:g} m lies beyond the slab. Give depths in metres."
@@ -119,12 +121,9 @@ class Ablation1D:
         self.outputs = list(self._usual_outputs() if outputs is None else outputs)
         for name in self.outputs:
             check_choice("output", name, UNITS)
-        self._properties = dict(self.material.properties)
-        for k, layer in enumerate(self.layers, 1):
-            self._properties |= {f"layer{k}_{key}": own for key, own in layer.properties().items()}
-        self._numbers = self._all_numbers(initial_temperature)
-        self._slips = about_units(self._stated_apart())
-        self._make_grids(refine)
+            if name in OF_A_FLAME and not self.flame:
+                raise InputError(f"{name} needs a flame. Give the slab flame=.")
+        self._make_grids(refine, max_step)
 
     @property
     def backing(self) -> Backing | None:
@@ -133,7 +132,8 @@ class Ablation1D:
 
     def _usual_outputs(self) -> list[str]:
         if isinstance(self.material, Solid):
-            return ["mass", "mass_loss_rate", "surface_temperature", "bondline_temperature"]
+            usual = ["mass", "mass_loss_rate", "surface_temperature", "bondline_temperature"]
+            return [*usual, *OF_A_FLAME] if self.flame else usual
         usual = ["temperature", "blowing_rate", "char_depth", "virgin_depth"]
         if not isinstance(self.heating, SurfaceTemperature):
             usual.append("surface_temperature")
@@ -141,28 +141,7 @@ class Ablation1D:
             usual.append("recession")
         return usual
 
-    def _all_numbers(self, initial_temperature: float) -> dict[str, Any]:
-        """By their names as parameters. None stands for a default that follows another number."""
-        numbers: dict[str, Any] = {"thickness": self.thickness, **dict.fromkeys(FACTORS, 1.0)}
-        if isinstance(self.material, Solid):
-            numbers |= {"absorption": None, "initial_mass": None}
-            if self.material.has_char:
-                numbers |= {"char_absorption": None, "char_density": None}
-        numbers |= {name: own.values for name, own in self._properties.items()}
-        numbers |= self.heating.numbers
-        numbers |= {f"back_{name}": value for name, value in vars(self.back).items()}
-        return numbers | {"initial_temperature": initial_temperature}
-
-    def _stated_apart(self) -> dict[str, Any]:
-        """Numbers whose units can be judged, and that a run's own values do not include."""
-        tables = {name: own.temperatures for name, own in self._properties.items()}
-        numbers = {
-            f"{n} table's first temperature": t[0] for n, t in tables.items() if t is not None
-        }
-        numbers["largest heat of reaction"] = getattr(self.material, "heats", None) or None
-        return numbers | {f"E{k}": one["E"] for k, one in enumerate(self.material.kinetics, 1)}
-
-    def _make_grids(self, refine: float) -> None:
+    def _make_grids(self, refine: float, max_step: float | None) -> None:
         first_step = grids.FIRST_STEP
         links = SHIELD_LINKS
         grading = SHIELD_GRADING
@@ -177,29 +156,11 @@ class Ablation1D:
         knots = self.heating.time
         loads = np.array([self._numbers.get(name, 0.0) + 0 * knots for name in LOADS])
         end = max(self.times[-1], grids.FIRST_STEP)
-        self.steps = grids.time_steps(end, knots, loads, first_step, refine)
-
-    def takes(self, name: str) -> bool:
-        """Whether this is one of its parameters. As a guide, it is given no others."""
-        table, _, entry = name.rpartition("_")
-        in_table = entry.isdigit() and table in self._numbers
-        return bool(reactions.KINETIC.fullmatch(name)) or name in self._numbers or in_table
-
-    def fixed_numbers(self, names: Sequence[str]) -> list[str]:
-        """Those of its numbers that the parameters `names` leave as they are, for the report."""
-        numbers = dict(self._numbers)
-        if self.back == Exposed():  # An adiabatic back has none.
-            numbers = {name: own for name, own in numbers.items() if not name.startswith("back_")}
-        fixed = untouched(numbers, names)
-        if isinstance(self.material, Solid) and not any(re.fullmatch(r"heat\d+", n) for n in names):
-            fixed.insert(0, "the heats of reaction")
-        if not any(re.fullmatch(r"[AE]\d+", name) for name in names):
-            fixed.insert(0, "the kinetics")
-        return fixed
+        self.steps = grids.time_steps(end, knots, loads, first_step, refine, max_step)
 
     def __call__(self, parameters: Mapping[str, float] | None = None) -> xr.Dataset:
         parameters = parameters or {}
-        readings = self._run(parameters)
+        readings = self.readings(parameters)
         if "peak_bondline_temperature" in self.outputs:
             bondline = readings.bondline
             if bondline[-1] >= max(bondline.max(), bondline[0] + 1):
@@ -211,111 +172,24 @@ class Ablation1D:
         blank = blank_outputs(tuple(self.outputs), *grid, probes_may_vanish=moves)
         return blank.copy(data={name: readings[name] for name in self.outputs})
 
-    def _run(self, parameters: Mapping[str, float]) -> Readings:
-        warn(*self.material.findings)
-        values, kinetic = replaced(self._numbers, parameters)
-        if "initial_mass" in parameters:
-            if "density" in parameters:
-                raise InputError("initial_mass sets the density. Give only one of them.")
-            values["density"] = values["initial_mass"] / values["thickness"]
-        warn(*self._slips, *about_units(values | kinetic))
-        layers = [values[f"layer{k + 1}_thickness"] for k in range(len(self.layers))]
+    def readings(self, parameters: Mapping[str, float]) -> Readings:
+        """One run, whose outputs are plain arrays by name."""
+        values = self.values(parameters)
+        numbers = values.numbers
+        layers = [numbers[f"layer{k + 1}_thickness"] for k in range(len(self.layers))]
         slab = Slab(
-            mesh=grids.mesh(values["thickness"] * self._nodes, layers, self._layer_nodes),
-            properties=self._tables(values),
-            chemistry=self._chemistry(values, kinetic),
-            front=_face(values, ""),
-            back=_face(values, "back_"),
-            wall=self.heating.wall._replace(blowing=values.get("blowing", 0.0)),
+            mesh=grids.mesh(numbers["thickness"] * self._nodes, layers, self._layer_nodes),
+            properties=self.tables(values),
+            chemistry=self.chemistry(values),
+            front=face(numbers, ""),
+            back=face(numbers, "back_"),
+            wall=self.heating.wall._replace(blowing=numbers.get("blowing", 0.0)),
+            fire=Fire.of(numbers),
         )
-        record = solve(slab, self._loads(values), float(values["initial_temperature"]))
-        if "A1" in kinetic and calibrated_under():
+        record = solve(slab, self.loads(numbers, self.steps), float(numbers["initial_temperature"]))
+        values.check_range(record.temperature)
+        if "A1" in values.kinetic and calibrated_under():
             released = -np.diff(record.virgin, axis=0) * slab.mesh.volume
             solid = record.temperature[:, : len(slab.mesh.volume)]
             check_reach(self.material.scheme, self.steps, solid, released)
-        return Readings(record, slab.mesh, self.steps, self.times, self.depths)
-
-    def _chemistry(self, values: Mapping[str, Any], kinetic: dict[str, float]) -> Chemistry:
-        material = self.material
-        density = values["density"]
-        own = material.kinetics
-        scheme = material.scheme
-        if others := reactions.left_over(own, kinetic, scheme):
-            share = f"{reactions.share_letter(scheme)}{others[0]}"
-            cause = (
-                f"The parameters give whole reactions, but the material's own reaction "
-                f"{' and '.join(map(str, others))} still runs beside them."
-            )
-            remedy = (
-                f"To drop it, give the material fewer reactions=. To keep it, pass {share} too."
-            )
-            warn(Finding("model", cause, remedy))
-        if isinstance(material, Solid):
-            return material.chemistry(reactions.overridden(own, kinetic, scheme), density)
-        reactive = values["resin_density"]
-        if self.sample == "composite" and scheme == "parallel":
-            # The material's own shares are of the resin, and the parameters' of the whole.
-            kinetic = {n: v * density / reactive if n[0] == "F" else v for n, v in kinetic.items()}
-        elif self.sample == "composite":
-            reactive = density
-        return material.chemistry(reactions.overridden(own, kinetic, scheme), density, reactive)
-
-    def _tables(self, values: Mapping[str, Any]) -> Properties:
-        def sampled(name: str) -> Array:
-            return self._properties.get(name, Property(None)).sampled(values[name])
-
-        material = self.material
-        char = PREFIXES["char"] if isinstance(material, Material) or material.has_char else ""
-        capacities, conductivities, emissivities = (
-            [values[f"{key}_factor"] * sampled(phase + key) for phase in ("", char)]
-            for key in THERMAL
-        )
-        formation = [values.get(f"{phase}enthalpy", 0.0) for phase in ("", char)]
-        layers = [f"layer{k + 1}_" for k in range(len(self.layers))]
-        enthalpies = list(map(enthalpy, capacities, formation))
-        enthalpies += [enthalpy(sampled(f"{layer}heat_capacity")) for layer in layers]
-        conductivities += [sampled(f"{layer}conductivity") for layer in layers]
-        if isinstance(material, Solid):
-            char_density = values.get("char_density") or values["density"]
-            gas = 0 * TEMPERATURES
-        else:
-            char_density = 0.0
-            gas = material.gas_enthalpy
-        densities = [values["density"], char_density, *(values[f"{x}density"] for x in layers)]
-        absorption = values.get("absorption") or 0.0, values.get(f"{char}absorption") or OPAQUE
-        return Properties(
-            enthalpy=np.array(enthalpies),
-            conductivity=np.array(conductivities),
-            emissivity=np.minimum(emissivities, 1.0),
-            density=np.array(densities, dtype=float),
-            absorption=np.array(absorption),
-            gas_enthalpy=gas,
-            stated_heats=isinstance(material, Solid),
-        )
-
-    def _loads(self, values: Mapping[str, Any]) -> Loads:
-        knots = self.heating.time
-        factor = values["heating_factor"]
-        wall, flux, transfer, recovery = (
-            np.interp(self.steps, knots, values.get(name, 0.0) + 0 * knots) for name in LOADS
-        )
-        if "wall_temperature" in values:
-            wall += (factor - 1) * (wall - values["initial_temperature"])
-        return Loads(self.steps, wall, factor * flux, factor * transfer, recovery)
-
-
-def _face(values: Mapping[str, Any], prefix: str) -> Face:
-    background = values.get(f"{prefix}background", 0.0)
-    return Face(
-        convection=float(values.get(f"{prefix}convection", 0.0)),
-        gas_temperature=float(values.get(f"{prefix}gas_temperature") or background),
-        background=float(background),
-        emissivity=float(values["back_emissivity"]) if prefix else 0.0,
-    )
-
-
-def _rising(name: str, given: Any) -> Array:
-    values = np.array(given, dtype=float)
-    if values.ndim != 1 or not len(values) or not values[0] >= 0 or not (np.diff(values) > 0).all():
-        raise InputError(f"{name} must be a list that rises from zero or above.")
-    return values
+        return Readings(record, slab, self.steps, self.times, self.depths)

@@ -8,7 +8,8 @@ import xarray as xr
 from bayesprop.core.arrays import Array
 from bayesprop.core.threads import kernel
 
-from .state import Mesh, Record
+from .flame import lagging
+from .state import Record, Slab
 
 UNITS = {
     "temperature": "K",
@@ -26,7 +27,10 @@ UNITS = {
     "virgin_depth": "m",
     "mass_imbalance": "kg/m2",
     "energy_imbalance": "J/m2",
+    "heat_release_rate": "W/m2",
+    "ignition_time": "s",
 }
+OF_A_FLAME = "heat_release_rate", "ignition_time"
 # The virgin shares at the two fronts, as the Ablation Workshop defines them.
 FRONTS = {"char_depth": 0.02, "virgin_depth": 0.98}
 ROUNDING = 1e-6  # Of the thickness. A probe this near a face lies on it.
@@ -45,11 +49,16 @@ def blank_outputs(
         "time": ("time", np.array(times), {"units": "s"}),
         "depth": ("depth", np.array(depths), {"units": "m"}),
     }
-    special = {"temperature": ("time", "depth"), "peak_bondline_temperature": ()}
+    special = {
+        "temperature": ("time", "depth"),
+        "peak_bondline_temperature": (),
+        "ignition_time": (),
+    }
     variables = {}
     for name in names:
         dims = special.get(name, ("time",))
-        gaps = {"gaps": 1} if name == "temperature" and probes_may_vanish else {}
+        may_vanish = name == "ignition_time" or (name == "temperature" and probes_may_vanish)
+        gaps = {"gaps": 1} if may_vanish else {}
         zeros = np.broadcast_to(0.0, [len(coords[dim][1]) for dim in dims])
         variables[name] = dims, zeros, {"units": UNITS[name]} | gaps
     used = {dim for dims, _, _ in variables.values() for dim in dims}
@@ -58,18 +67,22 @@ def blank_outputs(
 
 class Readings:
     def __init__(
-        self, record: Record, mesh: Mesh, steps: Array, times: Array, depths: Array
+        self, record: Record, slab: Slab, steps: Array, times: Array, depths: Array
     ) -> None:
         self.record = record
-        self.mesh = mesh
+        self.mesh = slab.mesh
+        self.fire = slab.fire
         self.steps = steps
         self.times = times
         self.depths = depths
-        self.bondline = record.temperature[:, len(mesh.volume) - 1]
+        self.bondline = record.temperature[:, len(self.mesh.volume) - 1]
 
     def __getitem__(self, name: str) -> Array:
         if name == "peak_bondline_temperature":
             return self.bondline.max()
+        if name == "ignition_time":
+            lit = self.record.ignition[-1]
+            return np.array(lit if lit <= self.times[-1] else np.inf)
         if name == "temperature":
             behind = np.tile(self.mesh.depth[len(self.mesh.volume) :], (len(self.times), 1))
             nodes = np.hstack([self._node_depths, behind])
@@ -77,9 +90,9 @@ class Readings:
             return _probe(nodes, temperature, self.mesh.substance, self.depths)
         if name in FRONTS:
             return _front(self._node_depths, self._at_times(self.record.virgin), FRONTS[name])
-        return np.interp(self.times, self.steps, self._by_step(name))
+        return np.interp(self.times, self.steps, self.by_step(name))
 
-    def _by_step(self, name: str) -> Array:
+    def by_step(self, name: str) -> Array:
         record = self.record
         match name:
             case "surface_temperature":
@@ -94,6 +107,8 @@ class Readings:
                 return record.mass / record.mass[0]
             case "mass_loss_rate":
                 return record.gas_rate + record.char_rate
+            case "heat_release_rate":
+                return lagging(self.steps, record.flame * record.fuel, self.fire.response_time)
             case "blowing_rate":
                 return record.gas_rate
             case "thickness":

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesprop.core.errors import InputError, suggest
+from bayesprop.core.errors import InputError
 
 from .reactions import KINETIC
 
@@ -26,34 +26,45 @@ _MAY_BE_ZERO = (
     "recovery_enthalpy",
     "blowing",
     "back_emissivity",
+    "moisture",
+    "char_yield",
+    "heat_of_combustion",
+    "response_time",
+    "flame_radiation",
+    "ignition_temperature",
 )
 _ANY_SIGN = ("enthalpy", "char_enthalpy")
 
 
 def replaced(
-    numbers: Mapping[str, Any], parameters: Mapping[str, float]
-) -> tuple[dict[str, Any], dict[str, float]]:
-    """The numbers with the parameters in their place, and the kinetic parameters apart."""
+    numbers: Mapping[str, Any], parameters: Mapping[str, float], read: Mapping[str, set[str]]
+) -> tuple[dict[str, Any], dict[str, float], list[str]]:
+    """The numbers with the parameters in their place, the kinetic parameters, and the others.
+
+    `read` holds the names that each function reads. One that reads its own is not replaced by it.
+    """
     values = dict(numbers)
     kinetic = {}
+    others = []
     for name, value in parameters.items():
         table, _, entry = name.rpartition("_")
+        if name in read.get(name, ()):
+            continue
         if KINETIC.fullmatch(name):
             kinetic[name] = value
         elif name in numbers and not _entries(numbers[name]):
-            values[name] = _checked(name, name, value)
+            values[name] = checked(name, name, value)
         elif entry.isdigit() and 0 < int(entry) <= _entries(numbers.get(table)):
             values[table] = values[table].copy()
-            values[table][int(entry) - 1] = _checked(name, table, value)
+            values[table][int(entry) - 1] = checked(name, table, value)
         elif name in numbers:
             raise InputError(
                 f"{name} is a table here. Name its entries, {name}_1 to "
                 f"{name}_{_entries(numbers[name])}, or use one of {', '.join(FACTORS)}."
             )
         else:
-            known = ["A1", "E1", "n1", "F1", "heat1", *numbers]
-            raise InputError(f"Unknown parameter of Ablation1D {name!r}. {suggest(name, known)}")
-    return values, kinetic
+            others.append(name)
+    return values, kinetic, others
 
 
 def untouched(numbers: Mapping[str, Any], names: Sequence[str]) -> list[str]:
@@ -62,14 +73,14 @@ def untouched(numbers: Mapping[str, Any], names: Sequence[str]) -> list[str]:
     for name in names:
         touched.update(_SCALES.get(name, ()))
     stated = [name for name, value in numbers.items() if value is not None and np.any(value)]
-    return [name for name in stated if name not in touched and name not in FACTORS]
+    return [name for name in stated if name not in touched and not name.endswith(FACTORS)]
 
 
 def _entries(number: Any) -> int:
-    return len(number) if np.ndim(number) else 0
+    return len(number) if isinstance(number, np.ndarray) and number.ndim else 0
 
 
-def _checked(name: str, quantity: str, value: Any) -> float:
+def checked(name: str, quantity: str, value: Any) -> float:
     value = float(value)
     if quantity in _ANY_SIGN:
         allowed = np.isfinite(value)
@@ -80,7 +91,7 @@ def _checked(name: str, quantity: str, value: Any) -> float:
     else:
         allowed = 0 < value < np.inf
         rule = "positive"
-    if quantity.endswith("emissivity") and value > 1:
+    if quantity.endswith(("emissivity", "moisture", "char_yield")) and value > 1:
         allowed = False
         rule = "at most 1"
     if not allowed:

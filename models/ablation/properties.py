@@ -1,4 +1,4 @@
-"""Thermal properties, as constants or as tables over temperature."""
+"""Thermal properties, as constants, as tables over temperature, or as functions."""
 
 import os
 from collections.abc import Collection, Mapping
@@ -10,6 +10,7 @@ import bayesprop as bp
 from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError, check_choice
 
+from .formulas import REFERENCE
 from .state import STEP, TEMPERATURES
 
 _UNITS = {
@@ -26,11 +27,10 @@ _ALIASES = {
     "h": "enthalpy",
     "h_g": "enthalpy",
 }
-REFERENCE = 298.0  # K, at which an enthalpy of formation is stated.
 
 
 class Property(NamedTuple):
-    """One number, or one for each temperature. A table is constant beyond its ends."""
+    """One number, one for each temperature, or a function. A table is constant beyond its ends."""
 
     values: Any
     temperatures: Array | None = None
@@ -67,11 +67,15 @@ def read_columns(owner: str, given: Any, known: Collection[str]) -> dict[str, An
 
 
 def as_property(owner: str, key: str, columns: Mapping[str, Any]) -> Property:
+    if callable(columns[key]):
+        return Property(columns[key])
     try:
         values = np.asarray(columns[key], dtype=float)
         at = np.asarray(columns.get("temperature", []), dtype=float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"The {owner} {key} must be a number, or a list of them.") from error
+        raise InputError(
+            f"The {owner} {key} must be a number, a list of them, or a function."
+        ) from error
     if not np.isfinite(values).all() or (key != "enthalpy" and not (values > 0).all()):
         raise InputError(f"The {owner} {key} must be finite and positive.")
     if key == "emissivity" and values.max() > 1:

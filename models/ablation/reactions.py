@@ -12,8 +12,10 @@ from ..kinetics.laws import R
 from ..kinetics.schemes import SCHEMES, sources
 from .state import Chemistry
 
-KINETIC = re.compile(r"(A|E|n|F|G|m|N|heat)([1-9]\d?)")
+KINETIC = re.compile(r"(A|E|n|F|G|m|N|heat|fuel)([1-9]\d?)")
 Reaction = dict[str, float]  # By the letters above, and "onset".
+# Moisture leaves at about water's boiling point, with its latent heat, and does not burn.
+DRYING = {"A": 0.02 * np.exp(8e4 / R / 373), "E": 8e4, "n": 1.0, "heat": 2.3e6, "fuel": 0.0}
 
 
 def share_letter(scheme: str) -> str:
@@ -32,7 +34,7 @@ def read_reactions(rows: Sequence[Any], scheme: str) -> list[Reaction]:
             )
         reaction = dict(row) if isinstance(row, Mapping) else dict(zip([*letters, "onset"], row))
         for key, value in reaction.items():
-            check_choice(f"key of reaction {k}", key, [*letters, "m", "N", "onset"])
+            check_choice(f"key of reaction {k}", key, [*letters, "m", "N", "fuel", "onset"])
             reaction[key] = _checked(key, k, value)
         reactions.append(reaction)
     _check_whole(reactions, letters)
@@ -77,6 +79,15 @@ def overridden(own: list[Reaction], given: Mapping[str, float], scheme: str) -> 
             reactions[number - 1].pop("onset", None)
     _check_whole(reactions, ["A", "E", "n", share_letter(scheme)])
     return reactions
+
+
+def with_yields(dry: list[Reaction], char_yield: float | None, moisture: float) -> list[Reaction]:
+    """With their shares scaled to leave that much of the dry solid, and with its drying."""
+    total = sum(reaction["F"] for reaction in dry)
+    lost = min(total, 1) if char_yield is None else 1 - char_yield
+    scale = (1 - moisture) * lost / max(total, 1e-300)
+    wet = [reaction | {"F": scale * reaction["F"]} for reaction in dry]
+    return [*wet, DRYING | {"F": moisture}] if moisture else wet
 
 
 def left_over(own: list[Reaction], given: Mapping[str, float], scheme: str) -> list[int]:
@@ -127,6 +138,7 @@ def chemistry(reactions: list[Reaction], scheme: str, density: float, reactive: 
         product=product.astype(np.int64),
         gas=gas,
         heat=column("heat"),
+        fuel=column("fuel", 1),
         start=start,
         mass=mass,
         virginity=virginity,

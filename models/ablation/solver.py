@@ -14,7 +14,8 @@ from bayesprop.core.threads import lean_kernel
 
 from .conduction import absorb, eliminate, store_in_layers, store_in_solid, substitute
 from .decomposition import decompose, weigh
-from .state import TEMPERATURES, VIRGIN, Loads, Nodes, Record, Slab, Work
+from .flame import ignition, incident, induce, strength
+from .state import TEMPERATURES, VIRGIN, Fire, Loads, Nodes, Record, Slab, Work
 from .surface import blown, boundary_layer, recede, room_loss, surface_emissivity
 
 TOLERANCE = 0.01  # K. What a step then leaves undone is made up in the next one.
@@ -77,8 +78,11 @@ def march(
     _note(slab, old, work, record, 0)
     trend = work.trend
     char_rate = lost_mass = heat_in = 0.0
+    record.ignition[0] = np.inf
     for step in range(1, len(loads.time)):
         whole = left = dt = loads.time[step] - loads.time[step - 1]
+        flux = incident(slab.fire, loads.flux[step], record.flame[step - 1], record.fuel[step - 1])
+        record.incident[step] = flux
         if char_rate > 0:
             distance = char_rate * whole / old.density[0]
             if mesh.depth[0] + distance > (1 - THINNEST) * mesh.depth[len(mesh.volume) - 1]:
@@ -94,7 +98,7 @@ def march(
             for i in range(len(trend)):
                 guess = min(max(trend[i] * dt, -LARGEST_CHANGE), LARGEST_CHANGE)
                 new.temperature[i] = max(old.temperature[i] + guess, 1.0)
-            outcome = _step(slab, loads, step, dt, char_rate, old, new, work)
+            outcome = _step(slab, loads, step, dt, flux, char_rate, old, new, work)
             if not outcome.converged:
                 if dt < SHORTEST * whole:
                     return DIVERGED, step
@@ -107,12 +111,26 @@ def march(
             heat_in += outcome.heat * dt
             lost_mass += work.gas_flow[0] * dt
             record.gas_rate[step] += work.gas_flow[0] * dt / whole
+            for i in range(len(mesh.volume)):
+                record.fuel[step] += slab.fire.heat_of_combustion * work.combustible[i] / whole
             left -= dt
             dt *= 2
         record.lost_mass[step] = lost_mass
         record.heat_in[step] = heat_in
         _note(slab, old, work, record, step)
+        _burn(slab.fire, record, step, loads.time[step], whole)
     return FINISHED, 0
+
+
+@lean_kernel
+def _burn(fire: Fire, record: Record, step: int, time: float, dt: float) -> None:
+    lit = record.ignition[step - 1]
+    if lit == np.inf and fire.heat_of_combustion > 0:
+        induce(fire, record, step, dt)
+        lit = ignition(fire, record, step, time, dt)
+    record.ignition[step] = lit
+    burning_for = min(time - lit, dt)
+    record.flame[step] = strength(fire, record.flame[step - 1], record.fuel[step], burning_for)
 
 
 @lean_kernel
@@ -121,6 +139,7 @@ def _step(
     loads: Loads,
     step: int,
     dt: float,
+    irradiance: float,
     char_rate: float,
     old: Nodes,
     new: Nodes,
@@ -136,7 +155,7 @@ def _step(
         store_in_solid(slab.properties, slab.mesh, old, new, work)
         store_in_layers(slab.properties, slab.mesh, new, work)
         emissivity = surface_emissivity(slab.properties, new)
-        flux = emissivity * loads.flux[step]
+        flux = emissivity * irradiance
         back_loss, back_slope = room_loss(slab.back, slab.back.emissivity, temperature[-1])
         surplus, stiffness = eliminate(old, new, dt, flux, back_loss, back_slope, work)
         change = 0.0

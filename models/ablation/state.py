@@ -4,7 +4,8 @@ The manual's page on the slab gives the equations. Nodes lie on the faces and be
 and each owns half of the link on either side.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -53,6 +54,7 @@ class Chemistry(NamedTuple):
     product: Array
     gas: Array  # kg/m3 for the whole amount.
     heat: Array
+    fuel: Array  # The heat of combustion of its gas, over that of the flame.
     start: Array  # By species, as are the next two.
     mass: Array  # kg/m3 for the whole amount.
     virginity: Array  # What the whole amount adds to the virgin share.
@@ -88,6 +90,23 @@ class Wall(NamedTuple):
     blowing: float
 
 
+class Fire(NamedTuple):
+    """As `flame.Flame` describes them. Without a heat of combustion, nothing ignites."""
+
+    flame_flux: float = 0.0
+    heat_of_combustion: float = 0.0
+    critical_heat_release: float = 1.0
+    ignition_temperature: float = 0.0
+    flame_radiation: float = 0.0
+    opaque_heat_release: float = 1.0
+    growth_time: float = 1.0
+    response_time: float = 0.0
+
+    @classmethod
+    def of(cls, numbers: Mapping[str, float]) -> Self:
+        return cls(*(numbers[name] for name in cls._fields if name in numbers))
+
+
 class Slab(NamedTuple):
     mesh: Mesh
     properties: Properties
@@ -95,6 +114,7 @@ class Slab(NamedTuple):
     front: Face
     back: Face
     wall: Wall
+    fire: Fire
 
 
 class Nodes(NamedTuple):
@@ -112,6 +132,7 @@ class Work(NamedTuple):
 
     released: Array  # Gas, in this step.
     released_slope: Array
+    combustible: Array  # The part of that which burns.
     absorbed: Array  # Heat that this step's reactions take from the node.
     absorbed_slope: Array
     capacity: Array
@@ -137,5 +158,10 @@ class Record(NamedTuple):
     energy: Array
     gas_rate: Array
     char_rate: Array
+    incident: Array  # With the flame's flux.
+    fuel: Array  # The heat that the gas could release.
+    induction: Array  # Ignition needs it to reach 1.
+    flame: Array  # Its strength, from 0 to 1.
+    ignition: Array  # Its time, which is infinite before it.
     lost_mass: Array
     heat_in: Array
