@@ -1,4 +1,4 @@
-"""Writes the synthetic curves and bench tests. Run `python data/synthetic.py`.
+"""Writes the synthetic curves, bench tests and cone tests. Run `python data/synthetic.py`.
 
 They are not measurements. Each curve is a parallel Arrhenius scheme, with white noise and with an
 offset in temperature of its own, as a real instrument has. Each bench test has noise too, and a
@@ -8,7 +8,7 @@ flux that is a little off the stated one.
 from pathlib import Path
 
 import numpy as np
-from bayesprop.models import Ablation1D, Exposed, HeatFlux, Pyrolysis, Solid
+from bayesprop.models import Ablation1D, Backing, Exposed, Flame, HeatFlux, Pyrolysis, Solid
 
 # A, E, n and F of each reaction; heating rates in K/min; first and last temperature.
 MATERIALS = {
@@ -46,6 +46,28 @@ BENCH_TESTS = {
     "60kW": (60e3, 0.006, OPEN, 380),
     "insulated_50kW": (50e3, 0.01, None, 700),
 }
+# A board of that wood, whose properties follow other laws than the calibration's.
+BOARD = Solid(
+    density=600,
+    reactions=MATERIALS["wood"][0],
+    heats=[2e5, 5e5, 1e5],
+    moisture=0.05,
+    virgin={
+        "temperature": [300, 600],
+        "heat_capacity": [1400, 2200],
+        "conductivity": 0.14,
+        "emissivity": 0.88,
+    },
+    char={
+        "temperature": [500, 1100],
+        "heat_capacity": 1500,
+        "conductivity": [0.09, 0.35],
+        "emissivity": 0.9,
+        "density": 140,
+    },
+)
+BOARDS_FLAME = Flame(flux=17e3, heat_of_combustion=13e6, ignition_temperature=600, response_time=4)
+BLANKET = Backing(thickness=0.02, density=100, heat_capacity=1000, conductivity=0.1)
 
 
 def write_curves(root: Path) -> None:
@@ -85,6 +107,57 @@ def write_bench_tests(folder: Path) -> None:
         np.savetxt(folder / f"{name}.csv", table, "%.2f", ",", header=header, comments="")
 
 
+def write_board(folder: Path) -> None:
+    """Its curves, and two cone tests as a calorimeter saves them."""
+    rng = np.random.default_rng(2)
+    folder.mkdir(exist_ok=True)
+    for curve in (folder.parent / "synthetic_wood").glob("*.csv"):
+        (folder / f"curve_{curve.name}").write_bytes(curve.read_bytes())
+    for repeat in (1, 2):
+        thickness = round(rng.normal(12, 0.1), 2)
+        run = Ablation1D(
+            material=BOARD,
+            heating=HeatFlux(50e3 * rng.normal(1, 0.02), convection=11),
+            flame=BOARDS_FLAME,
+            backing=BLANKET,
+            thickness=thickness / 1e3,
+            times=np.arange(0, 641, 2),
+        )()
+        grams = 10 * run["mass"].values
+        notes = {
+            "HEAT FLUX": 50,
+            "SURF AREA": 0.01,
+            "C FACTOR": 0.04,
+            "SPECIMEN MASS": f"{grams[0]:.2f}",
+            "TIME TO IGN": f"{float(run['ignition_time']):.0f}",
+            "END OF TEST TIME": 640,
+            "PRE TEST CMT": f"A synthetic test. Dimensions: 100 x 100 x {thickness} mm",
+        }
+        text = "".join(f"{name},{value}\n" for name, value in notes.items())
+        (folder / f"cone_50kW_Scalar_{repeat}.csv").write_text(text)
+        table = _scan(run["time"].values, grams, 0.01 * run["heat_release_rate"].values, rng)
+        header = (
+            "Names,Time,Stack TC,Exh Press,O2 Meter,Sample Mass\n"
+            "Units,sec,C,Pa,%,g\nBaseline,,30,150,20.95,0"
+        )
+        forms = "%d", "%d", "%.1f", "%.1f", "%.4f", "%.2f"
+        file = folder / f"cone_50kW_Scan_{repeat}.csv"
+        np.savetxt(file, table, forms, ",", header=header, comments="")
+
+
+def _scan(
+    time: np.ndarray, grams: np.ndarray, watts: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The readings that give this heat release, with a holder of 400 g on the balance."""
+    stack = 303.15 + watts / 40
+    depletion = watts / (1.1 * 13.1e6 * 0.04 * np.sqrt(150 / stack))
+    oxygen = (0.2095 - 1.105 * depletion) / (1 - 1.5 * depletion)
+    readings = np.column_stack([stack - 273.15, 150 + 0 * time, 100 * oxygen, 400 + grams])
+    readings += rng.normal(0, [0.2, 3, 0.002, 0.03], readings.shape)
+    return np.column_stack([np.arange(len(time)) + 1, time, readings])
+
+
 if __name__ == "__main__":
     write_curves(Path(__file__).parent)
     write_bench_tests(Path(__file__).parent / "synthetic_bench")
+    write_board(Path(__file__).parent / "synthetic_board")

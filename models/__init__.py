@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 _HOMES = {
     "read_tga": "tga.reader",
     "read_bench": "bench",
+    "read_cone": "cone.reader",
     "Pyrolysis": "kinetics.model",
     "KineticsPosterior": "kinetics.posterior",
     "calibrate_kinetics": "kinetics.calibration",
@@ -20,13 +21,19 @@ _HOMES = {
     "Backing": "ablation.material",
     "Convection": "ablation.heating",
     "Exposed": "ablation.heating",
+    "Flame": "ablation.flame",
     "HeatFlux": "ablation.heating",
     "SurfaceTemperature": "ablation.heating",
+    "Cone": "fire.set_ups",
+    "Gasification": "fire.set_ups",
+    "MaterialPosterior": "fire.posterior",
+    "calibrate_material": "fire.calibration",
     "problem": "problems",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from .ablation.flame import Flame as Flame
     from .ablation.heating import Convection as Convection
     from .ablation.heating import Exposed as Exposed
     from .ablation.heating import HeatFlux as HeatFlux
@@ -36,6 +43,11 @@ if TYPE_CHECKING:
     from .ablation.material import Solid as Solid
     from .ablation.model import Ablation1D as Ablation1D
     from .bench import read_bench as read_bench
+    from .cone.reader import read_cone as read_cone
+    from .fire.calibration import calibrate_material as calibrate_material
+    from .fire.posterior import MaterialPosterior as MaterialPosterior
+    from .fire.set_ups import Cone as Cone
+    from .fire.set_ups import Gasification as Gasification
     from .kinetics.calibration import calibrate_kinetics as calibrate_kinetics
     from .kinetics.isoconversion import isoconversional as isoconversional
     from .kinetics.isoconversion import plot_isoconversional as plot_isoconversional

@@ -122,8 +122,11 @@ class Posterior:
         groups |= {"diagnostics": self.diagnostics, "checks": self.checks}
         if self.validation is not None:
             groups["validation"] = self.validation
-        record = json.dumps({key: getattr(self, key) for key in _RECORD})
+        record = json.dumps(self._record())
         write_tree(path, self._kind, groups, record=record, findings=to_json(self.findings))
+
+    def _record(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in _RECORD}
 
     @classmethod
     def from_groups(cls, groups: dict[str, xr.Dataset]) -> Self:

@@ -182,9 +182,11 @@ def report(
 
 @app.command()
 def export(
-    posterior: Annotated[Path, typer.Argument(help="A saved posterior of kinetics.")],
+    posterior: Annotated[Path, typer.Argument(help="A saved posterior of kinetics or a material.")],
     code: Annotated[str, typer.Argument(help="pato, fds or gpyro.")],
-    density: Annotated[float, typer.Option(help="Of the sample that was weighed, in kg/m3.")],
+    density: Annotated[
+        float | None, typer.Option(help="For kinetics: of the sample that was weighed, in kg/m3.")
+    ] = None,
     phase_density: Annotated[
         float | None,
         typer.Option(help="For PATO: kg of the decomposing phase in a m3 of the sample."),
@@ -195,12 +197,18 @@ def export(
         from ..loading import load
 
         result = load(posterior)
-        if not hasattr(result, "input_lines"):
+        warn(*getattr(result, "findings", ()))
+        if hasattr(result, "export"):
+            say(result.export(code))
+        elif not hasattr(result, "input_lines"):
             raise InputError(
-                f"{posterior} holds no kinetics. Name a posterior of calibrate_kinetics."
+                f"{posterior} holds no kinetics. Name a posterior of calibrate_kinetics or "
+                "calibrate_material."
             )
-        warn(*result.findings)
-        say(result.input_lines(code, density=density, phase_density=phase_density))
+        elif density is None:
+            raise InputError("Kinetics need the density of the sample. Add --density, in kg/m3.")
+        else:
+            say(result.input_lines(code, density=density, phase_density=phase_density))
 
 
 @app.command()

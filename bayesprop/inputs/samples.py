@@ -153,6 +153,7 @@ class Samples:
         self.conditions: dict[str, Any] = {}  # Those of their calibration; see `core.conditions`.
         self.scatter: dict[str, Scatter] = {}  # Of measurements, by output.
         self.prior_draws: dict[str, list[float]] = {}  # A few, of each calibrated parameter.
+        self.centre: Array | None = None  # A typical point, where a better one than any is known.
         self.parts: list[Any] = []  # If they were joined, the independent inputs that went in.
         self.lengths: Array | None = None  # And the independent draws behind each parameter.
         weights = weights_in_index(values) if weights is None else weights

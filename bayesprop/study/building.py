@@ -21,10 +21,13 @@ from ..running.external import ExternalModel
 from ..running.model import Model, describe
 from ..running.result_files import read_result
 from . import schema
-from .naming import check_options, find_files, find_object
+from .naming import check_options, find_files, find_object, with_functions
 
 
-def build_model(section: schema.Model | None, key: str = "model") -> Model:
+def build_model(
+    section: schema.Model | None, key: str = "model", adapt: Callable[[Any], Any] | None = None
+) -> Model:
+    """`adapt` makes a model of an object that is none itself, such as a test's set-up."""
     if section is None:
         raise InputError("The study needs a [model], with a name or a command.")
     if section.name is None:
@@ -36,23 +39,26 @@ def build_model(section: schema.Model | None, key: str = "model") -> Model:
             check_options(derive, section.derive_options, f"{key}.derive_options")
             arguments["derive"] = functools.partial(derive, **section.derive_options)
         return ExternalModel(**arguments)
-    found = find_object(section.name)
+    found = build_object(section, key)
+    if adapt and not callable(found):
+        found = adapt(found)
     settings = section.stated(without=("name", "options"))
-    if isinstance(found, type) or section.options:
-        check_options(found, section.options, f"{key}.options")
-        try:
-            found = (
-                found(**section.options)
-                if isinstance(found, type)
-                else functools.partial(found, **section.options)
-            )
-        except BayespropError:
-            raise
-        except Exception as error:
-            raise InputError(
-                f"{key}.options do not suit {section.name}. {describe(error)}"
-            ) from error
     return found if isinstance(found, Model) and not settings else Model(found, **settings)
+
+
+def build_object(section: schema.Model, key: str) -> Any:
+    """What the section names, with its options."""
+    found = find_object(section.name or "")
+    if not isinstance(found, type) and not section.options:
+        return found
+    check_options(found, section.options, f"{key}.options")
+    options = with_functions(section.options)
+    try:
+        return found(**options) if isinstance(found, type) else functools.partial(found, **options)
+    except BayespropError:
+        raise
+    except Exception as error:
+        raise InputError(f"{key}.options do not suit {section.name}. {describe(error)}") from error
 
 
 def build_distribution(parameters: Mapping[str, schema.Parameter], **options: Any) -> Distribution:
@@ -121,7 +127,7 @@ class CalibrationCall:
 
     function: Callable[..., Posterior]
     models: list[Model]
-    data: list[Any]
+    data: Any  # A list of what was read, or a folder.
     priors: Distribution | None
     carries: bool
     options: dict[str, Any]
@@ -146,8 +152,8 @@ class CalibrationCall:
 
 
 def build_calibration(study: schema.Study, section: schema.Calibration) -> CalibrationCall:
-    data = _experiments(section) or read_measurements(section, "calibration")
-    options = {"seed": study.seed} | section.options
+    data: Any = section.folder or _experiments(section) or read_measurements(section, "calibration")
+    options = {"seed": study.seed} | with_functions(section.options)
     if name := section.log_likelihood or section.options.get("log_likelihood"):
         options["log_likelihood"] = find_object(str(name))
     if section.errors is not None:

@@ -47,6 +47,17 @@ def find_object(name: str) -> Any:
     return getattr(module, attribute)
 
 
+def with_functions(options: Any) -> Any:
+    """With each table `{ function = "file.py:name" }` replaced by what it names, at any depth."""
+    if isinstance(options, list):
+        return list(map(with_functions, options))
+    if not isinstance(options, dict):
+        return options
+    if set(options) == {"function"}:
+        return find_object(str(options["function"]))
+    return {key: with_functions(value) for key, value in options.items()}
+
+
 def _from_file(file: Path) -> Any:
     if (folder := str(file.absolute().parent)) not in sys.path:
         sys.path.append(folder)

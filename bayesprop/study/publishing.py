@@ -12,6 +12,7 @@ import xarray as xr
 from ..core.errors import InputError
 from ..core.files import PathLike, file_hash, write_tree, writing
 from ..core.findings import Finding, from_json, merge, to_json, warn
+from ..core.listening import listening
 from ..loading import load
 from ..reporting.numbers import statistics
 from ..reporting.page import Written, write_report
@@ -51,6 +52,10 @@ def publish(
                     file.write_bytes(kept[stage].read_bytes())
                 else:
                     result.save(file)
+            if code := stages.study.export:
+                with listening("model") as heard:
+                    (scratch / f"input.{code}").write_text(stages.exported(), "utf-8")
+                others = others + heard
             in_order = [results[stage] for stage in order]
             written = _write(in_order, scratch / "report.html", others, about)
             numbers = statistics(results["surrogate"]) if "surrogate" in results else xr.Dataset()

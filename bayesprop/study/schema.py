@@ -86,6 +86,7 @@ class Calibration(Measurements):
     name: str = ""
     reader: str | None = None
     experiments: list[Experiments] = []
+    folder: str | None = None
     routine: str | None = None
     priors: dict[str, Parameter] | None = None
     carry: bool = False
@@ -97,8 +98,8 @@ class Calibration(Measurements):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        self.one_of(routine=(), priors=("model", "guide", "experiments", "carry"))
-        self.one_of(files=("together",), experiments=())
+        self.one_of(routine=("folder",), priors=("model", "guide", "experiments", "carry"))
+        self.one_of(files=("together",), experiments=(), folder=())
         return self
 
 
@@ -148,6 +149,8 @@ class Quantity(Section):
     output: str | None = None
     at: dict[str, float | str] = {}
     take: str | None = None
+    between: list[float] | None = None
+    after: str | None = None
     reaches: float | None = None
     limit: float | None = None
     lower_limit: float | None = None
@@ -160,6 +163,7 @@ class Study(Section):
     scheduler: str | None = None
     results: str = "results"
     store: str | None = None
+    export: str | None = None
     calibration: Annotated[list[Calibration], _listed] = []
     inputs: Inputs = Inputs()
     model: Model | None = None
@@ -185,6 +189,8 @@ class Study(Section):
             raise ValueError("add the [propagation] whose prediction [comparison] is about")
         if self.quantities and not self.propagation:
             raise ValueError("add the [propagation] from which the [quantities] are taken")
+        if self.export and not self.calibration:
+            raise ValueError("add the [calibration] whose result export is to write")
         if self.calibration and self.calibration[0].carry:
             raise ValueError("the first calibration has no earlier stage to carry")
         if any(stage.routine for stage in self.calibration[1:]):
@@ -196,7 +202,22 @@ class Study(Section):
         """The paths and patterns of all measurements and chains."""
         sections: list[Measurements] = [*self.calibration, *filter(None, [self.comparison])]
         sections += [tests for stage in self.calibration for tests in stage.experiments]
-        return [file for section in sections for file in section.files] + (self.inputs.chain or [])
+        named = [file for section in sections for file in section.files]
+        within = [file for stage in self.calibration for file in self.files_in(stage.folder)]
+        return named + within + (self.inputs.chain or [])
+
+    def files_in(self, folder: str | None) -> list[str]:
+        """But for the study's own, which may lie there too."""
+        if folder is None:
+            return []
+        own = [Path(place).absolute() for place in (self.results, self.store_folder)]
+        return [
+            str(file)
+            for file in sorted(Path(folder).rglob("[!.]*"))
+            if file.is_file()
+            and file.suffix != ".toml"
+            and not any(map(file.absolute().is_relative_to, own))
+        ]
 
     @property
     def store_folder(self) -> Path:

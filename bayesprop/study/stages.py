@@ -30,6 +30,7 @@ from .building import (
     build_calibration,
     build_distribution,
     build_model,
+    build_object,
     build_quantities,
     read_measurements,
 )
@@ -104,6 +105,24 @@ class Stages:
         return {"executor": self.cleanup.enter_context(client)}
 
     @cached_property
+    def model(self) -> Model:
+        return build_model(self.study.model, adapt=self._model_of)
+
+    def _model_of(self, set_up: Any) -> Any:
+        """A posterior may know the model of a set-up itself."""
+        make: Any = getattr(self.posteriors.get("posterior"), "model", None)
+        return make(set_up) if callable(make) else set_up
+
+    def exported(self) -> str:
+        """The last posterior as another code's input, for the study's set-up if it has one."""
+        posterior: Any = self.posteriors["posterior"]
+        if not hasattr(posterior, "export"):
+            raise InputError("export needs a calibration that can write one, such as a material's.")
+        section = self.study.model
+        set_up = build_object(section, "model") if section and section.name else None
+        return str(posterior.export(self.study.export, None if callable(set_up) else set_up))
+
+    @cached_property
     def guide(self) -> Model | None:
         return build_model(self.study.guide, "guide") if self.study.guide else None
 
@@ -126,13 +145,17 @@ class Stages:
         grids = [model.grid for model in call.models]
         priors = _about(call.priors), _about(earlier), call.carries
         basis = call.function, *call.models, *call.guides, grids, call.data, priors, call.options
+        if isinstance(call.data, str):
+            basis += ([(name, self.hashes[name]) for name in self.study.files_in(call.data)],)
         slow = "max_runs" in call.options
         store = self.store / ("calibration" if number == 1 else f"calibration_{number}")
 
         def compute() -> Posterior:
             more: dict[str, Any] = {"adopt": self.adopt} if slow else {}
             # A routine may not take workers, and a stage may state its own.
-            if (slow or call.models) and "workers" not in call.options:
+            if (
+                slow or call.models or isinstance(call.data, str)
+            ) and "workers" not in call.options:
                 more |= self._where
             return call(earlier, store=store, **more)
 
@@ -170,7 +193,7 @@ class Stages:
         # Read now, so that a wrong file shows before any run is paid for.
         measured = read_measurements(study.comparison, "comparison") if study.comparison else []
         if study.propagation or study.sizing:
-            model = build_model(study.model)
+            model = self.model
             guided = {"guide": self.guide} if self.guide else {}
             inputs = self.inputs
         if study.sizing:

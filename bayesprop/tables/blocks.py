@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from .cells import COMMENT, DELIMITERS, FAULT, kinds, stops_short, to_numbers
-from .header import Header, find_header
+from .header import Header, find_header, labelled_rows
 from .table import Table
 
 # The vote of a line such as "Run 5", so that a long preamble cannot outvote a short table.
@@ -160,6 +160,10 @@ class _Page:
             list(self.lines[: self.data[0]]),
             ", ".join(filter(None, dialect)),
         )
+        above = self.rows[: self.data[0]]
+        if row := labelled_rows(above).get("baseline"):
+            cells = [[c if kinds([c]) == "n" else "" for c in kept((row + blank)[:width])]]
+            table.baselines = to_numbers(cells, [above.index(row) + 1], self.path, "", mark)[0][0]
         table.starts = block.starts
         table.dropped = notes + [
             f"the text column {names[j] or j + 1!r}" for j in sorted(self.words)

@@ -25,6 +25,12 @@ def find_header(
     if signals and len(signals) == len(needed):  # TA Universal Analysis lists them one to a line.
         named = dict(zip(needed, signals))
         return _with_units([named.get(k, "") for k in range(width)], [""] * width)
+    labelled = labelled_rows(rows)
+    if "names" in labelled:  # A calorimeter's scan has its gains and baselines below the names.
+        names, units = (
+            (labelled.get(key, []) + [""] * width)[:width] for key in ("names", "units")
+        )
+        return _with_units(["row", *names[1:]], ["", *units[1:]])
     filled = [
         k
         for k, row in enumerate(rows)
@@ -42,6 +48,11 @@ def find_header(
         if header := _from_rows(texts, cells, width, delimiter, needed):
             return header
     return None
+
+
+def labelled_rows(rows: Sequence[list[str]]) -> dict[str, list[str]]:
+    """Rows above a table, by their first cell in lower case."""
+    return {row[0].lower(): row for row in rows if len(row) > 2 and kinds(row[:1]) == "t"}
 
 
 def _cells(text: str, delimiter: str, width: int) -> list[str]:

@@ -26,6 +26,7 @@ class Table:
     dropped: list[str] = field(default_factory=list)
     cut_off: bool = False
     sheet: str | None = None
+    baselines: Array | None = None  # Of each column, if a row above the numbers is called so.
     findings: list[Finding] = field(default_factory=list)
 
     @property

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-import bayesprop as bp
 from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError, check_choice
-from bayesprop.core.findings import Finding, carried_by
+from bayesprop.core.findings import Finding, warn
+from bayesprop.tables.reader import load_table
+from bayesprop.tables.table import Table
 
 from ..ablation.outputs import UNITS
 from ..tga.units import KELVIN, MILLIGRAMS, SECONDS, WHOLE, canonical, split_header
@@ -46,6 +47,8 @@ class Column(NamedTuple):
     unit: Unit | None
     time: Array
     values: Array
+    stated: str = ""  # Its unit, as it was written.
+    baseline: float = np.nan
 
 
 def _unit(text: str) -> Unit | None:
@@ -71,30 +74,34 @@ def _unit(text: str) -> Unit | None:
 
 def read_columns(paths: list[Path], units: Mapping[str, str]) -> tuple[list[Column], list[Finding]]:
     """Those that hold data, each with the time of its file."""
-    found = []
-    findings = []
-    unused = set(units)
-    for path in paths:
-        table = bp.read_table(path)
-        findings += carried_by(table)
-        own = {}
-        for header in table:
-            name, stated = split_header(header, table.attrs["units"].get(header, ""))
-            own[header] = _unit(units.get(header, units.get(name, stated)))
-            unused -= {header, name}
-        clock = next((header for header, unit in own.items() if unit and unit.kind == "time"), None)
-        if clock is None:
-            raise _no_time(path, [header for header, unit in own.items() if unit is None])
-        time = in_si(Column(clock, own.pop(clock), np.empty(0), table[clock].to_numpy()))
-        timed = np.isfinite(time) & (time >= 0)
-        if (np.diff(time[timed]) < 0).any():
-            raise InputError(f"In {path}, the time runs backwards. Keep one test in each file.")
-        for header, unit in own.items():
-            if np.nan_to_num(values := table[header].to_numpy()[timed]).any():
-                found.append(Column(header, unit, time[timed], values))
-    if unused:
+    tables = [load_table(path) for path in paths]
+    findings = [finding for table in tables for finding in table.findings]
+    warn(*findings)
+    headers = [name for table in tables for name in table.names]
+    if unused := set(units) - {*headers, *(split_header(name, "")[0] for name in headers)}:
         raise InputError(f"units names {min(unused)!r}, which is no column of {paths[0]}.")
-    return found, findings
+    return [column for table in tables for column in columns_of(table, units)], findings
+
+
+def columns_of(table: Table, units: Mapping[str, str]) -> list[Column]:
+    baselines = np.full(len(table.names), np.nan) if table.baselines is None else table.baselines
+    every = []
+    for header, unit, values, baseline in zip(table.names, table.units, table.values.T, baselines):
+        name, stated = split_header(header, unit)
+        stated = units.get(header, units.get(name, stated))
+        every.append(Column(header, _unit(stated), np.empty(0), values, stated, baseline))
+    clock = next((column for column in every if column.unit and column.unit.kind == "time"), None)
+    if clock is None:
+        raise _no_time(table.path, [column.name for column in every if column.unit is None])
+    time = in_si(clock)
+    timed = np.isfinite(time) & (time >= 0)
+    if (np.diff(time[timed]) < 0).any():
+        raise InputError(f"In {table.path}, the time runs backwards. Keep one test in each file.")
+    return [
+        column._replace(time=time[timed], values=column.values[timed])
+        for column in every
+        if column is not clock and np.nan_to_num(column.values[timed]).any()
+    ]
 
 
 def _no_time(path: Path, without_units: list[str]) -> InputError:

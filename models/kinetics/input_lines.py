@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from .other_codes import NO_RESIDUE, convert_kinetics
+from .other_codes import CHARS, NO_RESIDUE, convert_kinetics
 
 _PATO_DIMENSIONS = {
     "F": "0 0 0 0 0 0 0",
@@ -45,14 +45,17 @@ def _fds(values: dict[str, float], numbers: list[int], density: float) -> list[s
             f"NU_SPEC={1 - values['NU'] if charring else 1:.8g} /"
         )
     if charring:
-        lines.append("! This density keeps the volume fixed, as the orders require.")
+        volume = "keeps its volume" if values["NU"] >= CHARS else "shrinks as it loses mass"
+        lines.append(f"! With this density, the solid {volume}.")
         lines.append(f"&MATL ID='residue', DENSITY={values['residue_density']:.8g} /")
     names = ",".join(f"'part {k}'" for k in numbers)
     fractions = ",".join(f"{values[f'Y{k}']:.8g}" for k in numbers)
     layer = f"(1,1:{len(numbers)})"
     return [
         *lines,
-        f"&SURF ID='solid', MATL_ID{layer}={names}, MATL_MASS_FRACTION{layer}={fractions} /",
+        "! Put your specimen's own THICKNESS here, in m.",
+        f"&SURF ID='solid', THICKNESS=0.01, MATL_ID{layer}={names}, "
+        f"MATL_MASS_FRACTION{layer}={fractions} /",
     ]
 
 
@@ -62,6 +65,8 @@ def _gpyro(values: dict[str, float], numbers: list[int], density: float) -> list
     if charring:
         species["residue"] = values["residue_density"]
     lines = ["! Add thermal properties, heats of reaction and gas yields."]
+    lines.append("! These reactions rest on the next two switches, so keep them in your own line.")
+    lines.append("&GPYRO_GENERAL CONVENTIONAL_RXN_ORDER=.FALSE., FDSMODE=.FALSE. /")
     lines.append(f"&GPYRO_SPROPS NSSPEC={len(species)},")
     lines += [
         f"  NAME({k})='{name}', R0({k})={species[name]:.8g}," for k, name in enumerate(species, 1)

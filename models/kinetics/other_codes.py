@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesprop.core.errors import InputError, check_between, check_choice
+from bayesprop.core.findings import Finding, warn
 
 from .schemes import USUAL
 
 CODES = ("pato", "fds", "gpyro")
-NO_RESIDUE = 1e-3  # A solid yield below this cannot hold a cell's volume.
+NO_RESIDUE = 1e-3  # A solid yield below this is none.
+CHARS = 0.07  # A smaller residue forms no layer, so the solid shrinks away.
 
 
 class Reaction(NamedTuple):
@@ -125,6 +127,10 @@ def _fds(reactions: list[Reaction], density: float) -> dict[str, float]:
             "In FDS, a solid that leaves no residue shrinks away, and then any order acts as the "
             "first. Calibrate again with every n fixed at 1."
         )
+    if lost > 1 - CHARS and any(abs(r.order - 1) > 1e-9 for r in reactions):
+        cause = "This solid shrinks away, and in FDS any order then acts much as the first."
+        remedy = "Fix every n at 1, or use calibrate_material, whose export allows for that."
+        warn(Finding("model", cause, remedy))
     rows = []
     for r in reactions:
         fraction = r.share / lost
@@ -132,7 +138,8 @@ def _fds(reactions: list[Reaction], density: float) -> dict[str, float]:
         factor = r.factor * (fraction * density) ** (1 - r.order) if fraction else 0.0
         rows.append({"A": factor, "E": r.energy, "N_S": r.order, "Y": fraction})
     residue = max(1 - lost, 0.0)
-    return {"NU": residue, "residue_density": residue * density} | _numbered(rows)
+    volume = 1.0 if residue >= CHARS else residue
+    return {"NU": residue, "residue_density": residue * density / (volume or 1)} | _numbered(rows)
 
 
 def _gpyro(reactions: list[Reaction], density: float) -> dict[str, float]:

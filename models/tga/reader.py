@@ -225,9 +225,13 @@ def _windowed(curve: xr.Dataset, low: float, high: float) -> xr.Dataset:
     return curve
 
 
+def is_curve(path: PathLike) -> bool:
+    return any({"temperature", "mass"} <= set(assign(t, {}, {})) for t in load_tables(path))
+
+
 def describe(path: PathLike) -> dict[str, str] | None:
     """What `bayesprop inspect` prints, or None if the file is no curve."""
-    if not any({"temperature", "mass"} <= set(assign(t, {}, {})) for t in load_tables(path)):
+    if not is_curve(path):
         return None
     curve = read_tga(path)
     time, temperature, mass = (curve[name].values for name in ("time", "temperature", "mass"))

@@ -137,7 +137,9 @@ def _centre(inputs: Inputs) -> Array:
     """A typical point. On a curved ridge, the mean and the medians would not be one."""
     centres = []
     for part in independent_parts(inputs):
-        if isinstance(part, Samples):
+        if isinstance(part, Samples) and part.centre is not None:
+            centres.append(part.centre)
+        elif isinstance(part, Samples):
             imitation = transport.imitate(part)
             centres.append(imitation(np.zeros((1, imitation.dimension)))[0])
         else:

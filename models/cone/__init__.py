@@ -1,0 +1,1 @@
+"""The cone calorimeter's files."""

@@ -1,0 +1,1 @@
+"""The Fire Dynamics Simulator: its law for a solid, and its input lines."""

@@ -1,0 +1,254 @@
+"""FDS's law for a solid, as its Technical Reference Guide states it (McGrattan et al. 2024).
+
+It differs from our slab's in three ways. A reaction's rate is A ρⁿ exp(-E / RT), in the density ρ
+of its own component in the cell as it has shrunk. Properties are blended by volume. Radiation in
+depth follows a model of two fluxes, which the solid also emits. The heats of reaction are constant,
+as they are in FDS with ADJUST_H=F.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesprop.core.arrays import Array
+from bayesprop.core.threads import kernel
+
+from ..ablation.surface import STEFAN_BOLTZMANN
+from ..kinetics.laws import R
+
+OPAQUE = 50_000.0  # 1/m. FDS's default, with which it absorbs at the surface.
+CELLS = 60  # Of the solid.
+LAYER_CELLS = 15
+GRADING = 1.5  # The logarithm of the widest cell over the narrowest.
+LARGEST_CHANGE = 2.0  # K in a step.
+LARGEST_SHARE = 0.05  # Of a cell's initial mass, that may react in a step.
+FIRST_STEP = 0.01  # s
+EMPTY = 1e-7  # Of a cell's first width. It keeps this much, so that nothing divides by zero.
+
+
+class Component(NamedTuple):
+    """One MATL line, in SI units. A table is (kelvin, values). Its solid product is the residue."""
+
+    name: str
+    density: float
+    conductivity: tuple[Array, Array]
+    heat_capacity: tuple[Array, Array]
+    emissivity: float = 0.9
+    absorption: float = OPAQUE
+    fraction: float = 0.0  # Of the solid's initial mass.
+    factor: float = 0.0
+    energy: float = 0.0
+    order: float = 1.0
+    heat: float = 0.0  # For each kg of the component itself.
+    residue: float = 0.0
+    heat_of_combustion: float = 0.0
+
+
+class Case(NamedTuple):
+    """One SURF line with its surroundings. `layers` are each a component and its thickness."""
+
+    parts: list[Component]
+    residue: Component
+    thickness: float
+    layers: list[tuple[Component, float]]
+    flux: tuple[Array, Array]  # By time.
+    convection: float
+    ambient: float
+    back_convection: float = 0.0
+    back_emissivity: float = 0.0
+
+
+def burn(case: Case, times: Array, refine: float = 1.0) -> tuple[Array, Array]:
+    """The solid's mass fraction and its surface's temperature. `refine` shortens the steps."""
+    every = [*case.parts, case.residue, *(component for component, _ in case.layers)]
+    fractions = np.array([part.fraction for part in case.parts])
+    density = 1 / (fractions / [part.density for part in case.parts]).sum()
+    widths = _cells(case.thickness, CELLS)
+    mass = np.zeros((CELLS + LAYER_CELLS * len(case.layers), len(every)))
+    mass[:CELLS, : len(fractions)] = np.outer(widths, density * fractions)
+    for k, (component, thickness) in enumerate(case.layers):
+        rows = slice(CELLS + k * LAYER_CELLS, CELLS + (k + 1) * LAYER_CELLS)
+        mass[rows, len(fractions) + 1 + k] = component.density * _cells(thickness, LAYER_CELLS)
+    kelvin = np.arange(0.0, 3000)
+    tables = np.array([[np.interp(kelvin, *own) for own in one[2:4]] for one in every])
+    constants = np.array([(one.density, *one[4:12]) for one in every], dtype=float)
+    room = case.convection, case.ambient, case.back_convection, case.back_emissivity
+    flux = tuple(np.array(part, dtype=float) for part in case.flux)
+    arguments = mass, constants, tables, len(fractions), flux, np.array(room, dtype=float)
+    left, surface = _march(*arguments, np.array(times, dtype=float), refine)
+    return left / (density * case.thickness), surface
+
+
+def _cells(thickness: float, count: int) -> Array:
+    widths = np.exp(np.linspace(0, GRADING, count))
+    return thickness * widths / widths.sum()
+
+
+@kernel
+def _march(
+    mass: Array,
+    constants: Array,
+    tables: Array,
+    parts: int,
+    flux: tuple[Array, Array],
+    room: Array,
+    times: Array,
+    refine: float,
+) -> tuple[Array, Array]:
+    """`mass` is by cell and component, per area. The reactions and the heat take turns."""
+    first_mass = mass.sum(axis=1)
+    least = EMPTY * (mass / constants[:, 0]).sum(axis=1)
+    temperature = np.full(len(mass), room[1])
+    left = np.empty(len(times))
+    surface = np.empty(len(times))
+    trend = np.zeros(len(mass))
+    face = room[1]
+    time = 0.0
+    step = FIRST_STEP
+    for k in range(len(times)):
+        while time < times[k] - 1e-9:
+            dt = min(step, times[k] - time)
+            guess = temperature + trend * dt
+            taken, stiffness, most = _react(mass, constants, parts, guess, least, dt)
+            cells = _blended(mass, constants, tables, temperature, least)
+            heater = np.interp(time + dt / 2, flux[0], flux[1])
+            cooling = (taken - stiffness * guess) / dt, stiffness / dt
+            new, face = _conduct(cells, temperature, guess, face, cooling, heater, room, dt)
+            trend = (new - temperature) / dt
+            change = np.abs(new - temperature).max() / LARGEST_CHANGE
+            share = (most / first_mass).max() / LARGEST_SHARE
+            step = min(1.3 * step, dt / max(refine * change, refine * share, 1e-9))
+            step = max(step, FIRST_STEP / 10)
+            temperature = new
+            time += dt
+        left[k] = mass[:, : parts + 1].sum()
+        surface[k] = face
+    return left, surface
+
+
+@kernel
+def _react(
+    mass: Array, constants: Array, parts: int, temperature: Array, least: Array, dt: float
+) -> tuple[Array, Array, Array]:
+    """By cell: the heat that this step takes, its slope, and the mass that reacts."""
+    taken = np.zeros(len(mass))
+    stiffness = np.zeros(len(mass))
+    reacted = np.zeros(len(mass))
+    for i in range(CELLS):
+        width = least[i]
+        for j in range(parts + 1):
+            width += mass[i, j] / constants[j, 0]
+        for j in range(parts):
+            factor, energy, order, heat, residue = constants[j, 4:9]
+            if mass[i, j] > 0:
+                rate = factor * np.exp(-energy / R / temperature[i]) * (mass[i, j] / width) ** order
+                used = min(rate * width * dt, mass[i, j])
+                mass[i, j] -= used
+                mass[i, parts] += residue * used
+                reacted[i] += used
+                taken[i] += heat * used
+                if mass[i, j] > 0:
+                    stiffness[i] += max(heat, 0) * used * energy / R / temperature[i] ** 2
+    return taken, stiffness, reacted
+
+
+@kernel
+def _blended(
+    mass: Array, constants: Array, tables: Array, temperature: Array, least: Array
+) -> Array:
+    """Rows of each cell's width, conductivity, heat capacity, emissivity and absorption."""
+    cells = np.zeros((5, len(mass)))
+    for i in range(len(mass)):
+        row = min(int(temperature[i] + 0.5), tables.shape[2] - 1)
+        for j in range(mass.shape[1]):
+            volume = mass[i, j] / constants[j, 0] + least[i] * (j == 0)
+            cells[0, i] += volume
+            cells[1, i] += volume * tables[j, 0, row]
+            cells[2, i] += volume * constants[j, 0] * tables[j, 1, row]
+            cells[3, i] += volume * constants[j, 1]
+            cells[4, i] += volume * constants[j, 2]
+        for blended in (1, 3, 4):
+            cells[blended, i] /= cells[0, i]
+    return cells
+
+
+@kernel
+def _conduct(
+    cells: Array,
+    temperature: Array,
+    guess: Array,
+    face: float,
+    cooling: tuple[Array, Array],
+    heater: float,
+    room: Array,
+    dt: float,
+) -> tuple[Array, float]:
+    """A step of backward Euler, linearised about a `guess`. Also the face's temperature.
+
+    The reactions take the first of `cooling`, and T times the second.
+    """
+    width, conductivity, capacity, emissivities, absorption = cells
+    convection, ambient, back_convection, back_emissivity = room
+    half = width / conductivity / 2
+    incoming = heater + STEFAN_BOLTZMANN * ambient**4
+    emissivity = emissivities[0]
+    diagonal = capacity / dt + cooling[1]
+    right = capacity / dt * temperature - cooling[0]
+    if absorption[:CELLS].min() < OPAQUE * (1 - 1e-6):
+        gains, slopes = _in_depth(2 * absorption * width, guess, emissivity, incoming)
+        diagonal += slopes
+        right += gains + slopes * guess
+        emissivity = 0.0
+    gain, loss = _face(face, incoming, emissivity, convection, ambient)
+    diagonal[0] += loss / (1 + loss * half[0])
+    right[0] += gain / (1 + loss * half[0])
+    from_behind = STEFAN_BOLTZMANN * ambient**4
+    back = _face(temperature[-1], from_behind, back_emissivity, back_convection, ambient)
+    diagonal[-1] += back[1] / (1 + back[1] * half[-1])
+    right[-1] += back[0] / (1 + back[1] * half[-1])
+    new = _tridiagonal(1 / (half[1:] + half[:-1]), diagonal, right)
+    return new, (new[0] + gain * half[0]) / (1 + loss * half[0])
+
+
+@kernel
+def _face(
+    temperature: float, incoming: float, emissivity: float, convection: float, ambient: float
+) -> tuple[float, float]:
+    """The heat that it takes at T is the first result, less T times the second."""
+    emitted = emissivity * STEFAN_BOLTZMANN * temperature**4
+    gain = emissivity * incoming + 3 * emitted + convection * ambient
+    return gain, 4 * emitted / temperature + convection
+
+
+@kernel
+def _in_depth(
+    depths: Array, temperature: Array, emissivity: float, incoming: float
+) -> tuple[Array, Array]:
+    """The radiant heat that each cell gains, and how that falls as it warms."""
+    black = STEFAN_BOLTZMANN * temperature**4
+    caught = -np.expm1(-depths)
+    gains = np.zeros(len(black))
+    outwards = black[-1]
+    for i in range(len(black) - 1, -1, -1):
+        gains[i] += caught[i] * (outwards - black[i])
+        outwards -= caught[i] * (outwards - black[i])
+    inwards = emissivity * incoming + (1 - emissivity) * outwards
+    for i in range(len(black)):
+        gains[i] += caught[i] * (inwards - black[i])
+        inwards -= caught[i] * (inwards - black[i])
+    return gains, 4 * caught * black / temperature
+
+
+@kernel
+def _tridiagonal(links: Array, diagonal: Array, right: Array) -> Array:
+    """The temperatures of cells that also exchange heat through these conductances."""
+    count = len(diagonal)
+    for i in range(count - 1):
+        share = links[i] / (diagonal[i] + links[i])
+        diagonal[i + 1] += share * diagonal[i]
+        right[i + 1] += share * right[i]
+    new = np.empty(count)
+    new[-1] = right[-1] / diagonal[-1]
+    for i in range(count - 2, -1, -1):
+        new[i] = (right[i] + links[i] * new[i + 1]) / (diagonal[i] + links[i])
+    return new

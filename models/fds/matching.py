@@ -1,0 +1,193 @@
+"""A material's slab as FDS's components, and those fitted until both lose their mass alike."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from bayesprop.core.arrays import Array
+
+from ..ablation.specimen import face
+from ..ablation.state import CHAR, FIRST_LAYER, STEP, TEMPERATURES, VIRGIN, Properties
+from ..ablation.surface import STEFAN_BOLTZMANN
+from ..fire.recipe import Parameters
+from ..fire.set_ups import Gasification
+from ..fire.slab import MaterialSlab
+from ..kinetics.laws import R
+from .law import OPAQUE, Case, Component, burn
+
+RAMP = np.array([250.0, 300, 350, 400, 475, 550, 625, 700, 850, 1000, 1150, 1300, 1600])  # K
+USUAL_FLUXES = 25e3, 50e3, 75e3  # W/m². Together they keep the fitted lines right for other tests.
+LONGEST = 3000.0  # s
+BURNT_OUT = 0.98  # Of the whole loss.
+POINTS = 60
+LEAST_RESIDUE = 0.002  # A layer that vanished would uncover the one behind it.
+# The mass fractions may differ by this much, for a change by each factor's own leeway.
+TOLERANCE = 0.002
+LEEWAY = {"heat": 0.2, "capacity": 0.1, "conductivity": 0.2, "char": 0.3, "absorption": 0.3}
+LEEWAY_OF_A_RATE = 1.5
+LEEWAY_OF_THE_RESIDUE = 0.02
+OTHERS_WEIGHT = 0.3
+FINE = 8.0  # The fit takes long steps, and is corrected by steps that are so much shorter.
+
+
+class Match(NamedTuple):
+    """The largest differences in mass fraction: for the `case`, and at the usual fluxes."""
+
+    case: Case
+    difference: float
+    elsewhere: float
+
+
+def as_case(slab: MaterialSlab, parameters: Parameters) -> Case:
+    """With the same numbers, as far as FDS has them."""
+    own = slab.slab
+    values = own.values(slab.for_the_slab(parameters))
+    numbers = values.numbers
+    chemistry = own.chemistry(values)
+    tables = own.tables(values)
+    virgin = _component("solid", tables, VIRGIN)
+    lost = chemistry.gas.sum()
+    left = max(1 - lost / virgin.density, LEAST_RESIDUE)
+    parts = []
+    for k in np.flatnonzero(chemistry.gas > 0):
+        fraction = chemistry.gas[k] / lost
+        order = chemistry.order[k]
+        part = virgin._replace(
+            name=f"part {k + 1}" if chemistry.fuel[k] else "moisture",
+            fraction=fraction,
+            factor=np.exp(chemistry.log_factor[k]) * (fraction * virgin.density) ** (1 - order),
+            energy=chemistry.energy[k] * R,
+            order=order,
+            heat=chemistry.heat[k] * (1 - left),
+            residue=left,
+            heat_of_combustion=chemistry.fuel[k] * parameters.get("heat_of_combustion", 0.0),
+        )
+        parts.append(part)
+    layers = [
+        (_component(f"layer {k}", tables, FIRST_LAYER + k - 1), numbers[f"layer{k}_thickness"])
+        for k in range(1, len(own.layers) + 1)
+    ]
+    back = face(numbers, "back_")
+    return Case(
+        parts,
+        _component("char" if slab.recipe.chars else "residue", tables, CHAR),
+        numbers["thickness"],
+        layers,
+        _flux(slab, parameters, numbers, virgin.emissivity),
+        numbers["convection"],
+        numbers["initial_temperature"],
+        back.convection,
+        back.emissivity,
+    )
+
+
+def _component(name: str, tables: Properties, row: int) -> Component:
+    capacity = np.gradient(tables.enthalpy[row], STEP)
+    ramps = [np.interp(RAMP, TEMPERATURES, own) for own in (tables.conductivity[row], capacity)]
+    component = Component(name, tables.density[row], (RAMP, ramps[0]), (RAMP, ramps[1]))
+    if row >= FIRST_LAYER:
+        return component
+    # Each of FDS's two fluxes fades at twice its coefficient.
+    absorption = min(tables.absorption[row] / 2, OPAQUE) if tables.absorption[VIRGIN] else OPAQUE
+    emissivity = float(np.interp(600, TEMPERATURES, tables.emissivity[row]))
+    return component._replace(emissivity=emissivity, absorption=absorption)
+
+
+def _flux(
+    slab: MaterialSlab, parameters: Parameters, numbers: Parameters, emissivity: float
+) -> tuple[Array, Array]:
+    """The heater's, with the flame's, and with what warm surroundings add."""
+    front = face(numbers, "")
+    ambient = numbers["initial_temperature"]
+    more = STEFAN_BOLTZMANN * (front.background**4 - ambient**4)
+    more += front.convection * (front.gas_temperature - ambient) / emissivity
+    if slab.set_up.burns:
+        readings = slab.readings(parameters)
+        middles = (readings.steps[1:] + readings.steps[:-1]) / 2
+        return middles, readings.record.incident[1:] + more
+    time = slab.slab.heating.time
+    return time, numbers["heating_factor"] * numbers["flux"] + more + 0 * time
+
+
+def matched(slab: MaterialSlab, parameters: Parameters) -> Match:
+    """For the slab's own set-up above all, and for its specimen at the usual fluxes."""
+    same: dict[str, Any] = {
+        name: value
+        for name, value in vars(slab.set_up).items()
+        if name not in ("time", "flux", "duration")
+    }
+    usual = [Gasification(flux=flux, duration=LONGEST, **same) for flux in USUAL_FLUXES]
+    slabs = [slab, *(MaterialSlab(slab.recipe, set_up) for set_up in usual)]
+    cases = [as_case(one, parameters) for one in slabs]
+    goals = [_mass(one, parameters) for one in slabs]
+    weights = np.repeat([1.0] + [OTHERS_WEIGHT] * len(usual), POINTS) / np.sqrt(POINTS)
+
+    def misses(shifts: Array, refine: float) -> Array:
+        pairs = zip(cases, goals)
+        return np.array(
+            [burn(_shifted(case, shifts), t, refine)[0] - own for case, (t, own) in pairs]
+        )
+
+    start = np.zeros(len(LEEWAY) + 1 + len(cases[0].parts))
+    of_long_steps = misses(start, FINE) - misses(start, 1)
+
+    def residuals(shifts: Array) -> Array:
+        return np.r_[weights * (misses(shifts, 1) + of_long_steps).ravel() / TOLERANCE, shifts]
+
+    def jacobian(shifts: Array) -> Array:
+        return optimize.approx_fprime(shifts, residuals, 0.1)
+
+    best = optimize.least_squares(residuals, start, jacobian, ftol=0.02, max_nfev=12).x
+    own, *others = np.abs(misses(best, FINE)).max(axis=1)
+    return Match(_shifted(cases[0], best), float(own), float(max(others)))
+
+
+def until_burnt_out(slab: MaterialSlab, parameters: Parameters) -> MaterialSlab:
+    longer = MaterialSlab(slab.recipe, replace(slab.set_up, duration=LONGEST))
+    end = _mass(longer, parameters)[0][-1]
+    return MaterialSlab(slab.recipe, replace(slab.set_up, duration=end))
+
+
+def _mass(slab: MaterialSlab, parameters: Parameters) -> tuple[Array, Array]:
+    """At even times. A run of the longest length ends soon after the specimen has burnt out."""
+    readings = slab.readings(parameters)
+    mass = readings.by_step("mass_fraction")
+    end = slab.set_up.duration
+    if end == LONGEST:
+        end = min(end, 1.3 * readings.steps[np.argmax(1 - mass >= BURNT_OUT * (1 - mass[-1]))] + 1)
+    times = np.linspace(0, end, POINTS + 1)[1:]
+    return times, np.interp(times, readings.steps, mass)
+
+
+def _shifted(case: Case, shifts: Sequence[float] | Array) -> Case:
+    """Each shift is in units of its leeway."""
+    factor = {name: np.exp(size * own) for (name, size), own in zip(LEEWAY.items(), shifts)}
+    more_residue, *rates = shifts[len(LEEWAY) :]
+
+    def scaled(table: tuple[Array, Array], name: str) -> tuple[Array, Array]:
+        return table[0], factor[name] * table[1]
+
+    def translucent(absorption: float) -> float:
+        return min(absorption * factor["absorption"], OPAQUE) if absorption < OPAQUE else OPAQUE
+
+    parts = [
+        part._replace(
+            factor=part.factor * np.exp(LEEWAY_OF_A_RATE * rate),
+            heat=part.heat * factor["heat"],
+            heat_capacity=scaled(part.heat_capacity, "capacity"),
+            conductivity=scaled(part.conductivity, "conductivity"),
+            absorption=translucent(part.absorption),
+            residue=float(
+                np.clip(part.residue + LEEWAY_OF_THE_RESIDUE * more_residue, LEAST_RESIDUE, 0.999)
+            ),
+        )
+        for part, rate in zip(case.parts, rates)
+    ]
+    residue = case.residue._replace(
+        conductivity=scaled(case.residue.conductivity, "char"),
+        absorption=translucent(case.residue.absorption),
+    )
+    return case._replace(parts=parts, residue=residue)

@@ -1,0 +1,1 @@
+"""A material for fire models: from its tests to its properties, predictions and input lines."""

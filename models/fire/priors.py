@@ -1,0 +1,83 @@
+"""Wide priors for a solid's properties, the same for plastics and woods.
+
+They were chosen on FSRI's ten materials, within the ranges that handbooks give.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from .curves import Outline
+from .recipe import usual_conductivity
+
+UNITS = {
+    "heat_capacity": "J/kg/K",
+    "conductivity": "W/m/K",
+    "absorption": "1/m",
+    "heat_of_reaction": "J/kg",
+    "convection": "W/m2/K",
+    "back_convection": "W/m2/K",
+    "char_heat_capacity": "J/kg/K",
+    "char_conductivity": "W/m/K",
+    "heat_of_combustion": "J/kg",
+    "flame_flux": "W/m2",
+    "flame_radiation": "W/m2",
+    "ignition_temperature": "K",
+    "response_time": "s",
+}
+MOST_RESIDUE = 0.1  # Of a solid that does not char.
+
+
+def about(median: float, factor: float) -> Any:
+    """Two thirds of it lie within this factor of the median."""
+    return stats.lognorm(np.log(factor), scale=median)
+
+
+def share_near(median: float, spread: float, most: float = 1.0) -> Any:
+    """From 0 to `most`, and normal in its logit (Johnson 1949)."""
+    return stats.johnsonsb(-special.logit(median / most) / spread, 1 / spread, scale=most)
+
+
+def of_the_solid(density: float, shape: Outline, chars: bool) -> dict[str, Any]:
+    residue, _, moisture = shape
+    priors = {
+        "heat_capacity": about(1400, 1.3),
+        "heat_capacity_exponent": stats.norm(0.6, 0.3),
+        "conductivity": about(usual_conductivity(density), 1.5),
+        "conductivity_exponent": stats.norm(0, 0.5),
+        "emissivity": share_near(0.88, 0.7),
+        "absorption": about(2500, 2),
+        "heat_of_reaction": about(5e5 if chars else 7e5, 2.2),
+        "convection": about(11.5, 1.3),
+    }
+    if not chars:
+        near = float(np.clip(residue, 0.01, 0.07))
+        return priors | {"char_yield": share_near(near, 1, MOST_RESIDUE)}
+    return priors | {
+        "char_yield": share_near(float(np.clip(residue, 0.02, 0.98)), 0.4),
+        "moisture": share_near(max(moisture, 0.02), 1.0),
+        "char_volume": about(0.7, 1.4),
+        "char_heat_capacity": about(1500, 1.4),
+        "char_conductivity": about(usual_conductivity(density), 2.2),
+        "char_conductivity_exponent": stats.norm(1.5, 1),
+        "char_emissivity": share_near(0.88, 0.7),
+    }
+
+
+def of_a_flame(shape: Outline) -> dict[str, Any]:
+    return {
+        "heat_of_combustion": about(2e7, 2),
+        "flame_flux": about(1.4e4, 1.5),
+        "flame_radiation": about(7e4, 1.3),
+        "ignition_temperature": about(shape.onset + 35, 1.12),
+        "response_time": about(4, 1.7),
+    }
+
+
+def of_the_blanket() -> dict[str, Any]:
+    return {"blanket_factor": about(1, 1.7)}
+
+
+def of_an_open_back() -> dict[str, Any]:
+    return {"back_convection": about(5, 2), "back_emissivity": share_near(0.88, 0.7)}

@@ -1,0 +1,120 @@
+"""A material's form: which properties it has, and how they follow from its parameters."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+import bayesprop as bp
+from bayesprop.core.errors import InputError
+
+from ..ablation.material import Solid
+
+# K. A property is stated at the first temperature, and follows a power law up to the second.
+VIRGIN_RANGE = 300.0, 700.0
+CHAR_RANGE = 600.0, 1300.0
+COLDEST = 0.8  # Of the first temperature. Below it, a property is constant.
+A_FUNCTION = "a function"
+Parameters = Mapping[str, float]
+
+
+def usual_conductivity(density: float) -> float:
+    """In W/m/K. This line passes through foams, woods and solid plastics."""
+    return 0.03 + 1.7e-4 * density
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """Denser specimens conduct better, if `density` is that at which the law is stated."""
+
+    name: str
+    between: tuple[float, float]
+    density: float = 0.0
+
+    def __call__(self, kelvin: Any, p: Parameters) -> Any:
+        ratio = np.clip(kelvin / self.between[0], COLDEST, self.between[1] / self.between[0])
+        value = p[self.name] * ratio ** p[f"{self.name}_exponent"]
+        if self.density:
+            value *= usual_conductivity(p["density"]) / usual_conductivity(self.density)
+        return value
+
+
+def _heat(_: Any, p: Parameters) -> float:
+    return p["heat_of_reaction"]
+
+
+def _char_density(_: Any, p: Parameters) -> float:
+    return p["density"] * p["char_yield"] * (1 - p["moisture"]) / p["char_volume"]
+
+
+def _plain(value: Any) -> Any:
+    return A_FUNCTION if callable(value) else np.asarray(value).tolist()
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`fixed` are parameters that the user has set, and `virgin` and `char` their own properties.
+
+    `backing` is what the tested specimens lay on: None for the blanket, and empty for an open back.
+    """
+
+    reactions: int
+    density: float
+    chars: bool
+    fixed: dict[str, float] = field(default_factory=dict)
+    virgin: Mapping[str, Any] = field(default_factory=dict)
+    char: Mapping[str, Any] = field(default_factory=dict)
+    backing: list[dict[str, Any]] | None = None
+
+    @staticmethod
+    def has_an_open_back(test: bp.Experiment) -> bool:
+        """Its temperature is read with a camera, which needs to see it."""
+        return "back_temperature" in test.observed
+
+    def as_for(self, test: bp.Experiment, backing: Any) -> Self:
+        """Among tests of both kinds, one with an open back lies on no blanket."""
+        is_open = backing is None and self.has_an_open_back(test)
+        return replace(self, backing=[]) if is_open else self
+
+    @property
+    def replaced(self) -> set[str]:
+        """The parameters that the user's own properties make idle."""
+        names = [*self.virgin, *(f"char_{key}" for key in self.char)]
+        names += ["char_volume"] * ("density" in self.char)
+        return {*names, *(f"{name}_exponent" for name in names)}
+
+    def as_json(self) -> dict[str, Any]:
+        return json.loads(json.dumps(vars(self), default=_plain))
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        tables = stored["virgin"], stored["char"], *(stored["backing"] or ())
+        lost = [key for own in tables for key in own if own[key] == A_FUNCTION]
+        if lost:
+            raise InputError(
+                f"This material's {lost[0]} was a function, which a file cannot hold. Set its "
+                "recipe to that of the calibration, or calibrate it again."
+            )
+        return cls(**stored)
+
+    def solid(self) -> Solid:
+        """The ones here are placeholders for the parameters of the same names."""
+        virgin = {
+            "heat_capacity": PowerLaw("heat_capacity", VIRGIN_RANGE),
+            "conductivity": PowerLaw("conductivity", VIRGIN_RANGE, self.density),
+            "emissivity": 1.0,
+        }
+        char = {
+            "heat_capacity": 1.0,
+            "conductivity": PowerLaw("char_conductivity", CHAR_RANGE, self.density),
+            "emissivity": 1.0,
+            "density": _char_density,
+        }
+        return Solid(
+            density=self.density,
+            heats=[_heat] * self.reactions,
+            virgin=virgin | dict(self.virgin),
+            char=char | dict(self.char) if self.chars else None,
+        )
