@@ -10,6 +10,7 @@ nav:
       - The report: report.md
       - Your own curves: curves.md
       - From bench tests to a prediction: bench.md
+      - A material for FDS: material.md
       - Your own chain: chain.md
       - Your own solver: solver.md
       - Fewer runs: guide.md
