@@ -6,6 +6,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -93,6 +94,13 @@ def band_scores(draws: Array, measured: Array) -> list[float]:
         np.mean(high - low) / 2,
         np.mean(high - low + 40 * outside),
     ]
+
+
+def publish_tables(page: str, *tables: Callable[[ProcessPoolExecutor], Any]) -> None:
+    """Those that the command line names, or else all. Each is marked by its function's name."""
+    with ProcessPoolExecutor(2) as pool:
+        for table in [t for t in tables if t.__name__ in sys.argv] or tables:
+            publish(table.__name__, table(pool), page)
 
 
 def publish(

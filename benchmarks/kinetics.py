@@ -3,7 +3,6 @@
 Name some of the tables, as in `python benchmarks/kinetics.py held_out`, to make only those.
 """
 
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from bayesprop.models import KineticsPosterior, calibrate_kinetics, compare_kinetics, read_tga
-from common import REFERENCE, publish, reference_file
+from common import REFERENCE, publish_tables, reference_file
 
 import bayesprop as bp
 
@@ -125,13 +124,6 @@ def pica(_: ProcessPoolExecutor) -> list[Any]:
     return [["Scheme", "Reactions", "Fitted to both", "Predicted from the other"], *rows]
 
 
-def main() -> None:
-    tables = held_out, laboratories, pica
-    with ProcessPoolExecutor(2) as pool:
-        for table in [t for t in tables if t.__name__ in sys.argv] or tables:
-            publish(table.__name__, table(pool), "validation")
-
-
 if __name__ == "__main__":
     if all(reference_file(f"tga/{name}") for name in ("wood", "pmma", "laboratories", "pica")):
-        main()
+        publish_tables("validation", held_out, laboratories, pica)

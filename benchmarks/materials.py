@@ -3,7 +3,6 @@
 Name some of the tables, as in `python benchmarks/materials.py ten_curves`, to make only those.
 """
 
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from bayesprop.models import KineticsPosterior, calibrate_kinetics, read_tga
-from common import REFERENCE, band_scores, publish, reference_file, timed
+from common import REFERENCE, band_scores, publish_tables, reference_file, timed
 
 import bayesprop as bp
 
@@ -86,13 +85,6 @@ def all_repeats(_: ProcessPoolExecutor) -> list[Any]:
     return rows
 
 
-def main() -> None:
-    tables = ten_curves, spreads, all_repeats
-    with ProcessPoolExecutor(2) as pool:
-        for table in [t for t in tables if t.__name__ in sys.argv] or tables:
-            publish(table.__name__, table(pool), "validation")
-
-
 if __name__ == "__main__":
     if reference_file("materials"):
-        main()
+        publish_tables("validation", ten_curves, spreads, all_repeats)

@@ -3,7 +3,6 @@
 Name some of the tables, as in `python benchmarks/samplers.py knots`, to make only those.
 """
 
-import sys
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import emcee
 import numpy as np
 import regressions
-from common import publish, timed
+from common import publish_tables, timed
 from regressions import RIGHT, Regression, distance
 from scipy import stats
 
@@ -130,12 +129,5 @@ def knots(_: ProcessPoolExecutor) -> list[Any]:
     return rows
 
 
-def main() -> None:
-    tables = nist, synthetic, knots
-    with ProcessPoolExecutor(2) as pool:
-        for table in [t for t in tables if t.__name__ in sys.argv] or tables:
-            publish(table.__name__, table(pool))
-
-
 if __name__ == "__main__":
-    main()
+    publish_tables("benchmarks", nist, synthetic, knots)

@@ -133,6 +133,10 @@ class CalibrationCall:
     options: dict[str, Any]
     guides: list[Model] = dataclasses.field(default_factory=list)
 
+    @property
+    def folder(self) -> str | None:
+        return self.data if isinstance(self.data, str) else None
+
     def __call__(self, earlier: Samples | None, **more: Any) -> Posterior:
         options = self.options | more
         if not self.models:

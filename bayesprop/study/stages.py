@@ -104,10 +104,6 @@ class Stages:
             ) from error
         return {"executor": self.cleanup.enter_context(client)}
 
-    @cached_property
-    def model(self) -> Model:
-        return build_model(self.study.model, adapt=self._model_of)
-
     def _model_of(self, set_up: Any) -> Any:
         """A posterior may know the model of a set-up itself."""
         make: Any = getattr(self.posteriors.get("posterior"), "model", None)
@@ -145,17 +141,15 @@ class Stages:
         grids = [model.grid for model in call.models]
         priors = _about(call.priors), _about(earlier), call.carries
         basis = call.function, *call.models, *call.guides, grids, call.data, priors, call.options
-        if isinstance(call.data, str):
-            basis += ([(name, self.hashes[name]) for name in self.study.files_in(call.data)],)
+        if call.folder:
+            basis += ([(name, self.hashes[name]) for name in self.study.files_in(call.folder)],)
         slow = "max_runs" in call.options
         store = self.store / ("calibration" if number == 1 else f"calibration_{number}")
 
         def compute() -> Posterior:
             more: dict[str, Any] = {"adopt": self.adopt} if slow else {}
             # A routine may not take workers, and a stage may state its own.
-            if (
-                slow or call.models or isinstance(call.data, str)
-            ) and "workers" not in call.options:
+            if (slow or call.models or call.folder) and "workers" not in call.options:
                 more |= self._where
             return call(earlier, store=store, **more)
 
@@ -193,7 +187,7 @@ class Stages:
         # Read now, so that a wrong file shows before any run is paid for.
         measured = read_measurements(study.comparison, "comparison") if study.comparison else []
         if study.propagation or study.sizing:
-            model = self.model
+            model = build_model(study.model, adapt=self._model_of)
             guided = {"guide": self.guide} if self.guide else {}
             inputs = self.inputs
         if study.sizing:

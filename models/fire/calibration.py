@@ -122,7 +122,7 @@ def calibrate_material(
             max_evaluations=max_evaluations,
             **options,
         )
-    material = _as_material(posterior, kinetics, recipe, tests, free)
+    material = _as_material(posterior, kinetics, recipe, tests, set_ups, free)
     heard = merge(*(carried_by(own) for test in tests for own in test.observed.values()), *read)
     warn(*(finding for finding in material.findings if finding not in heard))
     return material
@@ -195,9 +195,9 @@ def _as_material(
     kinetics: KineticsPosterior,
     recipe: Recipe,
     tests: Sequence[bp.Experiment],
+    set_ups: Sequence[Gasification],
     priors: bp.Distribution,
 ) -> MaterialPosterior:
-    set_ups = [set_up_of(test, k) for k, test in enumerate(tests, 1)]
     rng = np.random.default_rng([found.seed, 2])
     quantiles = priors.from_unit(np.tile([[0.05], [0.5], [0.95]], len(priors.names))).T.tolist()
     fluxes = [float(np.max(one.flux)) for one in set_ups]

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
+from ..ablation.material import TRACE_OF_CHAR
+from ..kinetics.other_codes import CHARS
 from .curves import Outline
 from .recipe import usual_conductivity
 
@@ -26,7 +28,6 @@ UNITS = {
     "ignition_temperature": "K",
     "response_time": "s",
 }
-MOST_RESIDUE = 0.1  # Of a solid that does not char.
 
 
 def about(median: float, factor: float) -> Any:
@@ -52,8 +53,8 @@ def of_the_solid(density: float, shape: Outline, chars: bool) -> dict[str, Any]:
         "convection": about(11.5, 1.3),
     }
     if not chars:
-        near = float(np.clip(residue, 0.01, 0.07))
-        return priors | {"char_yield": share_near(near, 1, MOST_RESIDUE)}
+        near = float(np.clip(residue, 0.01, CHARS))
+        return priors | {"char_yield": share_near(near, 1, TRACE_OF_CHAR)}
     return priors | {
         "char_yield": share_near(float(np.clip(residue, 0.02, 0.98)), 0.4),
         "moisture": share_near(max(moisture, 0.02), 1.0),

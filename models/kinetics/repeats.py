@@ -1,7 +1,6 @@
 """Which curves repeat one another, and which are plainly broken."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -50,8 +49,11 @@ def typical(curves: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     return chosen
 
 
-def sound(curves: Any) -> tuple[list[int], list[Finding]]:
-    """The places of the curves to fit, and a finding for each of the others."""
+def sound(curves: Sequence[xr.Dataset]) -> tuple[list[int], list[Finding]]:
+    """The places of the curves to fit, and a finding for each of the others.
+
+    All have been `checked` for their form and their units.
+    """
     faults = {k: fault for k, curve in enumerate(curves) if (fault := _own_fault(curve))}
     kept = [k for k in range(len(curves)) if k not in faults]
     ramps = [k for k in kept if is_ramp(curves[k])]
@@ -69,8 +71,7 @@ def sound(curves: Any) -> tuple[list[int], list[Finding]]:
 
 
 def _own_fault(curve: xr.Dataset) -> str:
-    """What is no curve at all, or is in other units, is left for `checked` to refuse."""
-    mass = checked(curve, plausible=False)[0]["mass"].values
+    mass = curve["mass"].values
     if mass.min() < LOWEST or mass.max() > HIGHEST:
         extreme = mass.min() if mass.min() < LOWEST else mass.max()
         return f"its mass reaches {extreme:.2f} of its first value"

@@ -30,8 +30,8 @@ ONE_LENGTH_APART = np.exp(-0.5)  # The correlation there.
 def scatters(target: Target, x: Array, fitted: Array, fit: Linear | None) -> dict[str, Scatter]:
     """By output, from draws `x`. A model that is not exact comes with its linear `fit`."""
     found = {}
+    misses = fitted - target.experiments.observed
     for name, every in by_output(target.experiments.series).items():
-        misses = fitted - target.experiments.observed
         own = Scatter(every[0].units, _noise(target, x, fitted, every))
         if fit is not None:
             own = inexact(target, fit, every, own.noise)
