@@ -22,7 +22,7 @@ from .schemes import by_name
 _UNITS = {"A": "1/s", "E": "J/mol"}
 # Of a curve's loss: the prior on how far a new one lies from a fit. Chosen on FSRI's ten materials.
 USUAL_SPREAD = 0.003
-CURVES_FOR_THE_MEAN = 200
+SOME_DRAWS = 200  # Enough for the mean and the spread of a curve.
 UNMOVED = 0.6  # A posterior interval this wide, beside the prior's, is mostly the prior's.
 
 
@@ -117,17 +117,18 @@ def calibrate_kinetics(
         max_evaluations=max_evaluations,
     )
     space = problem.space
-    if found.temperature > 1 and not quick.exact:
-        spread.runs = labs.between_runs(problem.curves, problem.best(found), scheme)
     rng = np.random.default_rng([seed, 1])
     table = space.to_table(dict(zip(found.samples.names, found.samples.values.T)))
+    some = table[:: max(len(table) // SOME_DRAWS, 1)]
+    if found.temperature > 1 and not quick.exact:
+        spread.runs = labs.between_runs(problem.curves, problem.best(found), some, scheme)
     material = table
     spread.pivot = float(np.mean(list(map(halfway, curves))))
     if laboratory_error is not False:
         material = labs.of_the_material(
             spread.steepened(table, rng), spread.draw(len(table), rng)[0], scheme
         )
-    described, disagreement = _described(problem, found, table, rng)
+    described, disagreement = _described(problem, found, some, rng)
     about = described | {
         "models": models,
         "laboratories": vars(spread),
@@ -151,11 +152,10 @@ def calibrate_kinetics(
 
 
 def _described(
-    problem: Problem, found: bp.Posterior, table: Array, rng: np.random.Generator
+    problem: Problem, found: bp.Posterior, some: Array, rng: np.random.Generator
 ) -> tuple[dict[str, Any], list[Finding]]:
     """What the posterior records of its fit, and any clash with the isoconversional analysis."""
     space = problem.space
-    some = table[:: max(len(table) // CURVES_FOR_THE_MEAN, 1)]
     fitted = [history.solve(some)[0].mean(axis=0) for history in problem.histories]
     misses = np.concatenate([mass - c["mass"].values for mass, c in zip(fitted, problem.curves)])
     analysis, disagreement = _isoconversional(problem, fitted)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError, check_between, check_choice
@@ -33,6 +33,9 @@ FULL_RESIDUE = 0.2
 # The same, from run to run in one instrument. They were chosen on FSRI's ten materials.
 RUN_ERROR = 1.5, 0.035
 INSTRUMENTS_DIFFER = 1.0  # The standard deviation of the logarithm of a factor on those.
+ALIKE = 0.85  # The correlation of the two: an instrument that is steady in one mostly is in both.
+SPARE_DEGREES = 2  # Without them, two repeats would give a band of 13 standard deviations.
+NUDGE = 1e-4  # An offset that is small enough to give a slope.
 DEFAULT_WEIGHT = 3  # The default counts as this many laboratories, beside those at hand.
 # In K, and as a share of the loss. Most repeats in one instrument agree within the first, and all
 # those of FSRI's ten materials within the second.
@@ -161,23 +164,51 @@ def pooled(usual: list[float], offsets: dict[str, list[float]]) -> Laboratories:
     return Laboratories(np.sqrt(squares / weight).tolist(), weight, offsets)
 
 
-def between_runs(curves: Sequence[xr.Dataset], table: Array, scheme: str) -> list[float]:
-    """How much more a new run may differ than the curves at hand show, in temperature and loss.
+def between_runs(
+    curves: Sequence[xr.Dataset], best: Array, draws: Array, scheme: str
+) -> list[float]:
+    """How much more a new run may differ than the `draws` do, in temperature and loss.
 
-    Their own offsets from the kinetics are in the posterior already. They also tell how repeatable
-    this instrument is, beside the usual one. The fit has taken up their mean, and in temperature
-    also their trend with the heating rate.
+    The curves' offsets from the `best` fit tell how repeatable this instrument is, beside the usual
+    one. The fit has taken up their mean, and in temperature also their trend with the heating rate.
     """
-    found = find_offsets(curves, list(map(str, range(len(curves)))), table, scheme)
+    found = find_offsets(curves, list(map(str, range(len(curves)))), best, scheme)
     kelvin, loss = RUN_ERROR
     usual = np.array([kelvin / float(np.mean(list(map(halfway, curves)))), loss])
-    seen = ((np.array(list(found.values())) / usual) ** 2).sum(axis=0)
+    offsets = np.array(list(found.values()))
     degrees = len(curves) - np.array([min(len(set(groups(curves))), 2), 1])
-    logs = INSTRUMENTS_DIFFER * np.linspace(-6, 6, 241)
-    prior = -0.5 * (logs / INSTRUMENTS_DIFFER) ** 2
-    weights = special.softmax(prior - degrees.sum() * logs - 0.5 * seen.sum() * np.exp(-2 * logs))
-    likely = (weights @ np.exp(logs)) ** 2
-    return (usual * np.sqrt((likely - seen / degrees.clip(1)).clip(0))).tolist()
+    likely = usual * _instrument_factors(((offsets / usual) ** 2).sum(axis=0), degrees)
+    likely = np.maximum(likely, _among_repeats(offsets, np.array(groups(curves))))
+    held = np.mean([_offsets_of(draws, best, curve, scheme).var(axis=0) for curve in curves], 0)
+    return np.sqrt((likely**2 - held).clip(0)).tolist()
+
+
+def _among_repeats(offsets: Array, labels: Array) -> Array:
+    """The standard deviations of a normal band as wide as Student's, or zero with no repeats."""
+    parts = [offsets[labels == label] for label in np.unique(labels)]
+    squares = sum(len(part) * part.var(axis=0) for part in parts)
+    degrees = max(len(offsets) - len(parts), 1)
+    unsure = stats.t.ppf(0.975, degrees + SPARE_DEGREES) / stats.norm.ppf(0.975)
+    return unsure * np.sqrt(squares / degrees)
+
+
+def _instrument_factors(squares: Array, degrees: Array) -> Array:
+    """The expected factors on the usual errors, given these sums of squares in their units."""
+    axis = INSTRUMENTS_DIFFER * np.linspace(-6, 6, 121)
+    logs = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+    covariance = INSTRUMENTS_DIFFER**2 * np.array([[1, ALIKE], [ALIKE, 1]])
+    prior = stats.multivariate_normal(cov=covariance).logpdf(logs)
+    return special.softmax(prior - logs @ degrees - 0.5 * np.exp(-2 * logs) @ squares) @ np.exp(
+        logs
+    )
+
+
+def _offsets_of(draws: Array, best: Array, curve: xr.Dataset, scheme: str) -> Array:
+    """For each draw, the small offsets with which the best fit comes nearest to its curve."""
+    history = History(curve["time"], curve["temperature"], scheme)
+    centre = history.solve(best)[0]
+    slopes = (as_measured(history, best.repeat(2, axis=0), NUDGE * np.eye(2)) - centre) / NUDGE
+    return np.linalg.lstsq(slopes.T, (history.solve(draws)[0] - centre).T, rcond=None)[0].T
 
 
 def corrected(curve: xr.Dataset, offset: Sequence[float]) -> xr.Dataset:

@@ -163,7 +163,11 @@ def test_the_summary_reads_as_physics(posterior):
     peak = exact["temperature"].values[np.gradient(exact["mass"]).argmin()]
     assert float(rows["peak 1 at 10 K/min (K)"][0]) == pytest.approx(peak, abs=2)
     assert float(rows["log10 A1 (1/s)"][0]) == pytest.approx(np.log10(factor(1.5e5)), abs=0.1)
-    assert round(float(rows["E1 (kJ/mol)"][0])) == 150 and rows["E1 (kJ/mol)"][3] == "1%"
+    assert round(float(rows["E1 (kJ/mol)"][0])) == 150
+    # Exact curves leave only the laboratory's error: 6.3 K, and 4.5 times as much in steepness.
+    width = 2 * stats.norm.ppf(0.95) * np.hypot(1, 4.5) * 6.3 / 603
+    low, high = map(float, rows["E1 (kJ/mol)"][2].split(" to "))
+    assert rows["E1 (kJ/mol)"][3] == f"{width / np.log(high / low):.0%}"
 
 
 @pytest.mark.parametrize(
