@@ -20,7 +20,6 @@ from . import recurrence
 CHARTS = (
     ("plain", 0.25),
     ("none", 1.0),
-    ("plain", 1.0),
     ("plain", 0.9),
     ("logs", 1.0),
 )

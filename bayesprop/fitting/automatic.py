@@ -111,6 +111,9 @@ class Search:
         if self.rotate and first.score > GOOD_ENOUGH and 1 < len(frame.limits) <= MOST_ROTATED:
             # Of the frames with these warps, the first is whitened most: the best start.
             whitened = next(own for own in self.frames if own.chart.warps == frame.chart.warps)
+            others = [
+                entrant for entrant in others if entrant[1] is not kriging
+            ]  # It is the start.
             others.append(("kriging", rotated_kriging, whitened))
         rest = thread_map(lambda entrant: contest.enter(*entrant), others)
         best = contest.winner([first, *sorted(rest, key=lambda entry: entry.score)])
