@@ -34,7 +34,7 @@ def factorise(
 ) -> tuple[Array, Array]:
     """`root` with `root' root` the inverse covariance, and `root @ scaled`.
 
-    Forming the covariance squares its condition, so accurate fits go through QR instead.
+    Forming the covariance squares its condition, so accurate fits avoid that.
     """
     count = len(scaled)
     rest = nugget * np.eye(count) + (0 if kernel is None else kernel)
@@ -43,19 +43,29 @@ def factorise(
     if not failed and (np.diag(lower) ** 2 > 1e-8 * np.diag(covariance)).all():
         root = linalg.lapack.dtrtri(lower, lower=True)[0]
         return root, root @ scaled
-    rest = np.sqrt(rest) if kernel is None else _square_root(kernel, nugget)
-    q, upper = linalg.qr(np.vstack([scaled.T, rest]), mode="economic", check_finite=False)
+    if kernel is not None:
+        return _kernel_first(scaled, rest, float(np.min(nugget)))
+    q, upper = linalg.qr(np.vstack([scaled.T, np.sqrt(rest)]), mode="economic", check_finite=False)
     return linalg.lapack.dtrtri(upper)[0].T, q[: scaled.shape[1]].T
 
 
-def _square_root(kernel: Array, nugget: Array | float) -> Array:
-    """Of the kernel plus the nugget. Rounding can push a kernel's eigenvalues below zero."""
-    rest = kernel + nugget * np.eye(len(kernel))
-    upper, failed = linalg.lapack.dpotrf(rest, clean=True)
-    if not failed:
-        return upper
-    sizes, axes = linalg.eigh(rest)
-    return (axes * np.sqrt(np.maximum(sizes, max(-sizes[0], np.min(nugget))))).T
+def _kernel_first(scaled: Array, rest: Array, nugget: float) -> tuple[Array, Array]:
+    """Whiten by `rest`, and then shrink the directions of the terms.
+
+    In one factorisation with a flat trend, a long kernel's last digits would be lost.
+    """
+    lower, failed = linalg.lapack.dpotrf(rest, lower=True, clean=True)
+    if failed:  # Rounding can push a kernel's eigenvalues below zero.
+        sizes, axes = linalg.eigh(rest)
+        root = (axes / np.sqrt(np.maximum(sizes, max(-sizes[0], nugget)))).T
+    else:
+        root = linalg.lapack.dtrtri(lower, lower=True)[0]
+    axes, sizes, terms = np.linalg.svd(root @ scaled, full_matrices=scaled.shape[1] < len(scaled))
+    shrinking = np.ones(len(scaled))
+    shrinking[: len(sizes)] = 1 / np.hypot(1, sizes)
+    mixing = np.zeros(scaled.shape)
+    mixing[: len(sizes)] = (sizes / np.hypot(1, sizes))[:, None] * terms
+    return shrinking[:, None] * (axes.T @ root), mixing
 
 
 class Conditioned:
