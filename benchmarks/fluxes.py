@@ -1,60 +1,93 @@
-"""Each measured flux, as a calibration on the others predicts it. `--write` updates the manual."""
+"""Measured PMMA and wood under a heater: each flux from the others, and then other apparatus.
 
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+Name one of the tables, as in `python benchmarks/fluxes.py elsewhere`, to make only that.
+"""
+
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import bench_tests
+import blind
 import numpy as np
-import xarray as xr
-from common import publish
+import pandas as pd
+from bayesprop.models import Gasification, MaterialPosterior
+from common import REFERENCE, band_scores, publish_tables, reference_file, timed
 
 import bayesprop as bp
 
-# The output that is scored: its factor to the table's units, and where it counts, as in MaCFP's
-# scores. Before and after that, nothing happens, and any band would hold.
-SCORED: dict[str, tuple[float, Callable[[xr.DataArray], xr.DataArray]]] = {
-    "mass_loss_rate": (1e3, lambda rate: rate > 3e-3),
-    "mass_fraction": (1, lambda mass: mass < 0.97),
-}
-EFFORT = 0.3  # Of the blind prediction's calls. That gives a band's width to within a fifth.
+# As in MaCFP's scores, a band counts only while something happens, since any would hold before.
+BUSY_RATE = 3.0  # g/m2/s
+BUSY_MASS = 0.97
+OF_THE_SET_UP = "flux", "thickness", "initial_mass", "background", "gas_temperature"
 
 
-def _under(model: Any, conditions: Mapping[str, float], parameters: Mapping[str, float]) -> Any:
-    return model({**parameters, **conditions})
+def scores(material: MaterialPosterior, test: bp.Experiment) -> list[float]:
+    is_rate = "mass_loss_rate" in test.observed
+    name, unit = ("mass_loss_rate", 1e3) if is_rate else ("mass_fraction", 1)
+    measured = unit * test.observed[name].dropna("time")
+    stated = {key: test.conditions[key] for key in OF_THE_SET_UP if key in test.conditions}
+    set_up = Gasification(duration=float(measured["time"][-1]), **stated)
+    draws = unit * material.predictive(set_up)[name].interp(time=measured["time"]).values
+    busy = (measured > BUSY_RATE if is_rate else measured < BUSY_MASS).values
+    error = band_scores(draws, measured.values)[0]
+    return [error, *band_scores(draws[:, busy], measured.values[busy])[1:]]
 
 
-def scores(tests: bench_tests.Tests, posterior: bp.Posterior, test: bp.Experiment) -> list[float]:
-    """The squared error, the coverage and the half-width."""
-    model = partial(_under, tests.make_slab(test), test.conditions)
-    predicted = bp.propagate(model, posterior.samples, method="direct", runs=400)
-    [name] = set(SCORED) & set(test.observed)
-    factor, counts = SCORED[name]
-    measured = test.observed[name]
-    whole = bp.compare(predicted, {name: measured}).scores
-    busy = bp.compare(predicted, {name: measured.where(counts(measured))}).scores
-    error = factor * whole["error"].item()
-    return [error**2, busy["coverage"].item(), factor * busy["half_width"].item()]
+def _left_out(calibrated: Callable[..., Any], tests: list[bp.Experiment]) -> Iterator[list[Any]]:
+    for flux in dict.fromkeys(test.conditions["flux"] for test in tests):
+        held = [test for test in tests if test.conditions["flux"] == flux]
+        material = calibrated([test for test in tests if test.conditions["flux"] != flux])
+        error, inside, *band = np.mean([scores(material, test) for test in held], axis=0)
+        numbers = f"{error:.2g}", f"{inside:.0%}", *(f"{own:.2g}" for own in band)
+        row = [calibrated.__name__, f"{flux / 1e3:.0f}", len(held), *numbers]
+        print(*row, flush=True)
+        yield row
 
 
-def rows(material: str) -> Iterator[list[str]]:
-    tests = bench_tests.MATERIALS[material]()
-    tests = tests._replace(most_calls=int(EFFORT * tests.most_calls))
-    curves = tests.kinetics()
-    for flux in dict.fromkeys(test.conditions["flux"] for test in tests.experiments):
-        held = [test for test in tests.experiments if test.group == flux]
-        posterior = bench_tests.calibrate(
-            tests, curves, [test for test in tests.experiments if test.group != flux]
-        )
-        print(posterior, file=sys.stderr)
-        squared, coverage, width = np.mean(
-            [scores(tests, posterior, test) for test in held], axis=0
-        )
-        numbers = f"{np.sqrt(squared):.2g}", f"{coverage:.0%}", f"{width:.2g}"
-        yield [material, f"{flux / 1e3:.0f}", str(len(held)), *numbers]
+def fluxes(_: Any) -> list[Any]:
+    header = ["Material", "Left out, kW/m²", "Curves", "Error", "Inside", "Half-width"]
+    return [
+        [*header, "Interval score"],
+        *_left_out(blind.pmma, list(blind.pmma_tests())),
+        *_left_out(blind.wood, list(blind.wood_tests())),
+    ]
+
+
+def _beside(predicted: pd.DataFrame, material: str, pattern: str) -> Iterator[pd.DataFrame]:
+    """Each specimen's rows, with what was measured at their times."""
+    own = predicted[predicted["specimen"].str.startswith(material)].groupby("specimen")
+    for (_, rows), file in zip(own, REFERENCE.glob(f"bench/scored/{pattern}"), strict=True):
+        time, values = bp.read_table(file).iloc[:, :2].dropna().to_numpy().T
+        values = values / values[0] if material == "wood" else values
+        measured = np.interp(rows["time"], time, values, left=np.nan, right=np.nan)
+        yield rows.assign(measured=measured).dropna()
+
+
+def _band(rows: pd.DataFrame) -> tuple[str, float]:
+    inside = rows["measured"].between(rows["low"], rows["high"]).mean()
+    return f"{inside:.0%}", (rows["high"] - rows["low"]).mean() / 2
+
+
+def scored(predicted: pd.DataFrame) -> list[Any]:
+    pmma = pd.concat(_beside(predicted, "pmma", "*PMMA*.csv"))
+    by_time = pmma.groupby("time")[["median", "measured"]]
+    means = by_time.mean()[by_time.size() == len(blind.PMMA)]
+    peak = np.ptp(means["measured"])
+    error = np.sqrt(((means["median"] - means["measured"]) ** 2).mean()) / peak
+    inside, width = _band(pmma[pmma["measured"] > BUSY_RATE])
+    rows = [["PMMA, as a share of the peak", f"{error:.1%}", inside, f"{width / peak:.0%}"]]
+    wood = pd.concat(_beside(predicted, "wood", "*Wood*.csv"))
+    error = np.sqrt(((wood["median"] - wood["measured"]) ** 2).mean())
+    inside, width = _band(wood[wood["measured"] < BUSY_MASS])
+    rows.append(["Wood, in mass fraction", f"{error:.3f}", inside, f"{width:.3f}"])
+    return [["Material", "Error", "Inside", "Half-width"], *rows]
+
+
+def elsewhere(_: Any) -> list[Any]:
+    seconds, rows = timed(lambda: [blind.as_rows(*own) for own in blind.predictions()])
+    print(f"The prediction took {seconds:.0f} s.")
+    return scored(pd.concat(rows))
 
 
 if __name__ == "__main__":
-    head = ["Material", "Left out, kW/m²", "Curves", "Error", "Inside", "Half-width"]
-    publish("fluxes", [head, *rows("pmma"), *rows("wood")], "validation")
+    if reference_file("bench/scored"):
+        publish_tables("validation", fluxes, elsewhere)

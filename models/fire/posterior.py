@@ -22,6 +22,7 @@ from .slab import MaterialSlab
 
 LEVELS = [0.05, 0.5, 0.95]
 UNDECIDED = 0.7  # Of its prior's width. A wider interval is mostly the prior's.
+MOVED = 0.3  # Of that width, or one standard deviation. The data decide a median that moves more.
 NEAR = 1.1  # A flux or a thickness within this factor of a tested one is not beyond it.
 
 
@@ -63,13 +64,14 @@ class MaterialPosterior(Posterior):
 
     @property
     def undecided(self) -> list[str]:
-        """The properties that the data left nearly as wide as their priors."""
-        return [name for name in self._about["prior"] if self._narrowing(name) > UNDECIDED]
+        """The properties that the data left nearly as their priors had them."""
+        return [name for name in self._about["prior"] if self._as_its_prior(name)]
 
-    def _narrowing(self, name: str) -> float:
+    def _as_its_prior(self, name: str) -> bool:
         ends = np.array([np.quantile(self.draws[name], LEVELS), self._about["prior"][name]])
-        own, prior = np.ptp(np.log(ends) if (ends > 0).all() else ends, axis=1)
-        return float(own / prior)
+        own, prior = np.log(ends) if (ends > 0).all() else ends
+        moved = abs(own[1] - prior[1]) > MOVED * np.ptp(prior)
+        return bool(np.ptp(own) > UNDECIDED * np.ptp(prior) and not moved)
 
     def model(self, set_up: Gasification) -> MaterialSlab:  # type: ignore[override]
         """The slab of a `Cone` or a `Gasification`, as a model for `best` or for `samples`."""

@@ -3,9 +3,14 @@ import threading
 import numpy as np
 import pytest
 from bayesprop.models import problem
+from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import bayesprop as bp
+from bayesprop.basis.frame import make_frame
+from bayesprop.basis.truncation import largest_set
+from bayesprop.fitting.expansion import Kernel
+from bayesprop.fitting.process import FLAT, Conditioned, Process
 
 METHODS = (
     "auto regularised kriging pc_kriging pc_kriging_sequential lars lasso stepwise least_squares"
@@ -92,3 +97,16 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     print(round(sum(pool.map(mean, [0, 1])), 6))
 """)
     assert process.communicate(timeout=200)[0].split()[-1] == "2.0"
+
+
+def test_a_long_kernel_with_a_flat_trend_passes_through_its_runs():
+    """Rounding shifted such a fit by a constant, which leaving one run out cannot see."""
+    inputs = bp.Distribution({name: stats.norm() for name in "abcd"})
+    frame = make_frame(inputs)
+    x = inputs.draw(90, seed=0) * np.geomspace(1e-3, 2, 90)[:, None]  # Crowded, as after a climb.
+    y = np.exp(x @ [[0.8], [0.2], [0.1], [0.05]]) + np.abs(x[:, [1]]) ** 3
+    kernel = Kernel("gaussian", np.diag([0.4, 0.1, 0.05, 0.03]))
+    trend = largest_set(frame.limits, 1)
+    known = Conditioned(Process(frame, trend, np.full(5, FLAT), 1e-12, kernel), x, y)
+    features = np.hstack([frame.products(known.z, trend), kernel(known.z, known.z)])
+    assert features @ known.coefficients + 1e-12 * known.dual == pytest.approx(y, abs=2e-5)
