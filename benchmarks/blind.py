@@ -1,7 +1,7 @@
 """Predicts seven bench tests in other apparatus. Run `python blind.py OUT.csv`.
 
 It writes, for each specimen and second, the median and the 95% band of a new measurement: PMMA's
-mass-loss rate in g/m2/s, and wood's mass fraction. Every number here is a stated set-up.
+mass-loss rate in g/m2/s, and wood's mass fraction. Each number is a set-up or a prior.
 """
 
 import sys
@@ -25,7 +25,12 @@ WOOD_ROOMS = {30: (392, 303), 50: (448, 308), 70: (498, 312)}
 PMMA_COVERS_THE_FOIL = 0.8  # Once this much is gone, the foil no longer shows the PMMA's back.
 # The specimens to predict: thickness in mm and masses in g, after the wood's flux in kW/m2.
 PMMA = {"A": (5.90, 26.689, 1.6), "B": (5.65, 25.643, 2.5), "C": (6.20, 28.113, 2.2)}
-WOOD = {"A": (40, 8.58, 12.32), "B": (40, 8.68, 12.61), "C": (60, 8.69, 13.07), "D": (60, 8.69, 11.93)}  # fmt: skip # noqa: E501
+WOOD = {
+    "A": (40, 8.58, 12.32),
+    "B": (40, 8.68, 12.61),
+    "C": (60, 8.69, 13.07),
+    "D": (60, 8.69, 11.93),
+}
 EPOXY_GASIFIED = 0.8  # "Most" of the glue does. It is taken as more PMMA.
 # NIST's gasification apparatus (Leventon and De Lannoye 2023).
 NIST = {
@@ -72,15 +77,22 @@ def curves(*patterns: str) -> list[xr.Dataset]:
 
 def pmma(tests: list[bp.Experiment]) -> models.MaterialPosterior:
     slow = [f"tga/pmma/*_{rate}K_1.csv" for rate in (1, 2, 5, 10, 20)]  # Faster ones lag.
-    stated = {"absorption": stats.norm(2.38 * 1195, 0.23 * 1195), "back_emissivity": 0.95}
-    return models.calibrate_material(
-        curves(*slow, "bench/pmma/*TGA*"), tests, priors=stated, workers=2
-    )
+    stated = {"convection": 8.6, "back_convection": 4, "back_emissivity": 0.95}
+    stated["absorption"] = stats.norm(2.38 * 1195, 0.23 * 1195)
+    measured = curves(*slow, "bench/pmma/*TGA*")
+    return models.calibrate_material(measured, tests, priors=stated, workers=2)
 
 
 def wood(tests: list[bp.Experiment]) -> models.MaterialPosterior:
+    # Its convection is only guessed, and also stands for the loss through the specimen's rim.
+    stated = {
+        "convection": stats.lognorm(np.log(2.5), scale=8.6),
+        "back_convection": stats.lognorm(np.log(2.5), scale=4),
+        "gas_temperature": stats.uniform(300, 100),
+        "back_emissivity": 0.92,
+    }
     measured = curves("tga/wood/*.csv", "bench/wood/*TGA*")
-    return models.calibrate_material(measured, tests, priors={"back_emissivity": 0.92}, workers=2)
+    return models.calibrate_material(measured, tests, priors=stated, workers=2)
 
 
 def predictions() -> Iterator[tuple[str, xr.DataArray]]:
