@@ -33,21 +33,28 @@ WOOD = {
 }
 EPOXY_GASIFIED = 0.8  # "Most" of the glue does. It is taken as more PMMA.
 # NIST's gasification apparatus (Leventon and De Lannoye 2023).
-NIST = {
+HEATER = {
     "flux": 49.3e3 * np.array([0.940, 0.960, 0.983, 0.995, 1]),
     "time": [5, 35, 90, 150, 270],
-    "convection": 12,  # It fits the inert specimens in that apparatus.
     "background": 289,
     "gas_temperature": 298,
-    "initial_temperature": 293,
-    "backing": models.Backing(
-        thickness=0.0285,
-        density=256,
-        temperature=[300, 533, 811, 1089],
-        conductivity=[0.035, 0.0576, 0.085, 0.125],
-        heat_capacity=[765, 1042, 1213, 1213],
-    ),
 }
+BOARD = {"thickness": 0.0285, "density": 256, "temperature": [300, 533, 811, 1089]}
+BOARD |= {"conductivity": [0.035, 0.0576, 0.085, 0.125], "heat_capacity": [765, 1042, 1213, 1213]}
+NIST = {"backing": BOARD, "initial_temperature": 293}
+
+
+def convection_at_nist() -> float:
+    """From a blackened disc of copper under the same heater, whose readings share their error."""
+    file = DATA / "bench/inert/Black-Copper_q50_Temp.csv"
+    test = models.read_bench(file, columns={"bondline_temperature": "Temperature"}, group=1)
+    copper = {"temperature": [300, 400, 600], "heat_capacity": [385, 397, 417], "conductivity": 390}
+    solid = models.Solid(density=8933, virgin=copper | {"emissivity": 0.92})
+    disc = models.Ablation1D(
+        material=solid, heating=HEATER, thickness=3.175e-3, duration=120, **NIST
+    )
+    priors = {"convection": stats.lognorm(0.7, scale=10), "heating_factor": stats.norm(1, 0.016)}
+    return float(bp.calibrate(disc, [test], priors).draws["convection"].median())
 
 
 def pmma_tests() -> Iterator[bp.Experiment]:
@@ -97,13 +104,14 @@ def wood(tests: list[bp.Experiment]) -> models.MaterialPosterior:
 
 def predictions() -> Iterator[tuple[str, xr.DataArray]]:
     print(material := pmma(list(pmma_tests())))
+    print(convection := convection_at_nist(), "W/m2/K at NIST")
     for name, (thickness, mass, epoxy) in PMMA.items():
         whole = mass + EPOXY_GASIFIED * epoxy
         set_up = models.Gasification(
             thickness=1e-3 * thickness * whole / mass,
             initial_mass=1e-3 * whole / (np.pi * 0.0699**2 / 4),
             duration=480,
-            **NIST,
+            **HEATER | NIST | {"convection": convection},
         )
         yield f"pmma_{name}", 1e3 * material.predictive(set_up, draws=DRAWS)["mass_loss_rate"]
     print(material := wood(list(wood_tests())))

@@ -30,6 +30,7 @@ UNITS = {
     "heat_release_rate": "W/m2",
     "ignition_time": "s",
 }
+RATES = "mass_loss_rate", "blowing_rate", "heat_release_rate"
 OF_A_FLAME = "heat_release_rate", "ignition_time"
 # The virgin shares at the two fronts, as the Ablation Workshop defines them.
 FRONTS = {"char_depth": 0.02, "virgin_depth": 0.98}
@@ -90,7 +91,16 @@ class Readings:
             return _probe(nodes, temperature, self.mesh.substance, self.depths)
         if name in FRONTS:
             return _front(self._node_depths, self._at_times(self.record.virgin), FRONTS[name])
-        return np.interp(self.times, self.steps, self.by_step(name))
+        values = np.interp(self.times, self.clock(name), self.by_step(name))
+        if name == "heat_release_rate":
+            values[self.times < self.record.ignition[-1]] = 0
+        return values
+
+    def clock(self, name: str) -> Array:
+        """The times of `by_step`. A rate is the mean over its step, so it belongs in the middle."""
+        if name not in RATES:
+            return self.steps
+        return np.r_[self.steps[0], (self.steps[1:] + self.steps[:-1]) / 2]
 
     def by_step(self, name: str) -> Array:
         record = self.record
@@ -108,7 +118,8 @@ class Readings:
             case "mass_loss_rate":
                 return record.gas_rate + record.char_rate
             case "heat_release_rate":
-                return lagging(self.steps, record.flame * record.fuel, self.fire.response_time)
+                release = record.flame * record.fuel
+                return lagging(self.clock(name), release, self.fire.response_time)
             case "blowing_rate":
                 return record.gas_rate
             case "thickness":

@@ -11,7 +11,7 @@ import bayesprop as bp
 from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError, check_choice
 
-from ..ablation.outputs import UNITS, Readings
+from ..ablation.outputs import RATES, UNITS, Readings
 from ..cone.reader import ConeTest
 from .recipe import Recipe
 from .set_ups import Cone, Gasification
@@ -41,7 +41,6 @@ TOLERANCES = {
     "bondline_temperature": (25, 0),
     "back_temperature": (25, 0),
 }
-RATES = "mass_loss_rate", "heat_release_rate"
 
 
 def set_up_of(test: Any, number: int) -> Gasification:
@@ -118,11 +117,12 @@ class Fitted:
         return {name: self._read(name, readings) for name in self.experiment.observed}
 
     def _read(self, name: str, readings: Readings) -> Any:
-        steps = readings.steps
         if name == "ignition_time":
             return _ignition_or_later(readings)
         if name == PEAK:
-            return peak_of(steps, readings.by_step("heat_release_rate"))
+            name = "heat_release_rate"
+            return peak_of(readings.clock(name), readings.by_step(name))
+        steps = readings.clock(name)
         time = self.times[name]
         if name in RATES:
             return window_means(steps, readings.by_step(name), time, time[1] - time[0])

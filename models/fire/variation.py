@@ -11,7 +11,7 @@ from bayesprop.core.arrays import Array
 from bayesprop.core.noise import Noise
 from bayesprop.core.scatter import Scatter
 
-from .observations import RATES
+from ..ablation.outputs import RATES
 
 QUIET = 0.1  # The share of a rate's readings that show the instrument's own noise.
 # Standard deviations of logarithms. They were chosen on FSRI's ten materials.

@@ -38,6 +38,13 @@ def test_it_ignites_releases_all_its_heat_and_goes_out(moisture):
     assert abs(run["energy_imbalance"]).max() < 10
 
 
+def test_on_long_steps_a_rate_still_adds_up_to_the_loss():
+    run = slab(refine=0.3, max_step=np.inf, outputs=["mass_loss_rate", "heat_release_rate"])()
+    totals = run.integrate("time")
+    assert totals["mass_loss_rate"] == pytest.approx(6.6, rel=0.002)
+    assert totals["heat_release_rate"] == pytest.approx(6.6 * 25e6, rel=0.005)
+
+
 def test_a_flame_acts_as_that_much_more_flux():
     lit = float(slab()()["ignition_time"])
     stepped = Ablation1D(
