@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from ..core.errors import InputError
 from . import workbooks
 from .cells import WIDE
-from .sources import LONGEST_NOTES, check_size, decode, split_lines
+from .sources import LONGEST_NOTES, check_size, decode, file_beside, split_lines
 
 _ENTRY = re.compile(r"""[\s#/,;"]*([^\W\d][^,;:=|\t"]*?)"?(?:\s*[,;:=|\t]+|\s{2,})\s*(.*)""")
 
@@ -19,6 +20,14 @@ def lines_of(path: Path) -> list[str]:
         return split_lines(decode(data, path)[0])
     sheets = workbooks.read_sheets(path, data).values()
     return ["\t".join(row) for rows in sheets for row in workbooks.as_text(rows)]
+
+
+def lines_beside(path: Path, own: str, other: str) -> list[str]:
+    """Those of the `file_beside`, if there is one and it can be read."""
+    try:
+        return lines_of(file) if (file := file_beside(path, own, other)) else []
+    except (InputError, OSError):
+        return []
 
 
 def entries(lines: Iterable[str]) -> dict[str, str]:

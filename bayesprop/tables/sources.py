@@ -52,16 +52,5 @@ def file_beside(path: Path, own: str, other: str) -> Path | None:
     return min(found, key=lambda file: file.suffix != path.suffix, default=None)
 
 
-def lines_beside(path: Path, own: str, other: str) -> list[str]:
-    """Those of the `file_beside`, if there is one and it holds text."""
-    if (file := file_beside(path, own, other)) is None:
-        return []
-    try:
-        check_size(file, file.stat().st_size, LONGEST_NOTES)
-        return split_lines(decode(file.read_bytes(), file)[0])
-    except (InputError, OSError):
-        return []
-
-
 def split_lines(text: str) -> list[str]:
     return re.split(r"\r*\n|\r", text) if "\r" in text else text.split("\n")

@@ -2,8 +2,8 @@
 
 It differs from our slab's in three ways. A reaction's rate is A ρⁿ exp(-E / RT), in the density ρ
 of its own component in the cell as it has shrunk. Properties are blended by volume. Radiation in
-depth follows a model of two fluxes, which the solid also emits. The heats of reaction are constant,
-as they are in FDS with ADJUST_H=F.
+depth follows a model of two fluxes, which the solid also emits. The heats of reaction vary with the
+temperature, unless ADJUST_H=F.
 """
 
 from typing import NamedTuple
@@ -41,6 +41,7 @@ class Component(NamedTuple):
     order: float = 1.0
     heat: float = 0.0  # For each kg of the component itself.
     residue: float = 0.0
+    heat_slope: float = 0.0  # By T, so that the heat at T is `heat` plus T times this.
     heat_of_combustion: float = 0.0
 
 
@@ -71,7 +72,7 @@ def burn(case: Case, times: Array, refine: float = 1.0) -> tuple[Array, Array]:
         mass[rows, len(fractions) + 1 + k] = component.density * _cells(thickness, LAYER_CELLS)
     kelvin = np.arange(0.0, 3000)
     tables = np.array([[np.interp(kelvin, *own) for own in one[2:4]] for one in every])
-    constants = np.array([(one.density, *one[4:12]) for one in every], dtype=float)
+    constants = np.array([(one.density, *one[4:13]) for one in every], dtype=float)
     room = case.convection, case.ambient, case.back_convection, case.back_emissivity
     flux = tuple(np.array(part, dtype=float) for part in case.flux)
     arguments = mass, constants, tables, len(fractions), flux, np.array(room, dtype=float)
@@ -139,7 +140,8 @@ def _react(
         for j in range(parts + 1):
             width += mass[i, j] / constants[j, 0]
         for j in range(parts):
-            factor, energy, order, heat, residue = constants[j, 4:9]
+            factor, energy, order, heat, residue, heat_slope = constants[j, 4:10]
+            heat += heat_slope * temperature[i]
             if mass[i, j] > 0:
                 rate = factor * np.exp(-energy / R / temperature[i]) * (mass[i, j] / width) ** order
                 used = min(rate * width * dt, mass[i, j])

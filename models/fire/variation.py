@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 import bayesprop as bp
 from bayesprop.core.arrays import Array
 from bayesprop.core.noise import Noise
+from bayesprop.core.residuals import instrument_noise, jitter
 from bayesprop.core.scatter import Scatter
 
 from ..ablation.outputs import RATES
@@ -60,15 +60,12 @@ def _of_the_readings(
 
 
 def _noise(curves: Sequence[Array], flickers: bool) -> Noise:
-    """From second differences. A rate also flickers in proportion to itself."""
-    jitter = np.abs(np.concatenate([np.diff(curve, 2) for curve in curves]))
-    jitter /= np.sqrt(6) * special.ndtri(0.75)
-    size = np.abs(np.concatenate([curve[1:-1] for curve in curves]))
-    if not len(jitter):
-        return Noise()
-    if not flickers or not size.any():
-        return Noise([float(np.median(jitter)) ** 2, 0.0, 0.0])
-    low = size <= np.quantile(size, QUIET)
-    high = size > size.max() / 2
-    share = np.median(jitter[high] / size[high])
-    return Noise([float(np.median(jitter[low])) ** 2, 0.0, float(share) ** 2])
+    """A rate also flickers in proportion to itself."""
+    level = np.abs(np.concatenate([curve[1:-1] for curve in curves]))
+    if not flickers or not level.any():
+        return Noise([instrument_noise(curves) ** 2, 0.0, 0.0])
+    sizes = jitter(curves)
+    low = level <= np.quantile(level, QUIET)
+    high = level > level.max() / 2
+    share = np.median(sizes[high] / level[high])
+    return Noise([float(np.median(sizes[low])) ** 2, 0.0, float(share) ** 2])

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from bayesprop.core.arrays import Array
+from bayesprop.core.residuals import lag_one, rms
 
 from .fitting import Problem
 
@@ -30,12 +31,12 @@ class Fit(NamedTuple):
 
     @property
     def error(self) -> float:
-        return float(np.sqrt(np.mean(self.misses**2)))
+        return rms(self.misses)
 
     @property
     def exact(self) -> bool:
         """Whether it leaves plain noise, as only synthetic curves do."""
-        return bool(self.misses[1:] @ self.misses[:-1] < SMOOTH * (self.misses @ self.misses))
+        return lag_one(self.misses) < SMOOTH
 
 
 def best_fit(

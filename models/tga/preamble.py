@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from bayesprop.tables.sources import lines_beside
+from bayesprop.tables.notes import lines_beside
 
 from .units import KELVIN, MILLIGRAMS, SECONDS, canonical
 

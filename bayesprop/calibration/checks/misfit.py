@@ -10,9 +10,9 @@ from scipy import stats
 
 from ...core.arrays import Array
 from ...core.findings import Finding
+from ...core.residuals import point_noise, rms
 from ..data.series import FEWEST_IN_A_CURVE, Series
 from ..density.target import Target
-from ..search.autocorrelation import point_noise, rms
 
 TOO_LARGE = 1.3  # Times a stated sigma, which is seldom known better than this.
 HARMLESS = 0.3  # Of sigma. A pattern in such small residuals cannot move the fit.

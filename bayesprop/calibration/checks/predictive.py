@@ -7,11 +7,11 @@ import xarray as xr
 
 from ...core.arrays import Array
 from ...core.findings import Finding
+from ...core.residuals import rms
 from ...core.scatter import Scatter
 from ..data.experiments import Observations
 from ..data.series import by_output, rows_of
 from ..density.target import Target
-from ..search.autocorrelation import rms
 from .scores import too_wide
 
 DRAWS = 200  # At which the model is called.

@@ -10,10 +10,11 @@ from ...core.arrays import Array
 from ...core.discrepancy import Discrepancy, sensitivities
 from ...core.layouts import labels_along, positions_along
 from ...core.noise import Noise
+from ...core.residuals import instrument_noise, rms
 from ...core.scatter import Scatter, likeness
 from ..data.series import FEWEST_IN_A_CURVE, Series, by_output, rows_of
 from ..density.target import Target
-from ..search.autocorrelation import correlation_time, instrument_noise, rms
+from ..search.autocorrelation import correlation_time
 from ..search.linear import Linear
 from ..search.model_error import smooth_misfit
 

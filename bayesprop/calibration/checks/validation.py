@@ -13,9 +13,9 @@ import xarray as xr
 from ...core.arrays import Array
 from ...core.findings import Finding
 from ...core.noise import Noise
+from ...core.residuals import point_noise, rms
 from ..data.series import Series, by_output, rows_of
 from ..density.target import Target
-from ..search.autocorrelation import point_noise, rms
 from ..search.linear import Linear
 from ..search.model_error import weights_for
 from ..search.modes import Mode, refit
