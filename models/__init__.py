@@ -16,6 +16,8 @@ _HOMES = {
     "plot_isoconversional": "kinetics.isoconversion",
     "convert_kinetics": "kinetics.other_codes",
     "Ablation1D": "ablation.model",
+    "Ablation2D": "body.model",
+    "history_prior": "ablation.histories",
     "Material": "ablation.material",
     "Solid": "ablation.material",
     "Backing": "ablation.material",
@@ -38,11 +40,13 @@ if TYPE_CHECKING:
     from .ablation.heating import Exposed as Exposed
     from .ablation.heating import HeatFlux as HeatFlux
     from .ablation.heating import SurfaceTemperature as SurfaceTemperature
+    from .ablation.histories import history_prior as history_prior
     from .ablation.material import Backing as Backing
     from .ablation.material import Material as Material
     from .ablation.material import Solid as Solid
     from .ablation.model import Ablation1D as Ablation1D
     from .bench import read_bench as read_bench
+    from .body.model import Ablation2D as Ablation2D
     from .cone.reader import read_cone as read_cone
     from .fire.calibration import calibrate_material as calibrate_material
     from .fire.posterior import MaterialPosterior as MaterialPosterior

@@ -2,7 +2,8 @@
 
 from .calibration import comparison, fit, pairs, residuals, trace
 from .drivers import ancova, shapley
-from .predictions import bands, error, exceedance, field_map, sizing
+from .maps import field_map
+from .predictions import bands, error, exceedance, sizing
 
 __all__ = [
     "ancova",

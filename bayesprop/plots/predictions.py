@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from ..core.errors import InputError, check_choice
 from ..propagation.sizing import Sizing
 from ..results import sampling
 from ..results.surrogate import Surrogate
@@ -88,68 +87,6 @@ def bands(
     ax.set(
         xlabel=label_of(levels[free[0]]), ylabel=label_of(whole, "deviation of " if centred else "")
     )
-    return ax
-
-
-def field_map(
-    surrogate: Surrogate,
-    output: str | None = None,
-    *,
-    show: str = "std",
-    at: Place = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """A statistic over two dimensions, such as time and depth.
-
-    Parameters
-    ----------
-    surrogate : Surrogate
-    output : str, optional
-        If there are several.
-    show : {"mean", "std", "error", "presence"}
-    at : mapping, optional
-        A place, such as `{"depth": 0.004}`. By default it is where the spread is wide.
-    ax : Axes, optional
-        Where to draw. By default, a new figure is made.
-
-    Returns
-    -------
-    Axes
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from scipy import stats
-    >>> import bayesprop as bp
-    >>> inputs = bp.Distribution({"a": stats.norm(0, 3), "b": stats.norm(0, 4)})
-    >>> surrogate = bp.propagate(lambda p: p["a"] + p["b"] * np.tri(4), inputs, runs=10)
-    >>> ax = bp.plots.field_map(surrogate, show="std")
-    """
-    prefixes = {"mean": "mean ", "std": "std of ", "error": "error in ", "presence": "chance of a "}
-    check_choice("statistic to show", show, prefixes)
-    free, place = cut(surrogate, output, at, 2)
-    if len(free) < 2:
-        raise InputError("A map needs an output with two dimensions. Use bands.")
-    ax = axes(ax)
-    whole = statistic(surrogate, show, output)
-    field = (
-        whole.isel(place)
-        .transpose(*free[::-1])
-        .sortby([d for d in free if whole[d].dtype.kind in "fiu"])
-    )
-    x, y = (positions(field, dim) for dim in free)
-    mesh = ax.pcolormesh(
-        x,
-        y,
-        field.values,
-        cmap="cividis" if show == "mean" else "viridis",
-        shading="nearest",
-        rasterized=True,
-    )
-    ax.figure.colorbar(mesh, ax=ax, label=label_of(whole, prefixes[show]))
-    ax.set(xlabel=label_of(field[free[0]]), ylabel=label_of(field[free[1]]), xlim=(x[0], x[-1]))
-    ax.set_ylim(*y[[-1, 0] if free[1] == "depth" else [0, -1]])
-    ax.set_title(text(describe(whole, place)), fontsize="medium")
     return ax
 
 

@@ -10,6 +10,7 @@ from .. import plots
 from ..calibration.checks.comparison import MOST_PROBES, Comparison
 from ..calibration.posterior import Posterior
 from ..inputs.measure import Inputs, is_independent
+from ..plots.maps import strongest
 from ..plots.views import field_dims, statistic, was_measured
 from ..propagation.checks import about_noise
 from ..propagation.sizing import Sizing
@@ -18,6 +19,7 @@ from .figures import Role, Section
 
 MOST_TRACES = 16
 TRACES_IN_A_ROW = 4
+MOST_MAPS = 4  # Of Shapley effects.
 MOST_FAILURES = 20
 LONGEST_LOG = 300  # Characters. The first of them hold the reason.
 
@@ -235,5 +237,20 @@ def _add_field(section: Section, surrogate: Surrogate, name: str) -> None:
             maps["presence"] = "The probability that the value exists."
         for kind, caption in maps.items():
             section.draw(caption, plots.field_map, surrogate, name, show=kind)
+    if len(field_dims(statistic(surrogate, "std", name))) > 2:
+        _add_cross_section(section, surrogate, name)
     caption = f"The {error_name} should lie far below the spread."
     section.draw(caption, plots.error, surrogate, name)
+
+
+def _add_cross_section(section: Section, surrogate: Surrogate, name: str) -> None:
+    caption = f"{name}: the width of its 98% band, over the cross-section."
+    section.draw(caption, plots.field_map, surrogate, name, show="band", role=Role.ANSWER)
+    drivers = strongest(surrogate, name)[:MOST_MAPS]
+    rows = math.ceil(len(drivers) / 2)
+    figure = Figure((10, 3.2 * rows), layout="constrained")
+    for k, driver in enumerate(drivers, 1):
+        ax = figure.add_subplot(rows, 2, k)
+        plots.field_map(surrogate, name, show="shapley", parameter=driver, ax=ax)
+    caption = f"{name}: the Shapley effects of its main drivers, over the cross-section."
+    section.add(caption, figure, Role.DRIVERS)

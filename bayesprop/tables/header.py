@@ -79,6 +79,10 @@ def _from_rows(
     def sized(row: list[str]) -> list[str] | None:
         if len(row) == width - 1 and width - 1 in needed and 0 not in needed:
             return ["", *row]  # R leaves out the heading of its row names.
+        misplaced = any(row[width:]) or not all((row + [""] * width)[k] for k in needed)
+        if delimiter == "\t" and misplaced and len(words := list(filter(None, row))) == len(needed):
+            placed = dict(zip(needed, words))  # Runs of tabs lined them up for the eye.
+            return [placed.get(k, "") for k in range(width)]
         if any(row[width:]) or len(row) <= max(needed):
             return None
         return (row + [""] * width)[:width]

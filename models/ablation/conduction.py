@@ -18,14 +18,38 @@ def locate(temperature: float, rows: int) -> tuple[int, float]:
 
 
 @lean_kernel
+def between(levels: Array, value: float) -> tuple[int, int, float]:
+    """The levels on either side of a value, and the way from the first to the second."""
+    if len(levels) == 1:
+        return 0, 0, 0.0
+    k = 0
+    while k < len(levels) - 2 and levels[k + 1] < value:
+        k += 1
+    return k, k + 1, min(max((value - levels[k]) / (levels[k + 1] - levels[k]), 0.0), 1.0)
+
+
+@lean_kernel
+def pressurise(properties: Properties, log_pressure: float) -> None:
+    """Set the tables that depend on the pressure."""
+    if len(properties.log_pressures) == 1:
+        return
+    low, high, up = between(properties.log_pressures, log_pressure)
+    tables = properties.by_pressure
+    for row in range(tables.shape[1]):
+        own = properties.gas_enthalpy
+        if row < 4:
+            own = properties.conductivity[row] if row < 2 else properties.across[row - 2]
+        for k in range(len(own)):
+            own[k] = tables[low, row, k] + up * (tables[high, row, k] - tables[low, row, k])
+
+
+@lean_kernel
 def store_in_solid(properties: Properties, mesh: Mesh, old: Nodes, new: Nodes, work: Work) -> None:
-    """Set each node's energy and heat capacity, and each link's conductance."""
+    """Set each node's energy and heat capacity."""
     enthalpy = properties.enthalpy
-    conductivity = properties.conductivity
     density = properties.density[VIRGIN]
     char_density = properties.density[CHAR]
-    behind = 0.0
-    for i in range(len(mesh.volume) - 1, -1, -1):
+    for i in range(len(mesh.volume)):
         k, up = locate(new.temperature[i], enthalpy.shape[1])
         virgin = new.virgin[i] * density
         char = max(new.density[i] - virgin, 0.0)
@@ -50,18 +74,33 @@ def store_in_solid(properties: Properties, mesh: Mesh, old: Nodes, new: Nodes, w
                 heat = work.gas_enthalpy[i] - vanished / work.released[i]
                 work.absorbed_slope[i] = heat * work.released_slope[i]
         work.stretch[i] = new.virgin[i] + char / char_density + TRACE if char_density else 1.0
-        own = conductivity[VIRGIN, k] + up * (conductivity[VIRGIN, k + 1] - conductivity[VIRGIN, k])
-        other = conductivity[CHAR, k] + up * (conductivity[CHAR, k + 1] - conductivity[CHAR, k])
-        fresh = virgin + TRACE * density
-        resistance = work.stretch[i] * (fresh + char) / (fresh * own + char * other)
-        if i < len(mesh.volume) - 1:
-            work.conductance[i] = 2 / ((mesh.depth[i + 1] - mesh.depth[i]) * (resistance + behind))
-        behind = resistance
+
+
+@lean_kernel
+def resist(table: Array, density: float, nodes: Nodes, resistivity: Array) -> None:
+    """Set each node's, from a `table` of conductivities that are blended by mass."""
+    for i in range(len(nodes.virgin)):
+        k, up = locate(nodes.temperature[i], table.shape[1])
+        char = max(nodes.density[i] - nodes.virgin[i] * density, 0.0)
+        virgin = (nodes.virgin[i] + TRACE) * density
+        own = table[VIRGIN, k] + up * (table[VIRGIN, k + 1] - table[VIRGIN, k])
+        other = table[CHAR, k] + up * (table[CHAR, k + 1] - table[CHAR, k])
+        resistivity[i] = (virgin + char) / (virgin * own + char * other)
+
+
+@lean_kernel
+def link_solid(properties: Properties, mesh: Mesh, nodes: Nodes, work: Work) -> None:
+    """Set the conductance of each of a slab's links."""
+    resistivity = work.resistivity
+    resist(properties.conductivity, properties.density[VIRGIN], nodes, resistivity)
+    for i in range(len(mesh.volume) - 1):
+        both = resistivity[i] * work.stretch[i] + resistivity[i + 1] * work.stretch[i + 1]
+        work.conductance[i] = 2 / ((mesh.depth[i + 1] - mesh.depth[i]) * both)
 
 
 @lean_kernel
 def store_in_layers(properties: Properties, mesh: Mesh, new: Nodes, work: Work) -> None:
-    """As `store_in_solid`. The first link's front half belongs to the solid's last node."""
+    """Also their conductances. The first link's front half belongs to the solid's last node."""
     enthalpy = properties.enthalpy
     conductivity = properties.conductivity
     for link in range(len(mesh.volume) - 1, len(mesh.depth) - 1):

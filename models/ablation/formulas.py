@@ -30,6 +30,12 @@ class Scope(Mapping[str, Any]):
         self.read.add(name)
         return self.known[name] if self.missing is None else self.known.get(name, self.missing)
 
+    def at(self, pressure: float) -> "Scope":
+        """What is read of it counts as read of this one."""
+        other = Scope({**self.known, "pressure": pressure})
+        other.read = self.read
+        return other
+
     def __iter__(self) -> Iterator[str]:
         return iter(self.known)
 

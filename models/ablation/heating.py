@@ -1,49 +1,84 @@
-"""The slab's two faces. A load is a number, or a list that goes with `time`."""
+"""What heats the front and cools the back. A load can vary with the time, and along a body."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-import bayesprop as bp
 from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError, check_between
 from bayesprop.core.files import PathLike
 
-from .state import TEMPERATURES, Wall
-from .surface import WALL_STEP
+from .bprime import inert_wall, read_bprime
 
-_WALL_TEMPERATURES = np.arange(0, TEMPERATURES[-1] + WALL_STEP, WALL_STEP)
 LOADS = ("wall_temperature", "flux", "coefficient", "recovery_enthalpy")
+SLACK = 0.05  # By which a pressure may lie beyond a B' table.
+FAINT = 0.1  # Of the largest coefficient. With less, the table's nearest pressure serves.
 
 
 class Heating:
     """`numbers` holds its loads and constants, by their names as parameters."""
 
-    def __init__(self, time: Any, loads: dict[str, Any], **constants: float | None) -> None:
-        self.time = np.atleast_1d(np.asarray(0.0 if time is None else time, dtype=float))
-        if (
-            self.time.ndim > 1
-            or not np.isfinite(self.time).all()
-            or (np.diff(self.time) <= 0).any()
-        ):
-            raise InputError(
-                "The heating's times must rise strictly. For a step, use a short ramp."
-            )
-        self.numbers: dict[str, Any] = {}
-        for name, given in loads.items():
-            values = np.asarray(given, dtype=float)
-            if (
-                values.shape not in ((), self.time.shape)
-                or not ((values >= 0) & (values < np.inf)).all()
-            ):
-                raise InputError(
-                    f"{name} must be one number, or one for each time, and not negative."
-                )
-            self.numbers[name] = values if values.ndim else float(values)
+    def __init__(
+        self, time: Any, angle: Any, loads: dict[str, Any], **constants: float | None
+    ) -> None:
+        self.time = _axis(time, "times must rise strictly. For a step, use a short ramp.")
+        self.angle = _axis(angle, "angles must rise strictly, in degrees from the axis.")
+        self.numbers: dict[str, Any] = {
+            name: None if given is None else self._load(name, given, time is None)
+            for name, given in loads.items()
+        }
         self.numbers |= _checked(constants)
+        if self.numbers["pressure"] is not None:
+            check_between("The pressure in Pa", np.min(self.numbers["pressure"]), 0, np.inf)
         self.recedes = False
-        self.wall = Wall(np.zeros(1), np.zeros((1, len(_WALL_TEMPERATURES))), _air()[None], 0.0)
+        self.wall = inert_wall()
+
+    def _load(self, name: str, given: Any, steady: bool) -> Any:
+        values = np.asarray(given, dtype=float)
+        if steady and len(self.angle) > 1 and values.ndim == 1:
+            values = values[None]
+        shapes = (), self.time.shape, (len(self.time), len(self.angle))
+        if values.shape not in shapes or not ((values >= 0) & (values < np.inf)).all():
+            raise InputError(
+                f"{name} must be one number, or one for each time, and not negative. With angle=, "
+                "it can have a row of angles for each time."
+            )
+        return values if values.ndim else float(values)
+
+    def table(self, load: Any) -> Array:
+        """A load's values, by time and angle."""
+        values = np.asarray(0.0 if load is None else load, dtype=float)
+        rows = values[:, None] if values.ndim == 1 else values
+        return np.broadcast_to(rows, (len(self.time), len(self.angle)))
+
+    def spread(self, load: Any, steps: Array, angles: Array) -> Array:
+        """The same, at other times and angles."""
+        if np.ndim(load) == 0:
+            return np.full((len(steps), len(angles)), float(load or 0.0))
+        table = self.table(load)
+        shares = np.array([np.interp(angles, self.angle, own) for own in np.eye(len(self.angle))])
+        return np.column_stack([np.interp(steps, self.time, own) for own in (table @ shares).T])
+
+    def check_pressure(self, pressure: Any) -> None:
+        """Wherever the boundary layer matters, it must lie within the B' table."""
+        if len(self.wall.levels) == 1:
+            return
+        coefficient = self.table(self.numbers["coefficient"])
+        felt = self.table(pressure)[coefficient >= FAINT * coefficient.max()]
+        low, high = np.exp(self.wall.log_pressures[[0, -1]])
+        if len(beyond := felt[(felt < (1 - SLACK) * low) | (felt > (1 + SLACK) * high)]):
+            raise InputError(
+                f"The B' table covers {low:g} to {high:g} Pa, not {beyond[0]:g}. Extend it, or "
+                "check the pressure's units."
+            )
+
+
+def _axis(given: Any, rule: str) -> Array:
+    values = np.atleast_1d(np.asarray(0.0 if given is None else given, dtype=float))
+    if values.ndim > 1 or not np.isfinite(values).all() or (np.diff(values) <= 0).any():
+        raise InputError(f"The heating's {rule}")
+    return values
 
 
 def _checked(constants: dict[str, float | None]) -> dict[str, float | None]:
@@ -51,13 +86,6 @@ def _checked(constants: dict[str, float | None]) -> dict[str, float | None]:
         if value is not None:
             check_between(name, value, -1e-300, np.inf)
     return {name: None if value is None else float(value) for name, value in constants.items()}
-
-
-def _air() -> Array:
-    """The enthalpy of frozen air, whose heat capacity rises by 0.14 J/kg/K2 up to 2,500 K."""
-    warming = _WALL_TEMPERATURES - 298
-    rising = warming.clip(0, 2200)
-    return 1005 * warming + 0.07 * rising * (2 * warming - rising)
 
 
 class SurfaceTemperature(Heating):
@@ -69,6 +97,13 @@ class SurfaceTemperature(Heating):
         In K.
     time : sequence of float, optional
         In s. With it, each load may be a list, which is linear between these times.
+    angle : sequence of float, optional
+        For `Ablation2D`, in degrees from the axis. With it, each load may have a row of angles for
+        each time. A slab takes the load on the axis.
+    recession : optional
+        How far the wall has receded, in m. On a body, that is along the line of each angle.
+    pressure : optional
+        In Pa, for properties that depend on it. By default it is one atmosphere.
 
     Returns
     -------
@@ -83,8 +118,24 @@ class SurfaceTemperature(Heating):
     750
     """
 
-    def __init__(self, temperature: Any = 1644.0, *, time: Any = None) -> None:
-        super().__init__(time, {"wall_temperature": temperature})
+    def __init__(
+        self,
+        temperature: Any = 1644.0,
+        *,
+        time: Any = None,
+        angle: Any = None,
+        recession: Any = None,
+        pressure: Any = None,
+    ) -> None:
+        loads = {"wall_temperature": temperature, "recession": recession, "pressure": pressure}
+        super().__init__(time, angle, loads)
+        receded = self.table(self.numbers["recession"])
+        if receded[0].any() or (np.diff(receded, axis=0) < 0).any():
+            raise InputError(
+                "The recession must start at zero and never fall. Smooth a measured one with "
+                "np.maximum.accumulate."
+            )
+        self.recedes = bool(receded.any())
         check_between("The wall temperature in kelvin", np.min(temperature), 0, np.inf)
 
 
@@ -103,6 +154,8 @@ class HeatFlux(Heating):
         The heat transfer coefficient, in W/m²/K.
     gas_temperature : float, optional
         Of the gas at the surface. By default it is `background`.
+    angle, pressure : optional
+        As for `SurfaceTemperature`.
 
     Returns
     -------
@@ -123,13 +176,15 @@ class HeatFlux(Heating):
         background: float = 300.0,
         convection: float = 0.0,
         gas_temperature: float | None = None,
+        angle: Any = None,
+        pressure: Any = None,
     ) -> None:
         room = {
             "background": background,
             "convection": convection,
             "gas_temperature": gas_temperature,
         }
-        super().__init__(time, {"flux": flux}, **room)
+        super().__init__(time, angle, {"flux": flux, "pressure": pressure}, **room)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -175,15 +230,15 @@ class Convection(Heating):
     time : sequence of float, optional
         In s. With it, each load may be a list, which is linear between these times.
     bprime : path, optional
-        A table with columns p, B'g, B'c, T and wall enthalpy. Without one, the wall is inert: it
-        does not recede, and the air at it is frozen.
+        A table with the columns p, B'g, B'c, T and Hw, which are known by their headers and units.
+        Without one, the wall is inert: it does not recede, and the air at it is frozen.
     recession : bool
         False keeps the table's wall enthalpy but removes no char.
-    pressure : float
-        In Pa. The table is interpolated in its logarithm.
+    pressure
+        In Pa, as a load. The table is interpolated in its logarithm.
     blowing : float
         The blowing correction's λ: 0.5 for laminar flow.
-    flux, background
+    flux, background, angle
         As for `HeatFlux`.
 
     Returns
@@ -206,40 +261,17 @@ class Convection(Heating):
         time: Any = None,
         bprime: PathLike | None = None,
         recession: bool = True,
-        pressure: float = 101325.0,
+        pressure: Any = 101325.0,
         blowing: float = 0.5,
         flux: Any = 0.0,
         background: float = 300.0,
+        angle: Any = None,
     ) -> None:
         loads = {"coefficient": coefficient, "recovery_enthalpy": enthalpy, "flux": flux}
-        super().__init__(time, loads, background=background, blowing=blowing)
+        super().__init__(
+            time, angle, loads | {"pressure": pressure}, background=background, blowing=blowing
+        )
         if bprime is not None:
-            wall = _read_bprime(bprime, pressure)
-            self.wall = wall if recession else wall._replace(char_rate=0 * wall.char_rate)
+            self.wall = read_bprime(bprime)._replace(removal=float(recession))
             self.recedes = bool(recession)
-
-
-def _read_bprime(path: PathLike, pressure: float) -> Wall:
-    rows = bp.read_table(path).to_numpy()
-    if rows.shape[1] != 5 or not np.isfinite(rows).all() or len(np.unique(rows[:, 1])) < 2:
-        raise InputError(
-            f"{path} needs five full columns (p, B'g, B'c, T, h), and two B'g or more."
-        )
-    pressures = np.unique(rows[:, 0])
-    levels = np.unique(rows[:, 1])
-    if not 0.95 * pressures[0] <= pressure <= 1.05 * pressures[-1]:
-        raise InputError(
-            f"{path} covers {pressures[0]:g} to {pressures[-1]:g} Pa, not {pressure:g}."
-        )
-    log_rate, enthalpy = np.zeros((2, len(levels), len(_WALL_TEMPERATURES)))
-    for p, pick in zip(pressures, np.eye(len(pressures))):
-        weight = np.interp(np.log(pressure), np.log(pressures), pick)
-        for k, level in enumerate(levels):
-            own = rows[(rows[:, 0] == p) & (rows[:, 1] == level)]
-            if not len(own):
-                raise InputError(f"{path} has no rows for B'g = {level:g} at {p:g} Pa.")
-            _, _, rate, kelvin, heat = own[np.argsort(own[:, 3])].T
-            # B'c grows by decades, so it is interpolated in its logarithm.
-            log_rate[k] += weight * np.interp(_WALL_TEMPERATURES, kelvin, np.log(rate.clip(1e-12)))
-            enthalpy[k] += weight * np.interp(_WALL_TEMPERATURES, kelvin, heat)
-    return Wall(levels, np.exp(log_rate), enthalpy, 0.0)
+        self.check_pressure(self.numbers["pressure"])

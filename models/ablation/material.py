@@ -14,11 +14,13 @@ from bayesprop.core.errors import InputError, check_between
 from bayesprop.core.findings import Finding, warn
 
 from .formulas import REFERENCE, Formula
-from .properties import Property, as_property, read_columns
+from .properties import ACROSS, Property, as_property, read_columns
 from .reactions import Reaction, chemistry, read_reactions, residue, with_yields
 from .state import TEMPERATURES, Chemistry
 
 THERMAL = ("heat_capacity", "conductivity", "emissivity")
+OPTIONAL = (ACROSS, "pressure")
+ATMOSPHERE = 101325.0  # Pa
 PREFIXES = {"virgin": "", "char": "char_"}  # Of their properties' names as parameters.
 TRACE_OF_CHAR = 0.1  # Calibrated shares leave a little. Up to this, it has the virgin properties.
 OVERSHOOT = 0.03  # They may also add up to a little over 1. Up to this, they are scaled back.
@@ -157,7 +159,7 @@ class Solid(Decomposing):
 
 def _stated(phase: str, given: Any) -> dict[str, Property]:
     constants = ["absorption", "density"] if phase == "char" else ["absorption"]
-    columns = read_columns(phase, given, ["temperature", *THERMAL, *constants])
+    columns = read_columns(phase, given, ["temperature", *THERMAL, *OPTIONAL, *constants])
     if missing := [key for key in THERMAL if key not in columns]:
         raise InputError(
             f"The {phase} solid lacks its {' and '.join(missing)}. Add that to {phase}=."
@@ -166,7 +168,7 @@ def _stated(phase: str, given: Any) -> dict[str, Property]:
         if np.ptp(columns[key]):
             raise InputError(f"The {phase} {key} must be one number.")
         columns[key] = np.mean(columns[key])
-    keys = [key for key in columns if key != "temperature"]
+    keys = [key for key in columns if key not in ("temperature", "pressure")]
     return {PREFIXES[phase] + key: as_property(phase, key, columns) for key in keys}
 
 
@@ -184,9 +186,11 @@ class Material(Decomposing):
         A, E, n, F and optionally an onset temperature for each. F is a fraction of the resin.
     virgin, char : mapping or path
         "temperature", "heat_capacity" and "conductivity" as lists or single values, and the
-        "emissivity" and the "enthalpy" at 298 K. A table file has those columns.
+        "emissivity" and the "enthalpy" at 298 K. A table file has those columns, as PATO's do.
+        In a body, "conductivity_across" is that across the axis. With a "pressure" beside each
+        temperature, the conductivities follow it.
     gas : mapping or path
-        The pyrolysis gas's "enthalpy" by "temperature".
+        The pyrolysis gas's "enthalpy" by "temperature", and perhaps by "pressure".
     scheme : {"parallel", "consecutive", "competitive"}
         As for `Pyrolysis`. The last two take nothing from TACOT's reactions, which are parallel.
 
@@ -229,18 +233,25 @@ class Material(Decomposing):
         stated = {"density": density, "resin_density": resin_density, "reactions": reactions}
         borrowed = [key for key, value in stated.items() if value is None]
         for phase, given in (("virgin", virgin), ("char", char)):
-            own = read_columns(phase, given, tacot[phase])
+            own = read_columns(phase, given, [*tacot[phase], *OPTIONAL])
+            if ACROSS in own:
+                self.properties[PREFIXES[phase] + ACROSS] = as_property(phase, ACROSS, own)
             for key in (*THERMAL, "enthalpy"):
                 if key not in own:
                     borrowed.append(f"{phase} {key}")
                 found = as_property(phase, key, own if key in own else tacot[phase])
                 self.properties[PREFIXES[phase] + key] = _as_material_takes_it(key, found)
-        own = read_columns("gas", gas, tacot["gas"])
+        own = read_columns("gas", gas, [*tacot["gas"], "pressure"])
         if "enthalpy" not in own:
             borrowed.append("gas enthalpy")
-        self.gas_enthalpy = _smooth(as_property("gas", "enthalpy", own or tacot["gas"]))
+        self.gas = _smooth(as_property("gas", "enthalpy", own or tacot["gas"]))
         self.findings = self._about_borrowing(borrowed, tacot["density"])
         warn(*self.findings)
+
+    @property
+    def gas_enthalpy(self) -> Array:
+        """At one atmosphere, every 5 K from zero."""
+        return self.gas.sampled(self.gas.values, ATMOSPHERE)
 
     @property
     def reactions(self) -> Array:
@@ -278,17 +289,19 @@ def _as_material_takes_it(key: str, found: Property) -> Property:
     """Its emissivity is one number, and its enthalpy that at 298 K."""
     if found.temperatures is None or key not in ("emissivity", "enthalpy"):
         return found
+    values = found.at(found.values, ATMOSPHERE)
     if key == "emissivity":
-        return Property(float(found.values.mean()))
-    return Property(float(np.interp(REFERENCE, found.temperatures, found.values)))
+        return Property(float(values.mean()))
+    return Property(float(np.interp(REFERENCE, found.temperatures, values)))
 
 
-def _smooth(gas: Property) -> Array:
+def _smooth(gas: Property) -> Property:
     """The gas's heat capacity is the slope of this table, so it may not jump."""
     if gas.temperatures is None:
-        return gas.sampled(gas.values)
+        return gas
     inside = TEMPERATURES.clip(gas.temperatures[0], gas.temperatures[-1])
-    return interpolate.PchipInterpolator(gas.temperatures, gas.values)(inside)
+    values = interpolate.PchipInterpolator(gas.temperatures, gas.values, axis=-1)(inside)
+    return Property(values, TEMPERATURES, gas.pressures)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,20 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesprop.core.conditions import calibrated_under
 from bayesprop.core.errors import InputError, check_between, check_choice
 from bayesprop.core.findings import Finding, warn
 
-from ..kinetics.reach import check_reach
 from . import grids
 from .arguments import as_flame
 from .flame import Flame
-from .heating import LOADS, Exposed, HeatFlux, Heating, SurfaceTemperature
+from .heating import Exposed, HeatFlux, Heating, SurfaceTemperature
 from .material import Backing, Material, Solid
 from .outputs import OF_A_FLAME, UNITS, Readings, blank_outputs
 from .solver import solve
 from .specimen import Specimen, face, rising
-from .state import Fire, Slab
+from .state import Fire, Loads, Slab
 
 DEPTHS = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 20, 24, 30, 40, 50]) / 1000
 # A heat shield's fronts stay near its surface. A specimen may burn through, so it needs even links.
@@ -51,8 +49,13 @@ class Ablation1D(Specimen):
         By default the back is adiabatic.
     flame : Flame, or its arguments as a mapping, optional
         With one, a `Solid` under a `HeatFlux` ignites and burns.
-    thickness, duration, initial_temperature : float
-        Of the solid in m, of the run in s, and in K.
+    thickness, duration : float
+        Of the solid in m, and of the run in s.
+    initial_temperature : float or mapping
+        In K. A profile has lists of "depth" and "temperature".
+    probes : mapping, path or Experiment, optional
+        Buried thermocouples, as for `read_bench`, or a test that it read. They give the output
+        probe_temperature. One that the surface has passed reads the surface's.
     times, depths : sequences, optional
         Where to report. By default each second up to `duration`, and 16 depths down to 50 mm.
         Depths count from the initial surface, and a probe that the surface has passed is NaN.
@@ -61,8 +64,9 @@ class Ablation1D(Specimen):
     outputs : sequence of str, optional
         From temperature, surface_temperature, bondline_temperature, back_temperature,
         peak_bondline_temperature, mass, mass_fraction, mass_loss_rate, blowing_rate, thickness,
-        recession, char_depth, virgin_depth, mass_imbalance and energy_imbalance. With a flame,
-        also heat_release_rate, and ignition_time, which is infinite if there is no ignition.
+        recession, char_depth, virgin_depth, net_flux, convective_flux, mass_imbalance and
+        energy_imbalance. With a flame, also heat_release_rate, and ignition_time, which is infinite
+        if there is no ignition.
     refine : float
         Multiplies the numbers of nodes and steps, to check convergence.
     max_step : float, optional
@@ -92,12 +96,13 @@ class Ablation1D(Specimen):
         duration: float = 60.0,
         times: Sequence[float] | None = None,
         depths: Sequence[float] | None = None,
-        initial_temperature: float = 298.0,
+        initial_temperature: float | Mapping[str, Any] = 298.0,
         sample: str = "resin",
         outputs: Sequence[str] | None = None,
         refine: float = 1.0,
         flame: Flame | Mapping[str, float] | None = None,
         max_step: float | None = None,
+        probes: Any = None,
     ) -> None:
         check_between("thickness", thickness, 0, np.inf)
         check_between("duration", duration, 0, np.inf)
@@ -106,7 +111,9 @@ class Ablation1D(Specimen):
             check_between("max_step", max_step, 0, np.inf)
         self.flame = as_flame(flame)
         more = {"thickness": thickness} | (self.flame.numbers if self.flame else {})
-        super().__init__(material, heating, backing, back, initial_temperature, sample, more)
+        super().__init__(
+            material, heating, backing, back, initial_temperature, sample, probes, more
+        )
         self.thickness = thickness
         if self.flame and not isinstance(self.heating, HeatFlux):
             raise InputError("A flame adds to a radiant flux, so give the slab a HeatFlux.")
@@ -114,15 +121,18 @@ class Ablation1D(Specimen):
             "times", np.r_[np.arange(duration), duration] if times is None else times
         )
         self.depths = rising("depths", DEPTHS[thickness >= DEPTHS] if depths is None else depths)
-        if self.depths[-1] > (thickness + sum(x.thickness for x in self.layers)) * (1 + 1e-12):
+        deepest = max(self.depths[-1], *(depth for depth, _ in self.probes.values()), 0)
+        if deepest > (thickness + sum(x.thickness for x in self.layers)) * (1 + 1e-12):
             raise InputError(
-                f"The depth {self.depths[-1]:g} m lies beyond the slab. Give depths in metres."
+                f"The depth {deepest:g} m lies beyond the slab. Give depths in metres."
             )
         self.outputs = list(self._usual_outputs() if outputs is None else outputs)
         for name in self.outputs:
             check_choice("output", name, UNITS)
             if name in OF_A_FLAME and not self.flame:
                 raise InputError(f"{name} needs a flame. Give the slab flame=.")
+            if name == "probe_temperature" and not self.probes:
+                raise InputError(f"{name} needs their positions. Give the slab probes=.")
         self._make_grids(refine, max_step)
 
     @property
@@ -131,6 +141,8 @@ class Ablation1D(Specimen):
         return self.layers[0] if self.layers else None
 
     def _usual_outputs(self) -> list[str]:
+        if self.probes:
+            return ["probe_temperature"]
         if isinstance(self.material, Solid):
             usual = ["mass", "mass_loss_rate", "surface_temperature", "bondline_temperature"]
             return [*usual, *OF_A_FLAME] if self.flame else usual
@@ -153,10 +165,7 @@ class Ablation1D(Specimen):
             first_step = SPECIMEN_FIRST_STEP if isinstance(self.heating, HeatFlux) else first_step
         self._nodes = grids.graded(links * refine, grading)
         self._layer_nodes = grids.graded(grids.LAYER_LINKS * refine, grids.LAYER_GRADING)
-        knots = self.heating.time
-        loads = np.array([self._numbers.get(name, 0.0) + 0 * knots for name in LOADS])
-        end = max(self.times[-1], grids.FIRST_STEP)
-        self.steps = grids.time_steps(end, knots, loads, first_step, refine, max_step)
+        self.steps = self.time_steps(self.times[-1], first_step, refine, max_step)
 
     def __call__(self, parameters: Mapping[str, float] | None = None) -> xr.Dataset:
         parameters = parameters or {}
@@ -168,8 +177,12 @@ class Ablation1D(Specimen):
                 warn(Finding("model", cause, "Raise duration."))
         moves = self.heating.recedes or isinstance(self.material, Solid)
         moves |= any(name.endswith("thickness") for name in parameters)
-        grid = tuple(self.times.tolist()), tuple(self.depths.tolist())
-        blank = blank_outputs(tuple(self.outputs), *grid, probes_may_vanish=moves)
+        grid = {"time": self.times.tolist(), "depth": self.depths.tolist(), "probe": self.probes}
+        blank = blank_outputs(
+            tuple((name, UNITS[name]) for name in self.outputs),
+            tuple((dim, tuple(labels)) for dim, labels in grid.items()),
+            probes_may_vanish=moves,
+        )
         return blank.copy(data={name: readings[name] for name in self.outputs})
 
     def readings(self, parameters: Mapping[str, float]) -> Readings:
@@ -183,13 +196,12 @@ class Ablation1D(Specimen):
             chemistry=self.chemistry(values),
             front=face(numbers, ""),
             back=face(numbers, "back_"),
-            wall=self.heating.wall._replace(blowing=numbers.get("blowing", 0.0)),
+            wall=self.wall(numbers),
             fire=Fire.of(numbers),
         )
-        record = solve(slab, self.loads(numbers, self.steps), float(numbers["initial_temperature"]))
-        values.check_range(record.temperature)
-        if "A1" in values.kinetic and calibrated_under():
-            released = -np.diff(record.virgin, axis=0) * slab.mesh.volume
-            solid = record.temperature[:, : len(slab.mesh.volume)]
-            check_reach(self.material.scheme, self.steps, solid, released)
-        return Readings(record, slab, self.steps, self.times, self.depths)
+        time, *on_the_axis = self.loads(numbers, self.steps, np.zeros(1))
+        loads = Loads(time, *(own.ravel() for own in on_the_axis))
+        record = solve(slab, loads, self.start(numbers, slab.mesh.depth))
+        self.check_run(values, self.steps, record, slab.mesh.volume)
+        probes = self.positions(numbers)[0]
+        return Readings(record, slab, self.steps, self.times, self.depths, probes)

@@ -1,6 +1,7 @@
 """A run's record as the quantities that instruments measure, at the times that were asked for."""
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,6 +14,7 @@ from .state import Record, Slab
 
 UNITS = {
     "temperature": "K",
+    "probe_temperature": "K",
     "surface_temperature": "K",
     "bondline_temperature": "K",
     "back_temperature": "K",
@@ -25,12 +27,15 @@ UNITS = {
     "recession": "m",
     "char_depth": "m",
     "virgin_depth": "m",
+    "net_flux": "W/m2",
+    "convective_flux": "W/m2",
     "mass_imbalance": "kg/m2",
     "energy_imbalance": "J/m2",
     "heat_release_rate": "W/m2",
     "ignition_time": "s",
 }
-RATES = "mass_loss_rate", "blowing_rate", "heat_release_rate"
+_GRID_UNITS = {"time": "s", "depth": "m", "radius": "m"}
+RATES = "mass_loss_rate", "blowing_rate", "heat_release_rate", "net_flux", "convective_flux"
 OF_A_FLAME = "heat_release_rate", "ignition_time"
 # The virgin shares at the two fronts, as the Ablation Workshop defines them.
 FRONTS = {"char_depth": 0.02, "virgin_depth": 0.98}
@@ -39,37 +44,42 @@ ROUNDING = 1e-6  # Of the thickness. A probe this near a face lies on it.
 
 @lru_cache(maxsize=64)
 def blank_outputs(
-    names: tuple[str, ...],
-    times: tuple[float, ...],
-    depths: tuple[float, ...],
+    outputs: tuple[tuple[str, str], ...],
+    grid: tuple[tuple[str, tuple[Any, ...]], ...],
     *,
     probes_may_vanish: bool,
 ) -> xr.Dataset:
-    """For each run to copy and fill. Labelling afresh would take as long as a coarse run."""
+    """For each run to copy and fill. Labelling afresh would take as long as a coarse run.
+
+    The `outputs` come with their units, and the `grid` holds each dimension's labels.
+    """
     coords = {
-        "time": ("time", np.array(times), {"units": "s"}),
-        "depth": ("depth", np.array(depths), {"units": "m"}),
+        dim: (dim, np.array(labels), {"units": _GRID_UNITS[dim]} if dim in _GRID_UNITS else {})
+        for dim, labels in grid
     }
     special = {
-        "temperature": ("time", "depth"),
+        "temperature": tuple(dim for dim in coords if dim != "probe"),
+        "probe_temperature": ("time", "probe"),
         "peak_bondline_temperature": (),
         "ignition_time": (),
     }
     variables = {}
-    for name in names:
+    for name, units in outputs:
         dims = special.get(name, ("time",))
         may_vanish = name == "ignition_time" or (name == "temperature" and probes_may_vanish)
         gaps = {"gaps": 1} if may_vanish else {}
         zeros = np.broadcast_to(0.0, [len(coords[dim][1]) for dim in dims])
-        variables[name] = dims, zeros, {"units": UNITS[name]} | gaps
+        variables[name] = dims, zeros, {"units": units} | gaps
     used = {dim for dims, _, _ in variables.values() for dim in dims}
     return xr.Dataset(variables, {dim: coords[dim] for dim in coords if dim in used})
 
 
 class Readings:
     def __init__(
-        self, record: Record, slab: Slab, steps: Array, times: Array, depths: Array
+        self, record: Record, slab: Slab, steps: Array, times: Array, depths: Array, probes: Array
     ) -> None:
+        """`probes` are their depths."""
+        self.probes = probes
         self.record = record
         self.mesh = slab.mesh
         self.fire = slab.fire
@@ -85,10 +95,12 @@ class Readings:
             lit = self.record.ignition[-1]
             return np.array(lit if lit <= self.times[-1] else np.inf)
         if name == "temperature":
-            behind = np.tile(self.mesh.depth[len(self.mesh.volume) :], (len(self.times), 1))
-            nodes = np.hstack([self._node_depths, behind])
-            temperature = self._at_times(self.record.temperature)
-            return _probe(nodes, temperature, self.mesh.substance, self.depths)
+            return self._at_depths(self.depths)
+        if name == "probe_temperature":
+            order = np.argsort(self.probes)
+            found = self._at_depths(self.probes[order])[:, np.argsort(order)]
+            passed = self.probes < self._node_depths[:, :1]
+            return np.where(passed, self["surface_temperature"][:, None], found)
         if name in FRONTS:
             return _front(self._node_depths, self._at_times(self.record.virgin), FRONTS[name])
         values = np.interp(self.times, self.clock(name), self.by_step(name))
@@ -122,6 +134,9 @@ class Readings:
                 return lagging(self.clock(name), release, self.fire.response_time)
             case "blowing_rate":
                 return record.gas_rate
+            case "net_flux" | "convective_flux":
+                flux = getattr(record, name)
+                return np.r_[flux[1], flux[1:]]
             case "thickness":
                 return record.depth[:, -1] - record.depth[:, 0]
             case "recession":
@@ -131,15 +146,25 @@ class Readings:
             case _:
                 return record.energy - record.heat_in - record.energy[0]
 
+    def _at_depths(self, depths: Array) -> Array:
+        behind = np.tile(self.mesh.depth[len(self.mesh.volume) :], (len(self.times), 1))
+        nodes = np.hstack([self._node_depths, behind])
+        temperature = self._at_times(self.record.temperature)
+        return _probe(nodes, temperature, self.mesh.substance, depths)
+
     @cached_property
     def _node_depths(self) -> Array:
         # Widths are summed from the back, which leaves the first surface a rounding error off zero.
         return self._at_times(self.record.depth) - self.record.depth[0, 0]
 
     def _at_times(self, table: Array) -> Array:
-        after = np.searchsorted(self.steps, self.times).clip(1, len(self.steps) - 1)
-        way = (self.times - self.steps[after - 1]) / (self.steps[after] - self.steps[after - 1])
-        return table[after - 1] + way[:, None] * (table[after] - table[after - 1])
+        return at_times(table, self.steps, self.times)
+
+
+def at_times(table: Array, steps: Array, times: Array) -> Array:
+    after = np.searchsorted(steps, times).clip(1, len(steps) - 1)
+    way = (times - steps[after - 1]) / (steps[after] - steps[after - 1])
+    return table[after - 1] + way[:, None] * (table[after] - table[after - 1])
 
 
 @kernel

@@ -10,9 +10,18 @@ from bayesprop.core.errors import InputError
 
 from .reactions import KINETIC
 
-FACTORS = ("conductivity_factor", "heat_capacity_factor", "emissivity_factor", "heating_factor")
+FACTORS = (
+    "conductivity_factor",
+    "heat_capacity_factor",
+    "emissivity_factor",
+    "heating_factor",
+    "conductivity_across_factor",
+    "recession_factor",
+)
 _SCALES = {
     "conductivity_factor": ("conductivity", "char_conductivity"),
+    "conductivity_across_factor": ("conductivity_across", "char_conductivity_across"),
+    "recession_factor": ("recession",),
     "heat_capacity_factor": ("heat_capacity", "char_heat_capacity"),
     "emissivity_factor": ("emissivity", "char_emissivity"),
     "heating_factor": ("wall_temperature", "flux", "coefficient"),
@@ -32,6 +41,10 @@ _MAY_BE_ZERO = (
     "response_time",
     "flame_radiation",
     "ignition_temperature",
+    "recession",
+    "recession_factor",
+    "_depth",
+    "_radius",
 )
 _ANY_SIGN = ("enthalpy", "char_enthalpy")
 

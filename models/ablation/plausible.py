@@ -24,7 +24,7 @@ SLIPS = (
     Slip(r".*heat_capacity", 0, 50, "J/kg/K", "kJ/kg/K"),  # Lead has 130.
     Slip(r".*density", 0, 9, "kg/m3", "g/cm3"),  # Copper has 8.96 g/cm3, and few foams weigh less.
     Slip(r".*density", 25_000, np.inf, "kg/m3", "g/m3"),  # Osmium has 22,600.
-    Slip(r".*conductivity", 0, 0.003, "W/m/K", "kW/m/K"),  # An aerogel has 0.013.
+    Slip(r".*conductivity(_across)?", 0, 0.003, "W/m/K", "kW/m/K"),  # An aerogel has 0.013.
     Slip(r".*thickness", 0.5, np.inf, "m", "mm"),
     Slip(r"(initial|wall|.*gas)_temperature", 0, 150, "K", "°C"),
     Slip(r".*background", 5, 150, "K", "°C"),  # Deep space has 3 K.

@@ -6,40 +6,38 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import bayesprop as bp
 from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError, check_choice
 
+from .columns import read_named
 from .formulas import REFERENCE
 from .state import STEP, TEMPERATURES
 
-_UNITS = {
-    "temperature": {"K": 1.0},
-    "heat_capacity": {"J/kg/K": 1.0, "kJ/kg/K": 1e3, "J/g/K": 1e3},
-    "conductivity": {"W/m/K": 1.0},
-    "enthalpy": {"J/kg": 1.0, "kJ/kg": 1e3, "MJ/kg": 1e6},
-}
-_ALIASES = {
-    "t": "temperature",
-    "cp": "heat_capacity",
-    "k": "conductivity",
-    "ki": "conductivity",
-    "h": "enthalpy",
-    "h_g": "enthalpy",
-}
+ACROSS = "conductivity_across"
 
 
 class Property(NamedTuple):
-    """One number, one for each temperature, or a function. A table is constant beyond its ends."""
+    """One number, a table, or a function. A table is constant beyond its ends.
+
+    It has a value for each temperature, and a row of those for each pressure if it has any.
+    """
 
     values: Any
     temperatures: Array | None = None
+    pressures: Array | None = None
 
-    def sampled(self, values: Any) -> Array:
-        """On the solver's grid, with these values in place of its own."""
+    def at(self, values: Any, pressure: float) -> Any:
+        """With these values in place of its own, interpolated in the pressure's logarithm."""
+        if self.pressures is None:
+            return values
+        picks = np.eye(len(self.pressures))
+        return [np.interp(np.log(pressure), np.log(self.pressures), own) for own in picks] @ values
+
+    def sampled(self, values: Any, pressure: float) -> Array:
+        """The same, on the solver's grid."""
         if self.temperatures is None:
             return np.full(len(TEMPERATURES), values)
-        return np.interp(TEMPERATURES, self.temperatures, values)
+        return np.interp(TEMPERATURES, self.temperatures, self.at(values, pressure))
 
 
 def read_columns(owner: str, given: Any, known: Collection[str]) -> dict[str, Any]:
@@ -50,20 +48,13 @@ def read_columns(owner: str, given: Any, known: Collection[str]) -> dict[str, An
         for key in given or {}:
             check_choice(f"property of the {owner}", key, known)
         return dict(given or {})
-    frame = bp.read_table(given)
-    columns = {}
-    for column in frame:
-        key = _ALIASES.get(column.lower(), column.lower().replace(" ", "_"))
-        unit = frame.attrs["units"].get(column, "").replace("(", "").replace(")", "")
-        unit = unit.translate(str.maketrans(" .·*", "////"))
-        if unit and key in _UNITS:
-            check_choice(f"unit of {column} in {given}", unit, _UNITS[key])
-        if key in known:
-            columns[key] = frame[column].to_numpy() * _UNITS.get(key, {}).get(unit, 1.0)
+    columns = read_named(given)
     needed = ["enthalpy"] if owner == "gas" else ["heat_capacity", "conductivity"]
     if missing := [key for key in ("temperature", *needed) if key not in columns]:
-        raise InputError(f"{given} needs a column {missing[0]!r}. It has {', '.join(frame)}.")
-    return columns
+        raise InputError(f"{given} needs a column {missing[0]!r}. It has {', '.join(columns)}.")
+    if np.array_equal(columns.get(ACROSS, []), columns.get("conductivity", [0])):
+        del columns[ACROSS]  # It then follows the conductivity, also where that is a parameter.
+    return {key: values for key, values in columns.items() if key in known}
 
 
 def as_property(owner: str, key: str, columns: Mapping[str, Any]) -> Property:
@@ -82,13 +73,23 @@ def as_property(owner: str, key: str, columns: Mapping[str, Any]) -> Property:
         raise InputError(f"The {owner} emissivity cannot exceed 1.")
     if not values.ndim:
         return Property(float(values))
-    if at.shape != values.shape or len(at) < 2 or not (np.diff(at) > 0).all():
+    pressure = np.asarray(columns.get("pressure", np.ones(at.shape)), dtype=float)
+    aligned = at.shape == values.shape == pressure.shape and at.ndim == 1
+    parts = [pressure == level for level in np.unique(pressure)]
+    if not aligned or not all(own.sum() > 1 and (np.diff(at[own]) > 0).all() for own in parts):
         raise InputError(
-            f"The {owner} {key} needs one value for each temperature, in rising order."
+            f"The {owner} {key} needs one value for each temperature, in rising order. For "
+            "several pressures, list their rows one after the other, each with its pressure."
         )
-    if at[0] <= 0:
-        raise InputError(f"The {owner} temperatures start at {at[0]:g}. Give them in kelvin.")
-    return Property(values, at)
+    if at.min() <= 0:
+        raise InputError(f"The {owner} temperatures start at {at.min():g}. Give them in kelvin.")
+    if pressure.min() <= 0:
+        raise InputError(f"The {owner} pressures must be positive, in Pa.")
+    kelvin = np.unique(at)
+    rows = np.array([np.interp(kelvin, at[own], values[own]) for own in parts])
+    if (rows == rows[0]).all():
+        return Property(rows[0], kelvin)
+    return Property(rows, kelvin, np.unique(pressure))
 
 
 def enthalpy(heat_capacity: Array, formation: float = 0.0) -> Array:

@@ -9,20 +9,36 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesprop.core.arrays import Array
 from bayesprop.core.errors import ModelError
 from bayesprop.core.threads import lean_kernel
 
-from .conduction import absorb, eliminate, store_in_layers, store_in_solid, substitute
+from .conduction import (
+    absorb,
+    eliminate,
+    link_solid,
+    pressurise,
+    store_in_layers,
+    store_in_solid,
+    substitute,
+)
 from .decomposition import decompose, weigh
 from .flame import ignition, incident, induce, strength
-from .state import TEMPERATURES, VIRGIN, Fire, Loads, Nodes, Record, Slab, Work
-from .surface import blown, boundary_layer, recede, room_loss, surface_emissivity
+from .state import TEMPERATURES, VIRGIN, Chemistry, Fire, Load, Loads, Nodes, Record, Slab, Work
+from .surface import (
+    LARGEST_CHANGE,
+    STEFAN_BOLTZMANN,
+    exchange,
+    recede,
+    removal_after,
+    room_loss,
+    surface_emissivity,
+)
 
 TOLERANCE = 0.01  # K. What a step then leaves undone is made up in the next one.
 MOST_ITERATIONS = 25
-LARGEST_CHANGE = 200.0  # K, in one iteration.
-NUDGE = 0.5  # K, for the boundary layer's slopes. It is far below the steps of its table.
 SHORTEST = 1e-4  # Of a step. One that does not converge is split, down to this share.
+MOST_SPLITS = 20  # For each step, over the whole run. With more, it would go on for hours.
 HOTTEST = TEMPERATURES[-1]
 THINNEST = 0.02  # The share of the solid's thickness that recession has to leave.
 FINISHED = 0
@@ -36,34 +52,40 @@ class Outcome(NamedTuple):
     converged: bool
     heat: float
     char_rate: float
+    net_flux: float
+    convective_flux: float
 
 
-def solve(slab: Slab, loads: Loads, start: float) -> Record:
+def solve(slab: Slab, loads: Loads, start: Array) -> Record:
     count = len(slab.mesh.depth)
     solid = len(slab.mesh.volume)
     steps = len(loads.time)
-
-    def nodes() -> Nodes:
-        amounts = np.tile(slab.chemistry.start, (solid, 1))
-        return Nodes(np.full(count, start), np.zeros(count), amounts, *np.zeros((2, solid)))
-
+    old, new = (fresh_nodes(slab.chemistry, start, solid) for _ in range(2))
     work = Work(*np.zeros((len(Work._fields), count)))
     work.radiation[0] = 1.0
     fields = np.empty((steps, count)), np.empty((steps, solid)), np.empty((steps, solid))
     record = Record(*fields, *np.zeros((len(Record._fields) - len(fields), steps)))
-    ending, step = march(slab, loads, nodes(), nodes(), work, record)
+    ending, step = march(slab, loads, old, new, work, record)
+    check_ending(ending, loads.time[step])
+    return record
+
+
+def fresh_nodes(chemistry: Chemistry, temperature: Array, solid: int) -> Nodes:
+    amounts = np.tile(chemistry.start, (solid, 1))
+    return Nodes(temperature.copy(), np.zeros(len(temperature)), amounts, *np.zeros((2, solid)))
+
+
+def check_ending(ending: int, time: float) -> None:
     if ending == RECEDED:
         raise ModelError(
-            f"The surface receded through the slab after {loads.time[step]:.4g} s. Use a thicker "
-            "slab."
+            f"The surface receded through the solid after {time:.4g} s. Use a thicker one."
         )
     if ending == DIVERGED:
         raise ModelError(
-            f"The solver did not converge in the step to {loads.time[step]:.4g} s, or passed "
+            f"The solver did not converge in the step to {time:.4g} s, or passed "
             f"{HOTTEST:.0f} K. Check the units of the heating and the properties, and look for a "
             "reaction that gives off enough heat to run away."
         )
-    return record
 
 
 @lean_kernel
@@ -79,13 +101,17 @@ def march(
     trend = work.trend
     char_rate = lost_mass = heat_in = 0.0
     record.ignition[0] = np.inf
+    splits = 0
     for step in range(1, len(loads.time)):
         whole = left = dt = loads.time[step] - loads.time[step - 1]
         flux = incident(slab.fire, loads.flux[step], record.flame[step - 1], record.fuel[step - 1])
         record.incident[step] = flux
+        pressurise(slab.properties, loads.log_pressure[step])
+        if loads.wall[step] > 0:
+            char_rate = (loads.recession[step] - loads.recession[step - 1]) * old.density[0] / whole
         if char_rate > 0:
             distance = char_rate * whole / old.density[0]
-            if mesh.depth[0] + distance > (1 - THINNEST) * mesh.depth[len(mesh.volume) - 1]:
+            if not mesh.depth[0] + distance < (1 - THINNEST) * mesh.depth[len(mesh.volume) - 1]:
                 return RECEDED, step
             heat_in -= recede(mesh, old, distance, work.offset)
             lost_mass += char_rate * whole
@@ -95,12 +121,11 @@ def march(
             absorb(slab.properties, mesh, old, work)
         while left > SHORTEST * whole / 2:
             dt = min(dt, left)
-            for i in range(len(trend)):
-                guess = min(max(trend[i] * dt, -LARGEST_CHANGE), LARGEST_CHANGE)
-                new.temperature[i] = max(old.temperature[i] + guess, 1.0)
+            guess(old, new, trend, dt)
             outcome = _step(slab, loads, step, dt, flux, char_rate, old, new, work)
             if not outcome.converged:
-                if dt < SHORTEST * whole:
+                splits += 1
+                if dt < SHORTEST * whole or splits > MOST_SPLITS * len(loads.time):
                     return DIVERGED, step
                 dt /= 4
                 continue
@@ -111,6 +136,8 @@ def march(
             heat_in += outcome.heat * dt
             lost_mass += work.gas_flow[0] * dt
             record.gas_rate[step] += work.gas_flow[0] * dt / whole
+            record.net_flux[step] += outcome.net_flux * dt / whole
+            record.convective_flux[step] += outcome.convective_flux * dt / whole
             for i in range(len(mesh.volume)):
                 record.fuel[step] += slab.fire.heat_of_combustion * work.combustible[i] / whole
             left -= dt
@@ -120,6 +147,13 @@ def march(
         _note(slab, old, work, record, step)
         _burn(slab.fire, record, step, loads.time[step], whole)
     return FINISHED, 0
+
+
+@lean_kernel
+def guess(old: Nodes, new: Nodes, trend: Array, dt: float) -> None:
+    for i in range(len(trend)):
+        change = min(max(trend[i] * dt, -LARGEST_CHANGE), LARGEST_CHANGE)
+        new.temperature[i] = max(old.temperature[i] + change, 1.0)
 
 
 @lean_kernel
@@ -153,17 +187,23 @@ def _step(
     for _ in range(MOST_ITERATIONS):
         decompose(slab.chemistry, slab.mesh, old, new, dt, work)
         store_in_solid(slab.properties, slab.mesh, old, new, work)
+        link_solid(slab.properties, slab.mesh, new, work)
         store_in_layers(slab.properties, slab.mesh, new, work)
-        emissivity = surface_emissivity(slab.properties, new)
+        emissivity = surface_emissivity(slab.properties, new, 0)
         flux = emissivity * irradiance
         back_loss, back_slope = room_loss(slab.back, slab.back.emissivity, temperature[-1])
         surplus, stiffness = eliminate(old, new, dt, flux, back_loss, back_slope, work)
         change = 0.0
         heat = -surplus
         if not prescribed:
-            change, heat, char_rate = _surface_balance(
-                slab, loads, step, emissivity, surplus, stiffness, char_rate, new, work
+            load = Load(loads.transfer[step], loads.recovery[step], loads.log_pressure[step])
+            gas = work.gas_flow[0]
+            found = exchange(
+                slab.front, slab.wall, load, emissivity, gas, char_rate, slab.mesh, new, work, 0
             )
+            change = (surplus - found.loss) / (stiffness + found.loss_slope)
+            heat = -found.loss - found.loss_slope * change
+            char_rate = removal_after(found, change, char_rate)
         largest = substitute(change, work)
         if not largest < np.inf:
             break
@@ -171,6 +211,11 @@ def _step(
         for i in range(len(temperature)):
             temperature[i] = max(temperature[i] + scale * work.change[i], 1.0)
         if largest < TOLERANCE:
+            net = heat + flux
+            emitted = (
+                emissivity * STEFAN_BOLTZMANN * (temperature[0] ** 4 - slab.front.background**4)
+            )
+            convective = heat + emitted
             heat += flux - back_loss - back_slope * work.change[-1]
             heat -= work.gas_flow[0] * (work.gas_enthalpy[0] + work.gas_capacity[0] * change)
             hottest = 0.0
@@ -178,44 +223,8 @@ def _step(
                 new.energy[i] += work.capacity[i] * work.change[i]
                 heat -= work.absorbed[i] / dt
                 hottest = max(hottest, temperature[i])
-            return Outcome(hottest < HOTTEST, heat, char_rate)
-    return Outcome(False, 0.0, 0.0)
-
-
-@lean_kernel
-def _surface_balance(
-    slab: Slab,
-    loads: Loads,
-    step: int,
-    emissivity: float,
-    surplus: float,
-    stiffness: float,
-    char_rate: float,
-    new: Nodes,
-    work: Work,
-) -> tuple[float, float, float]:
-    """The surface's change of temperature, the heat that it then takes, and the char's removal."""
-    wall = new.temperature[0]
-    loss, slope = room_loss(slab.front, emissivity, wall)
-    removed = removal_slope = 0.0
-    if loads.transfer[step] > 0:
-        gas = work.gas_flow[0]
-        recovery = loads.recovery[step]
-        transfer = blown(slab.wall, loads.transfer[step], gas + char_rate)
-        solid = new.energy[0] / (slab.mesh.volume[0] * new.density[0] + 1e-300)
-        carried = work.gas_enthalpy[0]
-        heat, removed = boundary_layer(slab.wall, wall, transfer, recovery, gas, carried, solid)
-        carried += work.gas_capacity[0] * NUDGE
-        warmer, more = boundary_layer(
-            slab.wall, wall + NUDGE, transfer, recovery, gas, carried, solid
-        )
-        loss -= heat
-        slope = max(slope - (warmer - heat) / NUDGE, 0.0)
-        removal_slope = (more - removed) / NUDGE
-    change = (surplus - loss) / (stiffness + slope)
-    removed = max(removed + removal_slope * min(max(change, -LARGEST_CHANGE), LARGEST_CHANGE), 0.0)
-    # Far from the answer, char and blowing would swing each other to and fro.
-    return change, -loss - slope * change, (removed + char_rate) / 2 if abs(change) > 1 else removed
+            return Outcome(hottest < HOTTEST, heat, char_rate, net, convective)
+    return Outcome(False, 0.0, 0.0, 0.0, 0.0)
 
 
 @lean_kernel

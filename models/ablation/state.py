@@ -31,11 +31,15 @@ class Properties(NamedTuple):
 
     enthalpy: Array
     conductivity: Array
+    across: Array  # The conductivity across a body's axis, for the virgin solid and the char.
     emissivity: Array
     density: Array  # A char's is zero if it keeps the volume of the virgin solid.
     absorption: Array  # The virgin solid's is zero if it is opaque.
     gas_enthalpy: Array
     stated_heats: bool  # If not, the heat of pyrolysis follows from the enthalpies.
+    log_pressures: Array
+    # At each of those: both conductivities, both `across`, and the gas's enthalpy.
+    by_pressure: Array
 
 
 class Chemistry(NamedTuple):
@@ -72,22 +76,37 @@ class Face(NamedTuple):
 
 
 class Loads(NamedTuple):
-    """By time step. A wall temperature of zero means that the energy balance sets it."""
+    """By time step, and on a body also by ray.
+
+    A wall temperature of zero means that the energy balance sets it, and the recession too.
+    """
 
     time: Array
     wall: Array
     flux: Array
     transfer: Array
     recovery: Array
+    log_pressure: Array
+    recession: Array
+
+
+class Load(NamedTuple):
+    """On one place of the wall, in one step."""
+
+    transfer: float
+    recovery: float
+    log_pressure: float
 
 
 class Wall(NamedTuple):
-    """The wall under a boundary layer, by B'g and temperature. With one level, it is inert."""
+    """The wall under a boundary layer, by pressure, B'g and temperature. One B'g means inert."""
 
+    log_pressures: Array
     levels: Array
-    char_rate: Array  # B'c
+    log_char_rate: Array  # Of B'c.
     enthalpy: Array
     blowing: float
+    removal: float  # A factor on B'c.
 
 
 class Fire(NamedTuple):
@@ -136,6 +155,7 @@ class Work(NamedTuple):
     absorbed: Array  # Heat that this step's reactions take from the node.
     absorbed_slope: Array
     capacity: Array
+    resistivity: Array
     conductance: Array  # Of the link behind each node.
     stretch: Array  # Volume over the initial volume.
     radiation: Array  # The share of the absorbed flux that each node takes.
@@ -158,6 +178,8 @@ class Record(NamedTuple):
     energy: Array
     gas_rate: Array
     char_rate: Array
+    net_flux: Array  # Into the solid.
+    convective_flux: Array
     incident: Array  # With the flame's flux.
     fuel: Array  # The heat that the gas could release.
     induction: Array  # Ignition needs it to reach 1.

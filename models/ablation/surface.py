@@ -3,17 +3,30 @@
 The boundary layer has unit Lewis and Prandtl numbers (Moyer and Rindal 1968).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bayesprop.core.arrays import Array
 from bayesprop.core.threads import lean_kernel
 
-from .conduction import locate
-from .state import CHAR, STEP, VIRGIN, Face, Mesh, Nodes, Properties, Wall
+from .conduction import between, locate
+from .state import CHAR, STEP, VIRGIN, Face, Load, Mesh, Nodes, Properties, Wall, Work
 
 STEFAN_BOLTZMANN = 5.670374419e-8
 WALL_STEP = 5 * STEP  # K, between the columns of a `Wall`.
 BLOWN_OFF = 200.0  # A stronger blowing leaves no transfer, and would overflow.
+NUDGE = 0.5  # K, for the boundary layer's slopes. It is far below the steps of its table.
+LARGEST_CHANGE = 200.0  # K, in one iteration.
+
+
+class Exchange(NamedTuple):
+    """For each m² of a wall: the heat and the char that it loses, with slopes by temperature."""
+
+    loss: float
+    loss_slope: float
+    removed: float
+    removal_slope: float
 
 
 @lean_kernel
@@ -26,10 +39,10 @@ def room_loss(face: Face, emissivity: float, temperature: float) -> tuple[float,
 
 
 @lean_kernel
-def surface_emissivity(properties: Properties, nodes: Nodes) -> float:
+def surface_emissivity(properties: Properties, nodes: Nodes, i: int) -> float:
     table = properties.emissivity
-    k, up = locate(nodes.temperature[0], table.shape[1])
-    share = min(nodes.virgin[0] * properties.density[VIRGIN] / (nodes.density[0] + 1e-30), 1.0)
+    k, up = locate(nodes.temperature[i], table.shape[1])
+    share = min(nodes.virgin[i] * properties.density[VIRGIN] / (nodes.density[i] + 1e-30), 1.0)
     virgin = table[VIRGIN, k] + up * (table[VIRGIN, k + 1] - table[VIRGIN, k])
     char = table[CHAR, k] + up * (table[CHAR, k + 1] - table[CHAR, k])
     return share * virgin + (1 - share) * char
@@ -43,34 +56,70 @@ def blown(wall: Wall, transfer: float, outflow: float) -> float:
 
 
 @lean_kernel
+def exchange(
+    face: Face,
+    wall: Wall,
+    load: Load,
+    emissivity: float,
+    gas: float,
+    char_rate: float,
+    mesh: Mesh,
+    nodes: Nodes,
+    work: Work,
+    i: int,
+) -> Exchange:
+    """Of the wall at the node `i`, from which this much gas and char leave each m²."""
+    temperature = nodes.temperature[i]
+    loss, slope = room_loss(face, emissivity, temperature)
+    if not load.transfer > 0:
+        return Exchange(loss, slope, 0.0, 0.0)
+    load = Load(blown(wall, load.transfer, gas + char_rate), load.recovery, load.log_pressure)
+    solid = nodes.energy[i] / (mesh.volume[i] * nodes.density[i] + 1e-300)
+    carried = work.gas_enthalpy[i]
+    heat, removed = boundary_layer(wall, load, temperature, gas, carried, solid)
+    carried += work.gas_capacity[i] * NUDGE
+    warmer, more = boundary_layer(wall, load, temperature + NUDGE, gas, carried, solid)
+    slope = max(slope - (warmer - heat) / NUDGE, 0.0)
+    return Exchange(loss - heat, slope, removed, (more - removed) / NUDGE)
+
+
+@lean_kernel
+def removal_after(found: Exchange, change: float, before: float) -> float:
+    """The char's removal, once the wall's temperature has changed by this much."""
+    limited = min(max(change, -LARGEST_CHANGE), LARGEST_CHANGE)
+    removed = max(found.removed + found.removal_slope * limited, 0.0)
+    # Far from the answer, char and blowing would swing each other to and fro.
+    return (removed + before) / 2 if abs(change) > 1 else removed
+
+
+@lean_kernel
 def boundary_layer(
     wall: Wall,
+    load: Load,
     temperature: float,
-    transfer: float,
-    recovery: float,
     gas: float,
     gas_enthalpy: float,
     solid_enthalpy: float,
 ) -> tuple[float, float]:
     """The heat that the layer gives to the solid, and the mass of char that it removes."""
-    place = min(max(temperature / WALL_STEP, 0.0), wall.enthalpy.shape[1] - 1.001)
+    place = min(max(temperature / WALL_STEP, 0.0), wall.enthalpy.shape[2] - 1.001)
     i = int(place)
     along = place - i
     if len(wall.levels) == 1:
-        air = wall.enthalpy[0, i] * (1 - along) + wall.enthalpy[0, i + 1] * along
-        return transfer * (recovery - air), 0.0
-    levels = wall.levels
-    k = 0
-    while k < len(levels) - 2 and levels[k + 1] < gas / transfer:
-        k += 1
-    up = min(max((gas / transfer - levels[k]) / (levels[k + 1] - levels[k]), 0.0), 1.0)
+        air = wall.enthalpy[0, 0, i] * (1 - along) + wall.enthalpy[0, 0, i + 1] * along
+        return load.transfer * (load.recovery - air), 0.0
+    low, high, denser = between(wall.log_pressures, load.log_pressure)
+    k, _, up = between(wall.levels, gas / load.transfer)
     char = edge = 0.0
     for a in range(2):
         for b in range(2):
             weight = (up if a else 1 - up) * (along if b else 1 - along)
-            char += weight * wall.char_rate[k + a, i + b] * transfer
-            edge += weight * wall.enthalpy[k + a, i + b]
-    heat = transfer * (recovery - edge) + gas * (gas_enthalpy - edge)
+            rates = wall.log_char_rate[:, k + a, i + b]
+            heats = wall.enthalpy[:, k + a, i + b]
+            char += weight * np.exp(rates[low] + denser * (rates[high] - rates[low]))
+            edge += weight * (heats[low] + denser * (heats[high] - heats[low]))
+    char *= wall.removal * load.transfer
+    heat = load.transfer * (load.recovery - edge) + gas * (gas_enthalpy - edge)
     return heat + char * (solid_enthalpy - edge), char
 
 
@@ -78,7 +127,7 @@ def boundary_layer(
 def recede(mesh: Mesh, nodes: Nodes, distance: float, per_volume: Array) -> float:
     """Contract the solid's mesh towards its back. Returns the energy that leaves with the char.
 
-    `per_volume` is room to work in.
+    On a ray of a body, depths and the `distance` are volumes. `per_volume` is room to work in.
     """
     depth = mesh.depth
     volume = mesh.volume
@@ -111,10 +160,12 @@ def _carry(mesh: Mesh, values: Array, distance: float) -> None:
     last = len(mesh.volume) - 1
     squeeze = distance / (depth[last] - depth[0])
     outgoing = values[0] * distance
+    behind = depth[last] - depth[0]
     for i in range(last + 1):
         incoming = 0.0
+        behind -= mesh.volume[i]
         if i < last:
-            swept = squeeze * (depth[last] - (depth[i] + depth[i + 1]) / 2)
+            swept = squeeze * behind
             weight = 0.5 + swept / (depth[i + 1] - depth[i]) / 2 if i < last - 1 else 0.0
             incoming = swept * (values[i] + weight * (values[i + 1] - values[i]))
         values[i] = (values[i] + (incoming - outgoing) / mesh.volume[i]) / (1 - squeeze)

@@ -181,3 +181,12 @@ def _only(output: str, candidates: list[Column], path: Path) -> Column:
 def in_si(column: Column) -> Array:
     assert column.unit
     return column.unit.factor * column.values + column.unit.offset
+
+
+def thinned(time: Array, values: Array, points: int | None) -> Array:
+    """The rows to keep. One gap stays after the last value, to show how long the test went on."""
+    rows = np.flatnonzero(np.isfinite(values))
+    if points is not None and len(rows) > points:
+        marks = np.linspace(time[rows[0]], time[rows[-1]], points)
+        rows = rows[np.unique(np.searchsorted(time[rows], marks))]
+    return np.union1d(rows, [len(time) - 1])

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,7 +15,9 @@ from bayesprop.core.files import PathLike
 from bayesprop.core.findings import as_attrs, warn
 
 from ..ablation.outputs import UNITS
-from .columns import KINDS, Column, in_si, named, read_columns, recognised
+from ..ablation.probes import OUTPUT, as_positions
+from .buried import buried_among, probe_temperatures
+from .columns import KINDS, Column, in_si, named, read_columns, recognised, thinned
 from .doubts import about_mass, starts_late, working
 
 
@@ -29,6 +32,7 @@ def read_bench(
     points: int | None = 200,
     conditions: Mapping[str, float] | None = None,
     group: Hashable = None,
+    probes: Mapping[str, Any] | PathLike | None = None,
 ) -> bp.Experiment:
     """One bench test, with its outputs named and scaled as `Ablation1D` gives them.
 
@@ -54,6 +58,10 @@ def read_bench(
         Keep at most this many rows of each output, evenly spread in time.
     conditions, group
         As for `bp.Experiment`. These conditions replace those of the first row.
+    probes : mapping or path, optional
+        Buried thermocouples, by their columns' names: each one's depth in m, or its depth and its
+        distance from the axis. A file has their names, a "depth" and perhaps a "radius", with
+        units. Together they are the output probe_temperature, and `until` takes their names.
 
     Returns
     -------
@@ -73,12 +81,16 @@ def read_bench(
     if points is not None:
         check_count("points", points, 2)
     found, findings = read_columns(paths, units or {})
+    positions = as_positions(probes)
+    buried, found = buried_among(found, positions, paths[0])
     chosen, guesses = (
-        (named(found, columns, paths[0]), []) if columns else recognised(found, paths[0])
+        (named(found, columns or {}, paths[0]), [])
+        if columns or (buried and not any(column.unit for column in found))
+        else recognised(found, paths[0])
     )
     warn(*guesses)
     for name in until or {}:
-        check_choice("output in until", name, chosen)
+        check_choice("output in until", name, [*chosen, *positions])
     observed = {}
     states = {}
     for name, column in chosen.items():
@@ -86,7 +98,7 @@ def read_bench(
         values[column.time > (until or {}).get(name, np.inf)] = np.nan
         if np.isnan(values).all():
             continue
-        rows = _thinned(column.time, values, points)
+        rows = thinned(column.time, values, points)
         scaled = _as_the_slab_gives(name, column, values, area)[rows]
         if KINDS[name] == "mass":
             doubts += about_mass(column, values, area, paths[0])
@@ -95,6 +107,10 @@ def read_bench(
         time = ("time", column.time[rows], {"units": "s"})
         attrs = {"units": UNITS[name]} | as_attrs(findings + guesses + doubts)
         observed[name] = xr.DataArray(scaled, {"time": time}, ["time"], name, attrs)
+    if buried:
+        observed[OUTPUT] = probe_temperatures(
+            buried, positions, until or {}, points, findings, paths[0]
+        )
     # The face's first reading is often taken under the heater already, so the back's comes first.
     initial: dict[str, float] = {}
     for name in KINDS:
@@ -145,12 +161,3 @@ def _as_the_slab_gives(output: str, column: Column, values: Array, area: float |
     if area is None:
         raise InputError(f"{column.name!r} is not per area. Give the diameter or the area.")
     return values / area
-
-
-def _thinned(time: Array, values: Array, points: int | None) -> Array:
-    """The rows to keep. One gap stays after the last value, to show how long the test went on."""
-    rows = np.flatnonzero(np.isfinite(values))
-    if points is not None and len(rows) > points:
-        marks = np.linspace(time[rows[0]], time[rows[-1]], points)
-        rows = rows[np.unique(np.searchsorted(time[rows], marks))]
-    return np.union1d(rows, [len(time) - 1])

@@ -29,7 +29,7 @@ def slab(flux=50e3, virgin=None, heats=(8.7e5,), moisture=0.0, **options):
 @pytest.mark.parametrize("moisture", [0, 0.1])
 def test_it_ignites_releases_all_its_heat_and_goes_out(moisture):
     outputs = ["heat_release_rate", "ignition_time", "mass_loss_rate", "energy_imbalance"]
-    run = slab(moisture=moisture, outputs=outputs)({"response_time": 5})
+    run = slab(moisture=moisture, outputs=outputs, refine=4)({"response_time": 5})
     release = run["heat_release_rate"]
     lit = float(run["ignition_time"])
     assert float(release.integrate("time")) == pytest.approx(6.6 * (1 - moisture) * 25e6, rel=0.01)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...core.arrays import Array, as_floats
 from ...core.errors import InputError, ModelError, suggest
-from ...core.layouts import Layout, axis_of_time, labels_along, positions_along
+from ...core.findings import Finding
+from ...core.layouts import Layout, axis_of_time, is_time, labels_along, positions_along
 from ...running.outputs import Output, as_output
 from .matching import Mismatch, Reading, places, reading
 
@@ -79,6 +80,31 @@ class Series:
             found = reading(layout, self.layout, self.seen, self.interpolated)
             self.last_match = layout, found
         return self.last_match[1](values)
+
+    def read_past_gaps(self, values: Array, layout: Layout, heard: list[Finding]) -> Array:
+        """Where the output may have gaps and a curve ends early, its last value stands in."""
+        read = self.read(values, layout)
+        timed = any(map(is_time, layout["dims"]))
+        if not (timed and layout["attrs"].get("gaps") and (lost := np.isnan(read)).any()):
+            return read
+        first = self.span.start + np.flatnonzero(lost.any(axis=0))[0]
+        probe = next(probe.name for probe in self.probes if first in probe.rows)
+        where = f" at {probe}" if probe else ""
+        cause = (
+            f"The model's {self.name!r} ends before the measured one{where}, as when a surface "
+            "passes a probe. Its last value stands in from there."
+        )
+        heard.append(
+            Finding("gaps", cause, "Check the probe's position, and the model's recession.")
+        )
+        return self.read(_held(values, layout), layout)
+
+
+def _held(values: Array, layout: Layout) -> Array:
+    field = np.moveaxis(values.reshape(-1, *layout["shape"]), axis_of_time(layout) + 1, -1)
+    last = np.maximum.accumulate(np.isfinite(field) * np.arange(field.shape[-1]), axis=-1)
+    held = np.take_along_axis(field, last, axis=-1)
+    return np.moveaxis(held, -1, axis_of_time(layout) + 1).reshape(values.shape)
 
 
 def _name(layout: Layout, axes: list[int], place: Array) -> str:

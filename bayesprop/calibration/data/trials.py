@@ -53,14 +53,14 @@ class Trial:
             size = len(x) if model.vectorized else 1
             for first in range(0, len(x), size):
                 self._call(model, names, x, slice(first, first + size), outcome)
-        return outcome._replace(heard=heard)
+        return outcome._replace(heard=heard + outcome.heard)
 
     def from_runs(self, runs: Sequence[Run], names: Sequence[str], x: Array) -> Outcome:
         outcome = self.blank(len(x))
         for i, run in enumerate(runs):
             outcome.heard.extend(run.findings)
             if run.output:
-                outcome.values[i] = self._read_at(run.output, 1, names, x[i])
+                outcome.values[i] = self._read_at(run.output, 1, names, x[i], outcome.heard)
             else:
                 outcome.reasons[i] = run.log
         return outcome
@@ -80,17 +80,22 @@ class Trial:
                     self._call(model, names, x, slice(i, i + 1), outcome)
             return
         output = as_output(value, len(part) if model.vectorized else None)
-        outcome.values[rows] = self._read_at(output, len(part), names, part[0])
+        outcome.values[rows] = self._read_at(output, len(part), names, part[0], outcome.heard)
 
-    def _read_at(self, output: Output, rows: int, names: Sequence[str], point: Array) -> Array:
+    def _read_at(
+        self, output: Output, rows: int, names: Sequence[str], point: Array, heard: list[Finding]
+    ) -> Array:
         try:
-            return self.read(output, rows)
+            return self.read(output, rows, heard)
         except Mismatch as error:
             where = show_point(dict(zip(names, point)))
             raise ModelError(f"At {where}, the model's {error}") from None
 
-    def read(self, output: Output, rows: int) -> Array:
-        """The observed points, from an output that holds this many runs."""
+    def read(self, output: Output, rows: int, heard: list[Finding] | None = None) -> Array:
+        """The observed points, from an output that holds this many runs.
+
+        Given what is `heard` so far, it reads past gaps, and adds a finding of that.
+        """
         lone = len(output) == len(self.series) == 1
         parts = []
         for series in self.series:
@@ -101,8 +106,13 @@ class Trial:
                     f"The model has no output {series.name!r}. {suggest(series.name, output)}"
                 )
             values, layout = next(iter(output.values())) if lone else output[series.name]
+            table = values.reshape(rows, -1)
             try:
-                parts.append(series.read(values.reshape(rows, -1), layout))
+                parts.append(
+                    series.read(table, layout)
+                    if heard is None
+                    else series.read_past_gaps(table, layout, heard)
+                )
             except Mismatch as error:
                 raise Mismatch(f"{series.name!r} {error}") from None
         return parts[0] if len(parts) == 1 else np.hstack(parts)

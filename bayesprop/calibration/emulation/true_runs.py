@@ -61,8 +61,8 @@ class TrueRuns:
         for trial, runner, own in zip(experiments.trials, self.runners, points):
             runs = runner.collect(own, patient=True)
             outcomes.append(trial.from_runs(runs, runner.names, own))
-            for findings, run in zip(heard, runs):
-                findings += run.findings
+            for findings, run, point in zip(heard, runs, own):
+                findings += trial.from_runs([run], runner.names, point[None]).heard
         return list(map(_Known, x, experiments.joined(outcomes, values), heard))
 
     def so_far(self, none: Runs) -> Runs:

@@ -1,0 +1,62 @@
+"""Where buried thermocouples lie."""
+
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import bayesprop as bp
+from bayesprop.core.errors import InputError, check_choice
+from bayesprop.core.files import PathLike, existing
+from bayesprop.tables.notes import lines_of
+from bayesprop.tables.reader import load_table
+
+from ..tga.units import split_header
+
+OUTPUT = "probe_temperature"
+METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254}
+Positions = dict[str, tuple[float, float]]  # Each probe's depth and radius, in m.
+
+
+def as_positions(given: Any) -> Positions:
+    """From a mapping, a table file, or a test that was read with its probes."""
+    if isinstance(given, str | os.PathLike):
+        given = _read(given)
+    elif isinstance(given, bp.Experiment) and OUTPUT in given.observed:
+        own = given.observed[OUTPUT]
+        given = dict(zip(own["probe"].values, zip(own["depth"].values, own["radius"].values)))
+    if not isinstance(given, Mapping | None):
+        raise InputError("Give probes by name, as in {'T1': 0.002}, or as a file of positions.")
+    return {str(name): _position(name, place) for name, place in (given or {}).items()}
+
+
+def _position(name: str, given: Any) -> tuple[float, float]:
+    try:
+        place = np.atleast_1d(np.asarray(given, dtype=float))
+    except (TypeError, ValueError):
+        place = np.empty(0)
+    if place.shape not in ((1,), (2,)) or not ((place >= 0) & (place < 1)).all():
+        raise InputError(
+            f"The probe {name} lies at {given!r}. Give its depth, or its depth and its distance "
+            "from the axis, in metres."
+        )
+    return float(place[0]), float(place[1:].sum())
+
+
+def _read(path: PathLike) -> dict[str, Any]:
+    """Each row starts with a probe's name."""
+    table = load_table(path)
+    columns = {}
+    for header, stated, values in zip(table.names, table.units, table.values.T):
+        name, unit = split_header(header, stated)
+        if name.lower() in ("depth", "radius"):
+            check_choice(f"unit of {header} in {path}", unit, METRES)
+            columns[name.lower()] = METRES[unit] * values
+    if "depth" not in columns:
+        raise InputError(f"{path} needs a column such as 'depth (mm)', after the probes' names.")
+    lines = lines_of(existing(path))
+    names = [re.split(r"[,;\t]|\s+(?=[\d.]+(\s|$))", lines[k - 1].strip())[0] for k in table.lines]
+    places = zip(columns["depth"], columns.get("radius", 0 * columns["depth"]))
+    return {name.strip('"'): place for name, place in zip(names, places)}
