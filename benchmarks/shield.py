@@ -32,7 +32,6 @@ SHORT_HEATING = 20  # s. Until then, exp5_short has the wall of exp5_long.
 DOUBTFUL = {"exp4": {"T7": 90.2}}  # After these times.
 SHAPE = {"radius": 0.025, "length": 0.04, "nose_radius": 0.025}
 REFINE = 0.6
-THERMOCOUPLE = 27 / 2  # K, as a standard deviation.
 POSITION = 3e-4  # m, as a standard deviation: about the radius of a thermocouple's hole.
 
 # The published properties, as the factors of 1/T, 1, T, T² and T³.
@@ -144,8 +143,7 @@ def calibrated(names: list[str]) -> bp.Posterior:
         list(map(body, names, tests)),
         tests,
         PRIORS,
-        sigma=THERMOCOUPLE,
-        max_runs=25 * (len(PRIORS) + 2),
+        max_runs=40 * (len(PRIORS) + 2),
         effective_draws=1000,
         workers=2,
     )
@@ -154,7 +152,7 @@ def calibrated(names: list[str]) -> bp.Posterior:
 def predicted(posterior: bp.Posterior, model: models.Ablation2D) -> xr.DataArray:
     """New measurements, by probes that lie a little off their stated places."""
     places = {
-        f"{name}_{key}": stats.foldnorm(stated / POSITION, scale=POSITION)
+        f"{name}_{key}": bp.marginal("normal", mean=stated, std=POSITION, lower=0)
         for name, place in model.probes.items()
         for key, stated in zip(("depth", "radius"), place)
     }

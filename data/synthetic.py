@@ -1,14 +1,26 @@
-"""Writes the synthetic curves, bench tests and cone tests. Run `python data/synthetic.py`.
+"""Writes the synthetic curves and tests. Run `python data/synthetic.py`.
 
 They are not measurements. Each curve is a parallel Arrhenius scheme, with white noise and with an
 offset in temperature of its own, as a real instrument has. Each bench test has noise too, and a
 flux that is a little off the stated one.
 """
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from bayesprop.models import Ablation1D, Backing, Exposed, Flame, HeatFlux, Pyrolysis, Solid
+from bayesprop.models import (
+    Ablation1D,
+    Ablation2D,
+    Backing,
+    Convection,
+    Exposed,
+    Flame,
+    HeatFlux,
+    Pyrolysis,
+    Solid,
+    SurfaceTemperature,
+)
 
 # A, E, n and F of each reaction; heating rates in K/min; first and last temperature.
 MATERIALS = {
@@ -68,6 +80,12 @@ BOARD = Solid(
 )
 BOARDS_FLAME = Flame(flux=17e3, heat_of_combustion=13e6, ignition_temperature=600, response_time=4)
 BLANKET = Backing(thickness=0.02, density=100, heat_capacity=1000, conductivity=0.1)
+# Depths and radii in mm. The arc jet's first probe lies deeper than it is said to.
+ARCJET_PROBES = {"T1": (4, 0), "T2": (8, 3), "T3": (14, 0), "T4": (10, 13), "T5": (25, 15)}
+ARCJET_TRUTH = {"conductivity_factor": 0.9, "conductivity_across_factor": 2, "T1_depth": 0.0043}
+PLUG_PROBES = {"T1": (2.5, 0), "T2": (5, 0), "T3": (11, 0)}
+PLUG_TRUTH = {"conductivity_factor": 1.06, "heat_capacity_factor": 0.97}
+BURN_OUT = 1573  # K, of a thermocouple of type K.
 
 
 def write_curves(root: Path) -> None:
@@ -157,7 +175,37 @@ def _scan(
     return np.column_stack([np.arange(len(time)) + 1, time, readings])
 
 
+def arcjet(probes: Path) -> Ablation2D:
+    wall = SurfaceTemperature(
+        [[298] * 4, [1900, 1700, 1300, 1100], [2000, 1800, 1400, 1200]],
+        recession=[[0] * 4, [0] * 4, [0.002, 0.0012, 0.0002, 0]],
+        time=[0, 2, 60],
+        angle=[0, 45, 90, 120],
+    )
+    return Ablation2D(radius=0.025, length=0.04, nose_radius=0.025, heating=wall, probes=probes)
+
+
+def plug(probes: Path) -> Ablation1D:
+    time = np.arange(0, 121, 2)
+    pulse = 0.003 + 0.06 * np.exp(-(((time - 55) / 22) ** 2))
+    return Ablation1D(heating=Convection(pulse, 8e6, time=time), probes=probes, times=time)
+
+
+def write_probes(folder: Path, make: Callable, places: dict, truth: dict, noise: float) -> None:
+    folder.mkdir(exist_ok=True)
+    rows = "".join(f"{name},{depth},{radius}\n" for name, (depth, radius) in places.items())
+    (folder / "probes.csv").write_text(f"probe,depth (mm),radius (mm)\n{rows}")
+    exact = make(folder / "probes.csv")(truth)["probe_temperature"]
+    kelvin = exact.values + np.random.default_rng(3).normal(0, noise, exact.shape)
+    kelvin[np.maximum.accumulate(exact.values) > BURN_OUT] = np.nan
+    header = "# Synthetic thermocouples\ntime (s)," + ",".join(f"{name} (K)" for name in places)
+    table = np.column_stack([exact["time"], kelvin])
+    np.savetxt(folder / "thermocouples.csv", table, "%.1f", ",", header=header, comments="")
+
+
 if __name__ == "__main__":
     write_curves(Path(__file__).parent)
     write_bench_tests(Path(__file__).parent / "synthetic_bench")
     write_board(Path(__file__).parent / "synthetic_board")
+    write_probes(Path(__file__).parent / "synthetic_arcjet", arcjet, ARCJET_PROBES, ARCJET_TRUTH, 8)
+    write_probes(Path(__file__).parent / "synthetic_plug", plug, PLUG_PROBES, PLUG_TRUTH, 2)

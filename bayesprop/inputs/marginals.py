@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import interpolate, optimize, special, stats
+from scipy.optimize import elementwise
 
 from ..core.arrays import Array
 from ..core.errors import InputError, check_between, check_choice
@@ -13,6 +15,7 @@ from ..core.errors import InputError, check_between, check_choice
 SCORES = np.linspace(-14, 14, 1401)
 FAR_TAIL = 1e-13  # A discrete distribution ends where no more than this is left.
 MOST_ATOMS = 100_000
+FEW_LEVELS = 10
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,11 @@ def as_marginal(name: str, source: Any) -> Marginal:
         keys = [*(generator.shapes or "").replace(",", " ").split(), "loc", "scale"]
         known = type(getattr(stats, generator.name or "", None)) is type(generator)
         inverses = (source.ppf, source.isf)
+        if type(generator)._ppf is stats.rv_continuous._ppf:
+            inverses = (
+                partial(_solved, source, source.cdf, source.ppf),
+                partial(_solved, source, source.sf, source.isf),
+            )
         family = generator.name if known else ""
         arguments = {**dict(zip(keys, source.args)), **source.kwds}
     else:
@@ -104,6 +112,25 @@ def as_marginal(name: str, source: Any) -> Marginal:
     low, high = map(float, source.support())
     arguments = {key: float(value) for key, value in arguments.items()}
     return Marginal(*inverses, source.cdf, source.logpdf, (low, high), family, arguments)
+
+
+def _solved(source: Any, chance: Any, inverse: Any, levels: Any) -> Any:
+    """For a family with no inverse of its own. SciPy solves for one level at a time, in 3 ms."""
+    if np.size(levels) < FEW_LEVELS:
+        return inverse(levels)
+    levels = np.asarray(levels, dtype=float)
+
+    def miss(x: Array, level: Array) -> Array:
+        return chance(x) - level
+
+    low, high = source.support()
+    around = elementwise.bracket_root(
+        miss, *source.ppf([0.25, 0.75]), xmin=low, xmax=high, args=(levels,)
+    )
+    found = elementwise.find_root(miss, around.bracket, args=(levels,), tolerances={"fatol": 0})
+    unsolved = ~found.success | (levels <= 0) | (levels >= 1)
+    found.x[unsolved] = inverse(levels[unsolved])
+    return found.x
 
 
 def _atoms(name: str, source: Any) -> tuple[Array, Array]:

@@ -50,15 +50,18 @@ def read_named(path: PathLike) -> dict[str, Array]:
     frame = bp.read_table(path)
     columns = {}
     for header in frame:
-        name, unit = split_header(header, frame.attrs["units"].get(header, ""))
-        bare = re.sub(r"[\W_]", "", name.lower())
-        known = (key for key, pattern in _NAMES.items() if re.fullmatch(pattern, bare))
-        key = next(known, name.lower().replace(" ", "_"))
-        where = f"unit of {header} in {path}"
-        columns[key] = (
-            _in_si(key, frame[header].to_numpy(), unit, where) if unit else frame[header].to_numpy()
-        )
+        name, unit = header, frame.attrs["units"].get(header, "")
+        if not _key(name):
+            name, unit = split_header(name, unit)
+        key = _key(name) or name.lower().replace(" ", "_")
+        values = frame[header].to_numpy()
+        columns[key] = _in_si(key, values, unit, f"unit of {header} in {path}") if unit else values
     return columns
+
+
+def _key(name: str) -> str | None:
+    bare = re.sub(r"[\s_'’′.-]", "", name.lower())
+    return next((key for key, pattern in _NAMES.items() if re.fullmatch(pattern, bare)), None)
 
 
 def _in_si(key: str, values: Array, unit: str, where: str) -> Array:

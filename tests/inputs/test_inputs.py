@@ -103,3 +103,14 @@ def test_a_chains_length_is_that_of_an_autoregression(rows, memory):
     first, *others = chain_lengths(joined)
     assert first == np.inf
     assert np.median(others) == pytest.approx(rows * (1 - memory) / (1 + memory), rel=0.3)
+
+
+def test_a_family_with_no_inverse_of_its_own_is_solved_in_one_go(monkeypatch):
+    folded = stats.foldnorm(1.5, scale=2)
+    inputs = bp.Distribution({"x": folded})
+    one_by_one = []
+    single = folded.dist._ppfvec
+    monkeypatch.setattr(folded.dist, "_ppfvec", lambda q, *a: one_by_one.extend(q) or single(q, *a))
+    unit = np.linspace(1e-9, 1 - 1e-9, 2000)[:, None]
+    assert folded.cdf(inputs.from_unit(unit)) == pytest.approx(unit, abs=1e-12)
+    assert len(one_by_one) < 20
