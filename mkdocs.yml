@@ -11,6 +11,7 @@ nav:
       - Your own curves: curves.md
       - From bench tests to a prediction: bench.md
       - A material for FDS: material.md
+      - A heat shield: shield.md
       - Your own chain: chain.md
       - Your own solver: solver.md
       - Fewer runs: guide.md
@@ -51,4 +52,5 @@ plugins:
               - "!^_"
               - "!^(response|overview|exhibits|diagnostics_of|to_groups|from_groups|cut)$"
               - "!^(inherit|merged|from_scores|from_unit|takes|chemistry|properties)$"
+              - "!^(readings|tables|wall|loads|time_steps|start|positions|check_run|spread)$"
               - "!^(identity_.*|with_files_in|watch_files|unused_parameters|fixed_numbers|stop_runs)$"

@@ -4,6 +4,7 @@ Name some of the tables, as in `python benchmarks/materials.py ten_curves`, to m
 """
 
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +41,21 @@ def score(posterior: KineticsPosterior, curve: xr.Dataset) -> list[float]:
     return band_scores(posterior.predictive(curve).values[:, busy], mass[busy])
 
 
-def from_two_curves(folder: Path, **options: Any) -> list[float]:
-    two = [scored(folder, rate)[0] for rate in (3, 30)]
-    posterior = calibrate_kinetics(two, reactions="auto", **options)
-    scores = [score(posterior, curve) for curve in scored(folder, 10)]
-    return [len(posterior.model["models"]), *np.mean(scores, axis=0)]
+def two_curves(folder: Path, **options: Any) -> KineticsPosterior:
+    return calibrate_kinetics([scored(folder, rate)[0] for rate in (3, 30)], **options)
+
+
+def at_ten(posterior: KineticsPosterior, folder: Path) -> list[float]:
+    return list(np.mean([score(posterior, curve) for curve in scored(folder, 10)], axis=0))
+
+
+@cache
+def chosen(folder: Path) -> KineticsPosterior:
+    return two_curves(folder, reactions="auto")
+
+
+def from_two_curves(folder: Path) -> list[float]:
+    return [len(chosen(folder).model["models"]), *at_ten(chosen(folder), folder)]
 
 
 def shown(error: float, inside: float, half_width: float, interval_score: float) -> list[str]:
@@ -59,8 +70,11 @@ def ten_curves(pool: ProcessPoolExecutor) -> list[Any]:
 
 
 def _with_each_spread(folder: Path) -> list[list[float]]:
+    """The choice of the reactions does not depend on the spread."""
+    models = chosen(folder).model["models"]
+    options = {"reactions": len(models), "models": models}
     each = (bp.ErrorModel(tempered=True, spread=spread) for spread in SPREADS)
-    return [from_two_curves(folder, errors=errors)[1:] for errors in each]
+    return [at_ten(two_curves(folder, errors=errors, **options), folder) for errors in each]
 
 
 def spreads(pool: ProcessPoolExecutor) -> list[Any]:

@@ -143,7 +143,7 @@ def test_probes_are_read_with_their_places(tmp_path):
     assert kelvin.sel(probe="T4", time=10) == pd.read_csv(file, skiprows=1)["T4 (K)"][10]
     assert kelvin.sel(probe="T3").count() == 21 and kelvin["radius"][3] == pytest.approx(0.013)
     assert Ablation1D(probes=test).probes["T2"] == (0.008, 0.003)
-    with pytest.raises(bp.BayespropError, match="Did you mean 'T1'"):
+    with pytest.raises(bp.BayespropError, match="Choose from: T1, T2"):
         read_bench(file, probes={"t1": 0.004})
     (tmp_path / "places.csv").write_text("probe,depth\nT1,4\nT2,8\n")
     with pytest.raises(bp.BayespropError, match="unit of depth"):
