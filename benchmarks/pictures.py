@@ -1,12 +1,14 @@
 """Draws the manual's pictures. It needs the reference data, and Chromium for the reports."""
 
+import contextlib
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -138,6 +140,34 @@ def charring(panels: Sequence[Axes]) -> None:
     rate.set(xlabel="time (s)", ylabel="mass-loss rate (g/m²/s)")
 
 
+@contextlib.contextmanager
+def example(name: str) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        subprocess.run([sys.executable, "-m", "bayesprop", "example", name, scratch], check=True)
+        yield Path(scratch)
+
+
+def section(panels: Sequence[Axes]) -> None:
+    with example("arcjet") as study:
+        subprocess.run([sys.executable, "-m", "bayesprop", "run", study], check=True)
+        surrogate = bp.load(study / "results" / "surrogate.nc")
+    for ax, show in zip(panels, ("band", "shapley")):
+        bp.plots.field_map(surrogate, show=show, at={"time": 40}, ax=ax)
+
+
+def flux(panels: Sequence[Axes]) -> None:
+    with example("flux") as folder:
+        found = runpy.run_path(str(folder / "run.py"))
+    measured, inferred = panels
+    for probe, colour in zip(found["test"].observed["probe_temperature"], COLOURS):
+        measured.plot(
+            probe["time"], probe, color=colour, label=f"{1000 * float(probe['depth']):g} mm deep"
+        )
+    measured.set(xlabel="time (s)", ylabel="temperature (K)")
+    measured.legend(frameon=False)
+    bp.plots.bands(found["fluxes"], "convective_flux", ax=inferred)
+
+
 def first_screen(study: Path, name: str) -> None:
     subprocess.run([sys.executable, "-m", "bayesprop", "run", study], check=True)
     options = ["--headless", "--hide-scrollbars", f"--window-size={SCREEN}"]
@@ -148,11 +178,9 @@ def first_screen(study: Path, name: str) -> None:
 
 
 def reports() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        demo = Path(scratch, "demo")
-        subprocess.run([sys.executable, "-m", "bayesprop", "example", "ablation", demo], check=True)
+    with example("ablation") as demo:
         first_screen(demo, "report")
-        panel = Path(scratch, "panel")
+        panel = demo / "panel"
         shutil.copytree(REFERENCE / "tga/wood", panel / "wood")
         page = (ROOT / "docs" / "wood.md").read_text("utf-8")
         (panel / "study.toml").write_text(re.findall("```toml(.*?)```", page, re.S)[0], "utf-8")
@@ -161,6 +189,6 @@ def reports() -> None:
 
 if __name__ == "__main__":
     draw(method, panels=3)
-    for picture in (coordinates, curves, tempering, guide, charring):
+    for picture in (coordinates, curves, tempering, guide, charring, section, flux):
         draw(picture, panels=2)
     reports()

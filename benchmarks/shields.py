@@ -17,7 +17,7 @@ from bayesprop import models
 
 LEFT_OUT = ["exp2"], ["exp4"], ["exp5_long", "exp5_short"]  # The last two are twins.
 PULSES = 20
-KNOTS = np.linspace(0, 120, 13)
+KNOTS = np.linspace(0, 120, 25)
 NOISE = 2.0  # K
 MATERIAL = bp.Distribution(
     {
@@ -43,13 +43,12 @@ def plasmatron(_: Any) -> list[Any]:
     return rows
 
 
-def plug(flux: Any, time: Any, outputs: list[str]) -> models.Ablation1D:
+def plug(flux: Any, time: Any, refine: float) -> models.Ablation1D:
     return models.Ablation1D(
         heating=models.HeatFlux(flux, time=time),
         probes={"T1": 0.0025, "T2": 0.005, "T3": 0.011},
         times=np.arange(2.0, 121, 2),
-        outputs=outputs,
-        refine=0.25,
+        refine=refine,
     )
 
 
@@ -60,11 +59,11 @@ def one_pulse(seed: int) -> list[float]:
     peaks = rng.uniform([1e5, 35, 15], [6e5, 85, 30], (rng.integers(1, 3), 3))
     flux = 2e4 + sum(top * np.exp(-(((time - at) / width) ** 2)) for top, at, width in peaks)
     material = dict(zip(MATERIAL.names, MATERIAL.draw(1, seed=seed)[0]))
-    exact = plug(flux, time, ["probe_temperature"])(material)["probe_temperature"]
+    exact = plug(flux, time, refine=1)(material)["probe_temperature"]
     observed = xr.Dataset({"probe_temperature": exact + rng.normal(0, NOISE, exact.shape)})
     prior = models.history_prior("flux", KNOTS, about=1e5, factor=3, length=30)
     posterior = bp.calibrate(
-        plug(0 * KNOTS, KNOTS, ["probe_temperature"]),
+        plug(0 * KNOTS, KNOTS, refine=0.5),
         observed,
         bp.join(prior, MATERIAL),
         sigma=NOISE,

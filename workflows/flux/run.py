@@ -9,7 +9,7 @@ import bayesprop as bp
 from bayesprop import models
 
 DATA = Path(__file__).parent / "../../data/synthetic_plug"
-KNOTS = np.linspace(0, 120, 13)  # s
+KNOTS = np.linspace(0, 120, 25)  # s
 
 test = models.read_bench(DATA / "thermocouples.csv", probes=DATA / "probes.csv")
 plug = models.Ablation1D(
@@ -17,10 +17,14 @@ plug = models.Ablation1D(
     probes=test,
     times=np.arange(0, 121, 2),
     outputs=["probe_temperature", "net_flux", "convective_flux"],
-    refine=0.25,
+    refine=0.5,
 )
 history = models.history_prior("coefficient", KNOTS, about=0.02, factor=3, length=30)
-material = {"conductivity_factor": stats.lognorm(0.1), "heat_capacity_factor": stats.lognorm(0.05)}
+material = {
+    "conductivity_factor": stats.lognorm(0.1),
+    "heat_capacity_factor": stats.lognorm(0.05),
+    "emissivity_factor": stats.norm(1, 0.03),
+}
 priors = bp.join(history, bp.Distribution(material))
 posterior = bp.calibrate(plug, [test], priors, sigma=2, effective_draws=400)
 print(posterior)
