@@ -76,6 +76,7 @@ def test_no_module_reaches_into_anothers_private_members():
         "_name",
         "_objects",
         "_rand",
+        "_ppf",  # SciPy's documented hook, which a family with an inverse of its own overrides.
     }
     for file in source_files():
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):

@@ -42,10 +42,10 @@ def _greedy(inputs: Inputs, count: int, seed: int, tried: Array, good: Array) ->
     chart = design_chart(inputs)
     x, weights = tail_rich(inputs, chart, POOL, np.random.default_rng([seed, 1]))
     z = chart(x)
-    covariance = smooth_covariance(z, z)
+    covariance = smooth_covariance(z)
     if isinstance(inputs, Samples):
         scores = normal_scores(x, weights)
-        covariance += RANK_SHARE * smooth_covariance(scores, scores)
+        covariance += RANK_SHARE * smooth_covariance(scores)
     places = _places(x, tried)
     known = places[good & (places < len(x))]
     free = still_free(chart, x, tried, good)
@@ -72,14 +72,16 @@ def still_free(chart: Chart, x: Array, tried: Array, good: Array) -> Array:
     return free
 
 
-def smooth_covariance(left: Array, right: Array) -> Array:
+def smooth_covariance(z: Array) -> Array:
     """A long wave, a little of a short one, and a trace of roughness that keeps points apart."""
-    covariance = np.empty((len(left), len(right)))
-    for rows in blocks(len(left), len(right), CACHED):
-        squared = spatial.distance.cdist(left[rows], right, "sqeuclidean") / left.shape[1]
+    covariance = np.empty((len(z), len(z)))
+    for rows in blocks(len(z), len(z), CACHED):
+        later = slice(rows.start, None)
+        squared = spatial.distance.cdist(z[rows], z[later], "sqeuclidean") / z.shape[1]
         long_wave = np.exp(-squared / 4)
         short_wave = np.square(np.square(long_wave))
-        covariance[rows] = long_wave + 1e-3 * short_wave + 1e-7 * np.exp(-np.sqrt(squared))
+        covariance[rows, later] = long_wave + 1e-3 * short_wave + 1e-7 * np.exp(-np.sqrt(squared))
+        covariance[later, rows] = covariance[rows, later].T
     return covariance
 
 

@@ -79,9 +79,14 @@ class Traits:
                 same = np.flatnonzero(terms[gap:] == terms[:-gap])
                 pairs = axes[same] * self.dimension + axes[same + gap]
                 entries.append((terms[same], first["pair of axes"] + pairs, 1))
-        rows, columns, values = map(
-            np.concatenate, zip(*(np.broadcast_arrays(*entry) for entry in entries))
-        )
+        rows = np.concatenate([entry[0] for entry in entries])
+        columns = np.empty(len(rows), dtype=np.intp)
+        values = np.empty(len(rows))
+        end = 0
+        for own, column, value in entries:
+            part = slice(end, end := end + len(own))
+            columns[part] = column
+            values[part] = value
         return sparse.csr_array((values, (rows, columns)), (len(indices), len(self.mean)))
 
 
@@ -95,11 +100,11 @@ def regularised(frame: Frame, x: Array, y: Array, rounds: int = 8) -> Process:
     shared = traits.mean.copy()
     own = np.zeros(len(indices))
     nugget = FIRST_NUGGET
+    whole = traits(indices)
     for turn in range(rounds):
-        table = traits(indices)
         values = frame.products(z, indices)
-        used = np.unique(table.indices)
-        table = table[:, used]
+        used = np.flatnonzero(np.bincount(whole.indices))
+        table: Any = whole[:, used]
         if table.shape[0] * table.shape[1] < DENSE_TRAITS:
             table = table.toarray()
         for _ in range(UPDATES):
@@ -112,10 +117,12 @@ def regularised(frame: Frame, x: Array, y: Array, rounds: int = 8) -> Process:
             leaders = np.argsort(-(table @ shared[used] + own))[: max(20, 6000 // len(limits))]
             indices = union(constant, indices, neighbours(indices[leaders], limits))[1:]
             own = np.r_[own, np.zeros(len(indices) - len(own))]
-            keep = np.argsort(-(traits(indices) @ shared + own), kind="stable")[:most]
+            whole = traits(indices)
+            keep = np.argsort(-(whole @ shared + own), kind="stable")[:most]
+            whole = whole[keep]
             indices = indices[keep]
             own = own[keep]
-    variances = np.exp(np.clip(traits(indices) @ shared + own, *LOG_VARIANCES))
+    variances = np.exp(np.clip(whole @ shared + own, *LOG_VARIANCES))
     keep = variances > IDLE * nugget / len(x)
     terms = np.vstack([constant, indices[keep]])
     return Process(frame, terms, np.r_[CONSTANT_SPREAD**2, variances[keep]], nugget)
@@ -154,7 +161,7 @@ def _update(
         share = curve / (curve + tight)
         matrix = table.T @ (table * (tight * share)[:, None]) + np.diag(precision)
         gradient = table.T @ (slope - share * own_slope) - precision * (offset + total)
-        step = linalg.cho_solve(linalg.cho_factor(matrix, check_finite=False), gradient)
+        step = linalg.lapack.dposv(matrix, gradient)[1]
         own = own + (own_slope - curve * (table @ step)) / (curve + tight)
         total += step
     return total, own

@@ -92,9 +92,11 @@ def _of_error(fitted: Fitted, points: Array, y: Array, x: Array, weights: Array)
 def _of_smooth_function(chart: Chart, points: Array, x: Array) -> Array:
     runs = chart(points)
     z = chart(x)
-    lower = linalg.cholesky(greedy.smooth_covariance(runs, runs) + 1e-9 * np.eye(len(runs)), True)
-    explained = linalg.solve_triangular(lower, greedy.smooth_covariance(runs, z), lower=True)
-    return greedy.smooth_covariance(z, z) - explained.T @ explained
+    both = greedy.smooth_covariance(np.vstack([runs, z]))
+    count = len(runs)
+    lower = linalg.cholesky(both[:count, :count] + 1e-9 * np.eye(count), True)
+    explained = linalg.solve_triangular(lower, both[:count, count:], lower=True)
+    return both[count:, count:] - explained.T @ explained
 
 
 def peaks_at(fitted: Fitted, x: Array) -> Array:

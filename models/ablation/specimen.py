@@ -133,8 +133,10 @@ class Specimen:
         warn(*self.material.findings)
         numbers, kinetic, others = replaced(self._numbers, parameters, self._read)
         if "initial_mass" in parameters:
-            if "density" in parameters or "thickness" not in numbers:
-                raise InputError("initial_mass sets a slab's density. Give the density alone.")
+            if "density" in parameters:
+                raise InputError("initial_mass sets the density. Give only one of them.")
+            if "thickness" not in numbers:
+                raise InputError("initial_mass is that of a slab. Give a body its density.")
             numbers["density"] = numbers["initial_mass"] / numbers["thickness"]
         scope = formulas.Scope({n: v for n, v in numbers.items() if isinstance(v, float | int)})
         scope.known = {**scope.known, **parameters}

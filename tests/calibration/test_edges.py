@@ -81,6 +81,7 @@ def test_a_slow_calibration_keeps_to_a_constraint(by, quietly):
     assert draws.std(axis=0) == pytest.approx(exact.std(axis=0), rel=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("printed", [
     lambda y: y.round(2),
     lambda y: (y - 273.15).round(1) + 273.15,
@@ -118,6 +119,7 @@ def test_a_log_likelihood_of_another_kind_is_refused(value):
         bp.calibrate(lambda p: CENTRE, CENTRE, UNIT_SQUARE, log_likelihood=lambda *_: value)
 
 
+@pytest.mark.slow
 def test_a_study_and_a_script_agree_to_the_last_digit(tmp_path, command):
     code = """import numpy as np
 def run(p):

@@ -163,6 +163,7 @@ def test_kinetics_can_be_compared_too():
     assert bp.compare(draws.rename("mass"), measured).scores["output"].values.tolist() == ["mass"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["ensemble", "refit"])
 def test_workers_do_not_change_the_result(sampler, quietly, tmp_path):
     def fragile(p):

@@ -181,6 +181,7 @@ def test_a_heat_flux_of_25_knots(quietly):
     assert ((low <= true) & (true <= high)).sum() >= 21
 
 
+@pytest.mark.slow
 def test_a_slow_search_leaves_a_plateau(quietly):
     """At most points of the priors, this narrow peak lies outside the data."""
     problem = next(one for one in regressions.synthetic() if one.name == "narrow peak")

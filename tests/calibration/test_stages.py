@@ -57,6 +57,7 @@ def shapes(count):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", shapes(1))
 def test_a_curved_or_skewed_first_stage_keeps_its_shape(shape):
     """The reference is a far longer chain, weighted by the second stage's likelihood."""
@@ -133,6 +134,7 @@ def test_stages_that_disagree_say_so_and_the_report_doubts_them(quietly, verdict
     assert "tails" in pulled.findings[-1] and agreed.findings == ["From the first stage."]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("custom", [False, True])
 def test_carried_parameters_stay_as_they_are(custom):
     """Given a, b is normal about 2 - a**2, with a standard deviation of 0.05."""

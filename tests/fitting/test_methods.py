@@ -48,6 +48,7 @@ def test_rules_as_designs_recover_a_polynomial(design, method, pair, true_error)
     assert true_error(surrogate, smooth) < 1e-6
 
 
+@pytest.mark.slow
 def test_prediction_variance_covers_the_error_and_is_least_at_the_runs():
     model, inputs = problem("ishigami")
     held = []
@@ -86,6 +87,7 @@ def test_results_do_not_depend_on_threads(pair):
     assert len(found) == 5 and np.ptp(found, axis=0).max() < 1e-10
 
 
+@pytest.mark.slow
 def test_kernels_run_in_forked_workers(script):
     process = script("""
 import multiprocessing, bayesprop as bp

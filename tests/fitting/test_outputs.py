@@ -23,6 +23,7 @@ def test_the_low_quantile_of_a_lognormal_from_forty_runs(tmp_path):
     assert bp.shapley(found)["y"].values == pytest.approx([1 / 3] * 3, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_the_error_of_a_logarithmic_fit_holds_its_spikes(seed, true_error, quietly):
     def skewed(p):

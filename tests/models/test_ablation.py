@@ -106,6 +106,7 @@ def test_f_is_of_the_resin_or_the_composite():
     assert resin["blowing_rate"].values == pytest.approx(composite["blowing_rate"].values)
 
 
+@pytest.mark.slow
 def test_probes_that_the_surface_passes_go_through_to_the_report(shared, tmp_path):
     model = workshop(
         shared, 1.5e6, times=[0, 20, 40, 60], depths=[0.001, 0.012, 0.02], outputs=["temperature"]

@@ -78,6 +78,7 @@ def test_with_adiabatic_sides_it_is_the_slab(kind, shared):
     assert miss["recession"] < 3e-5 and miss["mass_fraction"] < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [NOSE, NOSE | {"nose_radius": 0.05, "corner_radius": 0.004}])
 def test_it_conserves_mass_and_energy_and_its_grid_converges(shape, shared):
     heating = boundary_layer(

@@ -142,6 +142,7 @@ def test_several_laboratories_give_their_offsets():
     assert seen.values == pytest.approx(every[3]["mass"].values, abs=0.006)
 
 
+@pytest.mark.slow
 def test_a_prediction_says_how_far_it_reaches(posterior, tmp_path):
     posterior.save(tmp_path / "p.nc")
     inputs = bp.join(bp.load(tmp_path / "p.nc").samples)

@@ -24,6 +24,7 @@ def test_soil_under_an_even_pressure_is_squeezed_as_in_an_oedometer():
     assert found == pytest.approx((3 / 10 + 4 / 40) / confined)
 
 
+@pytest.mark.slow
 def test_two_layers_from_72_runs():
     first = bp.sobol(bp.propagate(*problem("two_layers"), runs=72))["y"].sel(index="first")
     assert first.values == pytest.approx([0.40, 0.09, 0.045, 0.003, 0.15, 0.30], abs=0.012)

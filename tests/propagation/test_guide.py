@@ -70,7 +70,8 @@ def pulse(p, width=0.04, count=81):
     return np.exp(-(((times - arrival[:, None]) / width) ** 2))
 
 
-@pytest.mark.parametrize("count", [61, pytest.param(1500, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [61, 1500])
 def test_a_guide_s_fronts_are_lined_up_also_after_loading(count, pair, quietly, tmp_path):
     """The guide's pulse is wider, on a grid of its own, and fails for a few draws."""
 

@@ -27,6 +27,7 @@ def test_runs_is_a_hard_cap_and_no_point_repeats():
     assert surrogate.runs == len(calls) == len(set(calls)) == 37
 
 
+@pytest.mark.slow
 def test_tolerance_is_met_or_said_not_to_be(true_error):
     model, inputs = problem("ishigami")
     surrogate = bp.propagate(model, inputs, tolerance=1e-4, max_runs=300)
@@ -54,6 +55,7 @@ def awkward(kind):
     return bp.Samples(np.transpose(columns), ["a", "b"][: len(columns)], weights)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
     [

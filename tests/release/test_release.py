@@ -73,6 +73,7 @@ def test_every_released_call_still_binds(release):
         assert all(default or kind.startswith("VAR") for _, kind, default in added), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit, calls, mean", [("1 * ", 2, 1.5), ("2 * ", 20, 3)])
 def test_a_released_store_is_adopted_if_the_model_agrees(edit, calls, mean, study, command):
     model = study / "model.py"

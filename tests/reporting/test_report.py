@@ -88,6 +88,7 @@ def test_names_stay_text_in_the_csv_and_plots(hostile):
     assert all((name, False) in drawn for name in NAMES)
 
 
+@pytest.mark.slow
 def test_a_calibration_or_a_propagation_alone(line, field, tmp_path):
     alone = [bp.report(result, path=tmp_path / "r.html").read_text() for result in (line, field)]
     assert "holds no propagation" in alone[0] and "holds no calibration" in alone[1]

@@ -35,6 +35,7 @@ def test_a_clean_study_passes_what_it_can_check(verdicts):
     assert len(words) == 8 and set(words.values()) == {"passed"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [
     {"sigma": 0.01},
     {},
@@ -140,6 +141,7 @@ def test_a_calibration_records_warnings_at_the_posterior_only(calibrate):
         assert [[finding.kind for finding in own] for own in found] == [[], ["model"]]
 
 
+@pytest.mark.slow
 def test_a_sizing_whose_peak_lies_beyond_the_run(pair, quietly, verdicts):
     def heating(p):
         return xr.DataArray(p["a"] * T / p["d"], {"time": T}, name="y")

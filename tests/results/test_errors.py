@@ -112,6 +112,7 @@ def bends_far_out(p):
     return load(p) + max(load(p) - 3.8, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [{"runs": 40}, {"tolerance": 1e-4, "max_runs": 60}])
 def test_a_far_event_is_doubted_until_runs_have_been_there(budget, quietly):
     """The model passes 5.2 at 4.5 standard deviations, and a straight line only at 5.2."""

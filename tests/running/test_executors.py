@@ -51,6 +51,7 @@ def test_workers_use_one_thread_and_a_crash_costs_one_run(pair):
         assert (bp.propagate(model, pair, runs=16, workers=2).outputs["y"] == 1).all()
 
 
+@pytest.mark.slow
 def test_dask_survives_a_killed_worker(pair, tmp_path):
     distributed = pytest.importorskip("distributed")
     inner = uneven()

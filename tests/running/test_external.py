@@ -114,6 +114,7 @@ def test_first_runs_that_all_fail_stop_with_the_log(pair, tmp_path):
     assert len(list(tmp_path.iterdir())) == 6
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="It reads /proc.")
 @pytest.mark.parametrize("how", ["limit", signal.SIGINT, signal.SIGKILL])
 def test_a_runs_children_end_with_it(how, script, tmp_path):

@@ -161,6 +161,7 @@ def test_a_harmless_change_is_cheap(kind, study):
         assert calls == expected and ("adopted" in "".join(result.findings)) == bool(cost)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("cc"), reason="It needs a C compiler.")
 def test_a_rebuilt_library_is_noticed(script, tmp_path):
     code = SCRIPT.replace(
@@ -221,6 +222,7 @@ def test_a_log_named_in_the_command_is_no_input(study):
     assert [study(files)[1] for _ in range(2)] == [8, 0]
 
 
+@pytest.mark.slow
 def test_a_pool_that_outlives_edits_runs_the_callers_model(study, pair):
     study(mine("K = 1\ndef run(p):\n    import late\n    return K * late.law(p['a'])", late=LAW))
     own = sys.modules["mine"]

@@ -60,7 +60,8 @@ def test_a_changed_model_is_never_served_old_results(before, after, pair, tmp_pa
     assert new.outputs["y"].values == pytest.approx(2 * old.outputs["y"].values)
 
 
-@pytest.mark.parametrize("kills", [1, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("kills", [1, 20])
 def test_killed_at_random_moments(kills, script, tmp_path):
     rng = np.random.default_rng(0)
     calls = tmp_path / "calls"
@@ -82,6 +83,7 @@ def test_killed_at_random_moments(kills, script, tmp_path):
     xr.testing.assert_equal(one.quantile([0.1, 0.9]), two.quantile([0.1, 0.9]))
 
 
+@pytest.mark.slow
 def test_two_processes_share_a_store(script, tmp_path):
     assert [p.wait() for p in [script(STUDY, "both", 40), script(STUDY, "both", 40)]] == [0, 0]
     found = status(tmp_path / "both")

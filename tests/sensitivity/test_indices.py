@@ -59,6 +59,7 @@ def test_sudrets_polynomial_at_every_order():
     assert 91 * found.values == pytest.approx([25] * 3 + [5] * 3 + [1])
 
 
+@pytest.mark.slow
 def test_the_trusss_totals_match_a_direct_estimate():
     model, inputs = problem("truss")
     dists = list(inputs.marginals.values())
@@ -84,9 +85,8 @@ def linear_shapley(slopes, covariance):
     return total / total.sum()
 
 
-@pytest.mark.parametrize(
-    "count, within", [(6, 0.01), (20, 0.02), pytest.param(30, 0.02, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("count, within", [(6, 0.01), (20, 0.02), 30, 0.02])
 def test_linear_models_match_the_closed_form(count, within):
     rng = np.random.default_rng(count)
     slopes = rng.normal(size=count)

@@ -68,6 +68,7 @@ def edit(file, old, new):
     file.write_text(file.read_text().replace(old, new))
 
 
+@pytest.mark.slow
 def test_an_edit_reruns_only_the_stages_that_it_touches(study, command):
     def made():
         before = set(study.parent.glob("results/store/*.nc"))

@@ -213,6 +213,7 @@ def test_measured_wood_through_the_curves_workflow(shared, command, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_a_stage_is_not_reused_after_a_file_that_its_model_reads_has_changed(study, command):
     (study.parent / "model.py").write_text("run = lambda p: float(open('k').read()) * p['a']")
     for factor, flags, expected in (("1", [], 1), ("2", [], 2), ("3", ["--adopt"], 2)):

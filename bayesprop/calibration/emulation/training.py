@@ -116,6 +116,6 @@ class Trainer:
             free = np.arange(len(z)) < len(others)
             known = np.flatnonzero(~free)
             picks = most_informative(
-                smooth_covariance(z, z), free / len(others), free.copy(), known, count
+                smooth_covariance(z), free / len(others), free.copy(), known, count
             )
         return np.vstack([candidates[edge], others[picks]])
