@@ -86,7 +86,7 @@ def linear_shapley(slopes, covariance):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("count, within", [(6, 0.01), (20, 0.02), 30, 0.02])
+@pytest.mark.parametrize("count, within", [(6, 0.01), (20, 0.02), (30, 0.02)])
 def test_linear_models_match_the_closed_form(count, within):
     rng = np.random.default_rng(count)
     slopes = rng.normal(size=count)
