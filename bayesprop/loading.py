@@ -5,9 +5,10 @@ from typing import Any
 
 from .core.errors import InputError
 from .core.files import PathLike, read_tree
+from .running.model import ModelFunction
 
 
-def load(path: PathLike, *, guide: Any = None) -> Any:
+def load(path: PathLike, *, guide: ModelFunction | None = None) -> Any:
     """Open a saved result. No code is ever run from the file.
 
     Parameters

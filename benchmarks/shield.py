@@ -6,7 +6,8 @@ Every number here is a published property, a stated set-up or a wide prior.
 """
 
 import sys
-from functools import partial
+from collections.abc import Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,10 @@ TESTS = {
     "exp5_short": (293.65, 2674),
     "exp3": (309.35, 10000),
 }
-*MEASURED, BLIND = TESTS
+# Each has a calibration of its own. One for all would bend the material to their differences.
+GROUPS = ("exp2",), ("exp4",), ("exp5_long", "exp5_short")
+BLIND = "exp3"
+RUNS = 128  # Of a prediction, for each group.
 SHORT_HEATING = 20  # s. Until then, exp5_short has the wall of exp5_long.
 DOUBTFUL = {"exp4": {"T7": 90.2}}  # After these times.
 SHAPE = {"radius": 0.025, "length": 0.04, "nose_radius": 0.025}
@@ -137,28 +141,40 @@ def body(name: str, test: bp.Experiment | None = None) -> models.Ablation2D:
     )
 
 
-def calibrated(names: list[str]) -> bp.Posterior:
+@cache
+def calibrated(names: tuple[str, ...]) -> bp.Posterior:
     tests = list(map(measured, names))
     return bp.calibrate(
         list(map(body, names, tests)),
         tests,
         PRIORS,
-        max_runs=40 * (len(PRIORS) + 2),
+        max_runs=30 * (len(PRIORS) + 2),
         effective_draws=1000,
         workers=2,
     )
 
 
-def predicted(posterior: bp.Posterior, model: models.Ablation2D) -> xr.DataArray:
-    """New measurements, by probes that lie a little off their stated places."""
+def predicted(groups: Sequence[tuple[str, ...]], model: models.Ablation2D) -> xr.DataArray:
+    """New measurements. The specimen is like any of these, and its probes lie a little off."""
     places = {
         f"{name}_{key}": bp.marginal("normal", mean=stated, std=POSITION, lower=0)
         for name, place in model.probes.items()
         for key, stated in zip(("depth", "radius"), place)
     }
-    inputs = bp.join(posterior.samples, bp.Distribution(places))
-    runs = bp.propagate(model, inputs, method="direct", runs=256, workers=2)
-    return runs.predictive(draws=4000)["probe_temperature"]
+    draws = []
+    for seed, names in enumerate(groups):
+        inputs = bp.join(calibrated(names).samples, bp.Distribution(places), seed=seed)
+        runs = bp.propagate(model, inputs, method="direct", runs=RUNS, seed=seed, workers=2)
+        draws.append(runs.predictive(draws=2000, seed=seed)["probe_temperature"])
+    return xr.concat(draws, "sample")
+
+
+def write(output: Path) -> None:
+    output.parent.mkdir(parents=True, exist_ok=True)
+    band = predicted(GROUPS, body(BLIND)).quantile([0.025, 0.5, 0.975], "sample")
+    table = band.assign_coords(quantile=["low", "median", "high"], time=band["time"].astype(int))
+    table = table.to_dataset("quantile").to_dataframe(["probe", "time"])
+    table[["low", "median", "high"]].to_csv(output, float_format="%.1f")
 
 
 if __name__ == "__main__":
@@ -166,9 +182,4 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     if not DATA.is_dir():
         sys.exit(f"The measurements are missing. Put them in {DATA}.")
-    (output := Path(sys.argv[1])).parent.mkdir(parents=True, exist_ok=True)
-    print(posterior := calibrated(MEASURED))
-    band = predicted(posterior, body(BLIND)).quantile([0.025, 0.5, 0.975], "sample")
-    table = band.assign_coords(quantile=["low", "median", "high"], time=band["time"].astype(int))
-    table = table.to_dataset("quantile").to_dataframe(["probe", "time"])
-    table[["low", "median", "high"]].to_csv(output, float_format="%.1f")
+    write(Path(sys.argv[1]))

@@ -14,8 +14,8 @@ from scipy import stats
 
 import bayesprop as bp
 from bayesprop import models
+from bayesprop.core.residuals import rms
 
-LEFT_OUT = ["exp2"], ["exp4"], ["exp5_long", "exp5_short"]  # The last two are twins.
 PULSES = 20
 KNOTS = np.linspace(0, 120, 25)
 NOISE = 2.0  # K
@@ -30,16 +30,20 @@ MATERIAL = bp.Distribution(
 
 def plasmatron(_: Any) -> list[Any]:
     rows = [["Left out", "Error, K", "Inside", "Half-width, K", "Interval score, K"]]
-    for names in LEFT_OUT:
-        posterior = shield.calibrated([name for name in shield.MEASURED if name not in names])
+    rows[0].append("Error with the published properties, K")
+    for names in shield.GROUPS:
+        others = [group for group in shield.GROUPS if group != names]
         for name in names:
             test = shield.measured(name)
-            draws = shield.predicted(posterior, shield.body(name, test))
+            body = shield.body(name, test)
+            draws = shield.predicted(others, body)
             measured = test.observed["probe_temperature"].sel(time=draws["time"]).T.values
             seen = np.isfinite(measured)
             error, inside, *band = band_scores(draws.values[:, seen], measured[seen])
             rows.append([name, f"{error:.0f}", f"{inside:.0%}", *(f"{own:.0f}" for own in band)])
-            print(*rows[-1], [finding.cause for finding in posterior.findings], flush=True)
+            plain = body({key: prior.median() for key, prior in shield.PRIORS.items()})
+            rows[-1].append(f"{rms((plain['probe_temperature'].values - measured)[seen]):.0f}")
+            print(*rows[-1], flush=True)
     return rows
 
 

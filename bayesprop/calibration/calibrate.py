@@ -8,9 +8,10 @@ from ..core.errors import InputError, check_choice, check_count
 from ..core.files import PathLike
 from ..core.findings import warn
 from ..inputs.measure import Inputs
+from ..running.executors import AnyExecutor
 from .conclusion import conclude
 from .course import SAMPLERS, Course, fewest_runs
-from .data.experiments import Experiments
+from .data.experiments import Experiments, Models, Observed
 from .data.parallel import in_parallel
 from .density.error_model import ErrorModel
 from .density.parameters import Parameters
@@ -22,8 +23,8 @@ from .samplers.diagnostics import ENOUGH_DRAWS
 
 
 def calibrate(
-    model: Any,
-    observed: Any,
+    model: Models,
+    observed: Observed,
     priors: Mapping[str, Any] | Inputs,
     *,
     carry: Inputs | None = None,
@@ -36,11 +37,11 @@ def calibrate(
     sampler: str = "ensemble",
     max_evaluations: int = 2_000_000,
     max_runs: int | None = None,
-    executor: Any = None,
+    executor: AnyExecutor | None = None,
     workers: int | None = None,
     store: PathLike | None = None,
     adopt: bool | None = None,
-    guide: Any = None,
+    guide: Models | None = None,
 ) -> Posterior:
     """Infer a model's parameters by MCMC. It finds its own start, and stops when converged.
 

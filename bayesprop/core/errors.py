@@ -28,6 +28,10 @@ class ModelError(BayespropError):
     """The user's model failed, or returned something that cannot be used."""
 
 
+class Unreachable(ModelError):
+    """The model could not be asked. That says nothing of its parameters, so no run has failed."""
+
+
 class BayespropWarning(UserWarning):
     """A doubt about a result that was delivered. The result's `findings` keep it too.
 

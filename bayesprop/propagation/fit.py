@@ -15,7 +15,7 @@ from ..inputs.measure import Inputs, check_inputs
 from ..inputs.samples import about_masked_rows, as_points, as_table, distinct_rows, has_mask
 from ..results.surrogate import Surrogate
 from ..running.fronts import clock_of
-from ..running.model import Run
+from ..running.model import ModelFunction, Run
 from ..running.model_warnings import gather
 from ..running.outputs import Field, Output, as_output
 from ..running.stacking import stack
@@ -37,7 +37,7 @@ def fit(
     rank: int | None = None,
     anisotropy: Mapping[str, float] | None = None,
     max_terms: int | None = None,
-    guide: Any = None,
+    guide: ModelFunction | None = None,
 ) -> Surrogate:
     """Fit a surrogate to the outputs `y` of runs at the points `x`.
 

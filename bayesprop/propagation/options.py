@@ -30,6 +30,7 @@ from ..fitting.transforms import Transform, pointwise_transforms
 from ..inputs.discrete import discrete_values
 from ..inputs.measure import Inputs, cloud
 from ..running.guide import start_guide
+from ..running.model import ModelFunction
 
 MOST_RUNS = 3000  # For the fits that invert a matrix of runs by runs.
 MOST_TRANSFORMED = 5000  # Values of a field. Each prediction must decode them all.
@@ -67,7 +68,9 @@ class Fitter:
             )
         self.candidates(10)
 
-    def guided_by(self, model: Any, workers: int | None = None) -> tuple["Fitter", list[Finding]]:
+    def guided_by(
+        self, model: ModelFunction | None, workers: int | None = None
+    ) -> tuple["Fitter", list[Finding]]:
         """The same, after the guide `model` has run over the inputs. None means no guide."""
         if model is None:
             return self, []

@@ -15,7 +15,8 @@ from ..design.rule import Rule
 from ..inputs.discrete import whole_numbers
 from ..inputs.measure import Inputs, check_inputs
 from ..results.surrogate import Surrogate
-from ..running.model import Model, as_model
+from ..running.executors import AnyExecutor
+from ..running.model import Model, ModelFunction, as_model
 from ..running.runner import Runner, running
 from .adaptive import Focus, near_limits, reaches_limits
 from .campaign import Campaign
@@ -25,16 +26,16 @@ from .plans import Budget, DirectDraws, Growing, Plan, fixed_design
 
 
 def propagate(
-    model: Any,
+    model: ModelFunction,
     inputs: Inputs,
     *,
     runs: int | None = None,
     tolerance: float | None = None,
     max_runs: int | None = None,
-    guide: Any = None,
+    guide: ModelFunction | None = None,
     limit: float | Mapping[str, float] | None = None,
     seed: int = 0,
-    executor: Any = None,
+    executor: AnyExecutor | None = None,
     workers: int | None = None,
     store: PathLike | None = None,
     retry_failed: bool = False,
@@ -146,7 +147,7 @@ def _focus_on(limit: float | Mapping[str, float] | None) -> Focus | None:
 class Site(NamedTuple):
     """Where the model runs, and where its runs are kept."""
 
-    executor: Any = None
+    executor: AnyExecutor | None = None
     workers: int | None = None
     store: PathLike | None = None
     adopt: bool | None = None
@@ -158,7 +159,12 @@ class Site(NamedTuple):
 
 
 def carry_out(
-    model: Any, fitter: Fitter, site: Site, plan: Plan, seed: int, guide: Any = None
+    model: ModelFunction,
+    fitter: Fitter,
+    site: Site,
+    plan: Plan,
+    seed: int,
+    guide: ModelFunction | None = None,
 ) -> Surrogate:
     model = as_model(model)
     inputs = fitter.inputs

@@ -1,7 +1,6 @@
 """The value of a design variable that keeps an output under a limit, with a given probability."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,7 +17,8 @@ from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs, check_inputs, even_draws, join
 from ..inputs.samples import Samples
 from ..results.surrogate import Surrogate
-from ..running.model import Model, Run, as_model
+from ..running.executors import AnyExecutor
+from ..running.model import Model, ModelFunction, Run, as_model
 from ..running.model_warnings import gather
 from ..running.outputs import Field
 from .adaptive import Focus
@@ -91,7 +91,7 @@ class Sizing:
 
 
 def size(
-    model: Any,
+    model: ModelFunction,
     inputs: Inputs,
     *,
     variable: str,
@@ -103,9 +103,9 @@ def size(
     confirm: int = 20,
     compare: bool = False,
     units: str = "",
-    guide: Any = None,
+    guide: ModelFunction | None = None,
     seed: int = 0,
-    executor: Any = None,
+    executor: AnyExecutor | None = None,
     workers: int | None = None,
     store: PathLike | None = None,
     adopt: bool | None = None,
@@ -207,7 +207,7 @@ class _Sizer:
     goal: Goal
     budget: Budget
     confirm: int
-    guide: Any
+    guide: ModelFunction | None
     seed: int
 
     def __call__(self, inputs: Inputs, site: Site) -> Sizing:

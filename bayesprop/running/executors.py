@@ -2,10 +2,11 @@
 
 import contextlib
 import functools
+import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
-from typing import Any
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from typing import Any, Protocol
 
 from ..core.arrays import Array
 from ..core.errors import InputError, check_count
@@ -14,6 +15,14 @@ from ..core.threads import THREAD_VARIABLES, serial_blas
 from .model import Model, Run
 from .packing import Packed, pack, unpack
 
+
+class DaskClient(Protocol):
+    def get_executor(self, **options: Any) -> Executor: ...
+
+    def nthreads(self) -> dict[str, int]: ...
+
+
+AnyExecutor = Executor | DaskClient
 Call = Callable[[Model, Sequence[str], Array], list[Run]]
 Task = Callable[[Array], list[Run]]
 Submit = Callable[[Array], "Future[list[Run]]"]
@@ -22,7 +31,7 @@ parallel = threading.local()  # Set while a run shares the machine with others.
 
 
 @contextlib.contextmanager
-def shared_executor(executor: Any, workers: int | None) -> Iterator[Any]:
+def shared_executor(executor: AnyExecutor | None, workers: int | None) -> Iterator[Any]:
     """One executor for any number of models, or None if runs belong in the caller's thread."""
     if workers is not None:
         check_count("workers", workers)
@@ -40,7 +49,11 @@ def shared_executor(executor: Any, workers: int | None) -> Iterator[Any]:
 
 @contextlib.contextmanager
 def submitter(
-    call: Call, model: Model, names: Sequence[str], executor: Any, workers: int | None
+    call: Call,
+    model: Model,
+    names: Sequence[str],
+    executor: AnyExecutor | None,
+    workers: int | None,
 ) -> Iterator[Submit | None]:
     """Yield a function that starts runs, or None if they belong in the caller's thread."""
 
@@ -48,29 +61,31 @@ def submitter(
         return functools.partial(_in_worker, call, pack(model), names)
 
     with contextlib.ExitStack() as cleanup:
-        executor = cleanup.enter_context(shared_executor(executor, workers))
-        if executor is None:
+        pool = cleanup.enter_context(shared_executor(executor, workers))
+        if pool is None:
             yield None
             return
         task: Task = functools.partial(_in_thread, call, model, names)
-        if isinstance(executor, _LocalWorkers):
+        if isinstance(pool, _LocalWorkers):
             if not model.own_steps:  # An external program is its own process already.
-                task = functools.partial(executor.in_process, remote())
-        elif hasattr(executor, "get_executor"):
-            executor = executor.get_executor(pure=False)
+                task = functools.partial(pool.in_process, remote())
+        elif hasattr(pool, "get_executor"):
+            if not pool.nthreads():
+                logging.getLogger("bayesprop").warning("Waiting for a worker to join Dask.")
+            pool = pool.get_executor(pure=False)
             task = remote()
-        elif not hasattr(executor, "submit"):
+        elif not hasattr(pool, "submit"):
             raise InputError(
                 f"executor must be a concurrent.futures.Executor or a Dask client, not "
                 f"{executor!r}. For local processes, pass workers=N."
             )
-        elif isinstance(executor, ThreadPoolExecutor):
+        elif isinstance(pool, ThreadPoolExecutor):
             cleanup.enter_context(serial_blas())
             cleanup.enter_context(shared_hook)  # So that it does not come and go under our feet.
         else:
             task = remote()
         cleanup.callback(model.stop_runs)
-        yield lambda x: executor.submit(task, x)
+        yield lambda x: pool.submit(task, x)
 
 
 def _in_thread(call: Call, model: Model, names: Sequence[str], x: Array) -> list[Run]:

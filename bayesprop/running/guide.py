@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from ..inputs.discrete import whole_numbers
 from ..inputs.measure import Inputs, cloud
 from ..inputs.samples import Samples, distinct_rows
 from .fronts import Fronts, clock_of, side_by_side
-from .model import Model, Run, as_model
+from .model import Model, ModelFunction, Run, as_model
 from .outputs import Output
 from .runner import PATIENCE, running
 
@@ -113,7 +112,7 @@ def _in_every_view(runs: GuideRuns, fronts: Fronts, x: Array) -> Array:
 
 
 def start_guide(
-    model: Any, inputs: Inputs, workers: int | None = None
+    model: ModelFunction, inputs: Inputs, workers: int | None = None
 ) -> tuple[Guide | None, list[Finding]]:
     """Run the guide over the inputs. There is none if its outputs do not vary."""
     runs = GuideRuns(as_model(model), inputs)
@@ -135,7 +134,7 @@ def start_guide(
     return guide, [Finding("guide", cause, "Mend it there.")]
 
 
-def reattach(guide: Guide, model: Any, inputs: Inputs) -> None:
+def reattach(guide: Guide, model: ModelFunction, inputs: Inputs) -> None:
     """Give a stored guide its model again, if that still returns what it did."""
     x = guide.draws.values
     x = x[np.isfinite(guide.components(x)).all(axis=1)]

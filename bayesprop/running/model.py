@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import BayespropError, InputError, ModelError, show_point
+from ..core.errors import BayespropError, InputError, ModelError, Unreachable, show_point
 from ..core.findings import Finding
 from ..core.listening import listening
 from .model_warnings import by_wording
@@ -17,6 +17,7 @@ from .outputs import Field, Output, as_output
 from .watching import Reading, watching
 
 VERSION = "version="
+ModelFunction = Callable[[dict[str, Any]], object]  # A `Model` is one too.
 
 
 class Count(int):
@@ -108,7 +109,7 @@ class Model:
         """End the runs that are under way."""
 
 
-def as_model(model: Any) -> Model:
+def as_model(model: ModelFunction) -> Model:
     if isinstance(model, type):
         raise InputError(f"{model.__name__} is a class. Pass an instance: {model.__name__}().")
     return model if isinstance(model, Model) else Model(model)
@@ -150,6 +151,8 @@ def evaluate(
     try:
         with listening("model") as heard:
             result = call(model, names, x, whole)
+    except Unreachable:
+        raise
     except Exception as error:
         if len(x) > 1:
             return [evaluate(model, names, row[None], whole)[0] for row in x]

@@ -14,7 +14,7 @@ from ..core.files import PathLike
 from ..core.findings import Finding
 from ..core.progress import advance
 from . import adoption, watching
-from .executors import Call, Submit, submitter
+from .executors import AnyExecutor, Call, Submit, submitter
 from .model import Model, Run, evaluate, watched
 from .outputs import Output, one_output
 from .stacking import check_alike, on_one_grid
@@ -159,7 +159,7 @@ def _under(
 def running(
     model: Model,
     names: Sequence[str],
-    executor: Any = None,
+    executor: AnyExecutor | None = None,
     workers: int | None = None,
     store: PathLike | None = None,
     adopt: bool | None = None,

@@ -156,11 +156,19 @@ class Quantity(Section):
     lower_limit: float | None = None
 
 
+class Slurm(Section):
+    """The other keys go to dask-jobqueue."""
+
+    model_config = ConfigDict(extra="allow")
+    jobs: int
+
+
 class Study(Section):
     title: str = "Uncertainty report"
     seed: int = 0
     workers: int | None = None
     scheduler: str | None = None
+    slurm: Slurm | None = None
     results: str = "results"
     store: str | None = None
     export: str | None = None
@@ -189,6 +197,8 @@ class Study(Section):
             raise ValueError("add the [propagation] whose prediction [comparison] is about")
         if self.quantities and not self.propagation:
             raise ValueError("add the [propagation] from which the [quantities] are taken")
+        if self.slurm and (self.workers or self.scheduler):
+            raise ValueError("give [slurm], workers or scheduler, and only one of them")
         if self.export and not self.calibration:
             raise ValueError("add the [calibration] whose result export is to write")
         if self.calibration and self.calibration[0].carry:

@@ -23,6 +23,7 @@ from ..propagation.propagate import propagate
 from ..propagation.sizing import size
 from ..running.identity import identify
 from ..running.model import Model
+from ..running.queue import slurm
 from ..running.sources import content_hash
 from ..running.watching import watching
 from .building import (
@@ -87,6 +88,8 @@ class Stages:
 
     @cached_property
     def _where(self) -> dict[str, Any]:
+        if self.study.slurm:
+            return {"executor": self.cleanup.enter_context(slurm(**self.study.slurm.stated()))}
         if self.study.scheduler is None:
             return {"workers": self.study.workers}
         try:

@@ -6,15 +6,19 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...core.arrays import Array
 from ...core.errors import InputError, ModelError, check_between, show_point
 from ...core.findings import Finding, carried_by, merge
 from ...core.listening import shared_hook
-from ...running.model import as_model
+from ...running.model import ModelFunction, as_model
 from ...running.outputs import as_output
 from .series import Series, series_of
 from .trials import Outcome, Trial
+
+# Shaped like what a model returns. xarray's and pandas' objects are arrays or mappings too.
+Measured = ArrayLike | Mapping[Any, Any]
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,10 @@ class Experiment:
             check_between(f"The condition {name!r}", value, -np.inf, np.inf)
 
 
+Models = ModelFunction | Sequence[ModelFunction]
+Observed = Measured | Experiment | Sequence[Measured | Experiment]
+
+
 @dataclass
 class Counts:
     """The points at which the models were called, and those at which one failed."""
@@ -105,8 +113,8 @@ class Experiments(Observations):
 
     def __init__(
         self,
-        model: Any,
-        observed: Any,
+        model: Models,
+        observed: Observed,
         sigma: Any,
         names: Sequence[str],
         whole: frozenset[str] = frozenset(),
@@ -165,18 +173,18 @@ class Experiments(Observations):
             self.counts.first_failure = f"At {show_point(dict(zip(self.names, point)))}: {reason}"
 
 
-def _paired(model: Any, observed: Any) -> tuple[list[Any], list[Any], bool]:
+def _paired(model: Models, observed: Observed) -> tuple[list[Any], list[Any], bool]:
     """A model and observations for each experiment, and whether they came as a list."""
-    listed = isinstance(observed, list | tuple)
+    listed = list(observed) if isinstance(observed, list | tuple) else []
     if isinstance(model, list | tuple):
-        if not (listed and len(observed) == len(model) > 0):
+        if not len(listed) == len(model) > 0:
             raise InputError(f"For {len(model)} models, give a list of as many observations.")
-        return list(model), list(observed), True
-    if listed and any(isinstance(one, Experiment) for one in observed):
-        return [model] * len(observed), list(observed), True
+        return list(model), listed, True
+    if any(isinstance(one, Experiment) for one in listed):
+        return [model] * len(listed), listed, True
     return [model], [observed], False
 
 
-def _findings(observed: Any) -> list[Finding]:
+def _findings(observed: Measured) -> list[Finding]:
     parts = observed.values() if isinstance(observed, Mapping) else ()
     return merge(carried_by(observed), *map(carried_by, parts))

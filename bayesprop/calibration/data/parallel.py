@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import ModelError
-from ...running.executors import Submit, shared_executor, submitter
+from ...running.executors import AnyExecutor, Submit, shared_executor, submitter
 from ...running.model import Model, Run
 from ...running.model_warnings import by_wording
 from ...running.outputs import Field
@@ -24,7 +24,9 @@ USUAL_WORKERS = 16  # What an executor is taken to have, since it does not say.
 
 
 @contextlib.contextmanager
-def in_parallel(experiments: Experiments, executor: Any, workers: int | None) -> Iterator[None]:
+def in_parallel(
+    experiments: Experiments, executor: AnyExecutor | None, workers: int | None
+) -> Iterator[None]:
     with contextlib.ExitStack() as cleanup:
         shared = cleanup.enter_context(shared_executor(executor, workers))
         if shared is not None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import InputError, ModelError, show_point, suggest
+from ...core.errors import InputError, ModelError, Unreachable, show_point, suggest
 from ...core.findings import Finding
 from ...core.listening import listening
 from ...running.model import Model, Run, call, describe, evaluate
@@ -72,6 +72,8 @@ class Trial:
         part = x[rows]
         try:
             value = call(model, names, part, self.whole)
+        except Unreachable:
+            raise
         except Exception as error:
             if len(part) == 1:
                 outcome.reasons[rows.start] = describe(error)

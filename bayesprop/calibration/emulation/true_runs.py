@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import spatial
@@ -11,7 +11,7 @@ from scipy import spatial
 from ...core.arrays import Array
 from ...core.files import PathLike
 from ...core.findings import Finding
-from ...running.executors import shared_executor
+from ...running.executors import AnyExecutor, shared_executor
 from ...running.model_warnings import gather
 from ...running.runner import Runner, running
 from ..density.target import Target
@@ -91,7 +91,7 @@ class TrueRuns:
 def true_runs(
     target: Target,
     limit: int,
-    executor: Any,
+    executor: AnyExecutor | None,
     workers: int | None,
     store: PathLike | None,
     adopt: bool | None,
