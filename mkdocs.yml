@@ -3,8 +3,12 @@ use_directory_urls: false
 theme:
   name: readthedocs
   highlightjs: false
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
 nav:
-  - Tutorial: index.md
+  - Start here: index.md
   - A worked case: wood.md
   - How to:
       - The report: report.md
@@ -22,10 +26,17 @@ nav:
       - Findings and checks: checks.md
       - Calibration: calibration.md
       - Surrogates and sensitivity: methods.md
+  - Mathematics:
+      - The likelihood: mathematics/likelihood.md
+      - Polynomials and points: mathematics/basis.md
+      - The fits and their error: mathematics/fits.md
+      - ANCOVA and Shapley: mathematics/indices.md
   - Reference:
       - Study files and commands: study.md
       - Files: files.md
       - API: api.md
+      - Upgrading: upgrade.md
+      - References: references.md
   - Evidence:
       - Validation: validation.md
       - Benchmarks: benchmarks.md
