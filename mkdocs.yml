@@ -3,6 +3,7 @@ use_directory_urls: false
 theme:
   name: readthedocs
   highlightjs: false
+extra_css: [manual.css]
 hooks: [docs/hooks.py]
 exclude_docs: |
   hooks.py
