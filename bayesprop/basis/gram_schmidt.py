@@ -174,6 +174,15 @@ def orthonormal_basis(
     Basis
         A function from (n, d) points to their (n, terms) values.
 
+    Notes
+    -----
+    Products of polynomials in each coordinate are multiplied by the inverse of the Cholesky factor
+    of their Gram matrix. That is Gram and Schmidt's process.
+
+    References
+    ----------
+    Lacroix (2020); Fukaya et al. (2020).
+
     Examples
     --------
     >>> import numpy as np

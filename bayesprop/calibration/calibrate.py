@@ -96,6 +96,16 @@ def calibrate(
     -------
     Posterior
 
+    Notes
+    -----
+    The log likelihood is `-sum(w * (r**2 / 2 + log(sigma)))`, where `r` is a residual over its
+    noise `sigma`. The weights `w` are 1, unless `errors` allows for a model that is not exact.
+
+    References
+    ----------
+    Kennedy and O'Hagan (2001) for the model's error; Bardsley et al. (2014) for randomise-then-
+    optimise; Vehtari et al. (2021) for convergence.
+
     Examples
     --------
     >>> import numpy as np

@@ -38,6 +38,15 @@ def fekete_rule(
     Rule
         Its `points` and `weights`. Pass it to `propagate` as the `design`.
 
+    Notes
+    -----
+    A QR factorisation with pivots picks the points, so that the determinant of the polynomials'
+    values there is nearly the largest.
+
+    References
+    ----------
+    Sommariva and Vianello (2009); Lacroix (2020).
+
     Examples
     --------
     >>> import numpy as np

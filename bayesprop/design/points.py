@@ -51,6 +51,15 @@ def design_points(
     (n, d) array
         In the order of `inputs.names`.
 
+    Notes
+    -----
+    With "auto", each point is the draw that removes the most variance from the others, under a
+    Gaussian process.
+
+    References
+    ----------
+    Sacks et al. (1989).
+
     Examples
     --------
     >>> from scipy import stats

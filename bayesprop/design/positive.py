@@ -53,6 +53,15 @@ def positive_rule(
     Rule
         Its `points` and `weights`. Pass it to `propagate` as the `design`.
 
+    Notes
+    -----
+    The chain is itself such a rule. A change of the weights that keeps every moment is followed
+    until one weight is zero, and that is repeated.
+
+    References
+    ----------
+    Van den Bos et al. (2020); Tchernychova and Lyons (2016); Lacroix (2020).
+
     Examples
     --------
     >>> import numpy as np

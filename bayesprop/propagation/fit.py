@@ -65,6 +65,15 @@ def fit(
     -------
     Surrogate
 
+    Notes
+    -----
+    The default fits are Gaussian processes, of which regularised chaos is one. LARS ranks the
+    polynomials, and keeps as many as give the least corrected leave-one-out error.
+
+    References
+    ----------
+    Rasmussen and Williams (2006); Efron et al. (2004); Blatman (2009).
+
     Examples
     --------
     >>> from scipy import stats

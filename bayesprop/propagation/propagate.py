@@ -92,6 +92,16 @@ def propagate(
     -------
     Surrogate
 
+    Notes
+    -----
+    The surrogate's `error` is its expected squared error at a fresh draw, over the output's
+    variance. It comes from cross-validation, so it costs no further run.
+
+    References
+    ----------
+    Lacroix (2020); Sacks et al. (1989) for the points; Dubrule (1983) for the error; Kennedy and
+    O'Hagan (2000) for a low-fidelity `guide`.
+
     Examples
     --------
     >>> from scipy import stats

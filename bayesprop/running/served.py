@@ -41,6 +41,10 @@ class ServedModel(Model):
     -------
     Model
 
+    References
+    ----------
+    Seelinger et al. (2023).
+
     Examples
     --------
     >>> import bayesprop as bp

@@ -43,6 +43,15 @@ def ancova(
     Dataset
         For each output, its indices at each time and place.
 
+    Notes
+    -----
+    With the output as a sum of terms `f`, the structural index is `Var(f) / Var(Y)`, and the total
+    is `Cov(f, Y) / Var(Y)`.
+
+    References
+    ----------
+    Li et al. (2010); Caniou (2012).
+
     Examples
     --------
     >>> from scipy import stats

@@ -55,6 +55,15 @@ def shapley(
     Dataset
         For each output, its shares at each time and place.
 
+    Notes
+    -----
+    Knowing the parameters `u` explains the variance of `E[Y | u]`. An effect is what one parameter
+    adds to that, averaged over the orders in which they could become known.
+
+    References
+    ----------
+    Owen (2014); Song, Nelson and Staum (2016).
+
     Examples
     --------
     >>> from scipy import stats

@@ -43,6 +43,15 @@ def sobol(
     Dataset
         For each output, its indices at each time and place.
 
+    Notes
+    -----
+    The indices are sums of squared coefficients over the variance. The first takes the polynomials
+    in one parameter alone, and the total takes all that hold it.
+
+    References
+    ----------
+    Sobol' (1993); Sudret (2008).
+
     Examples
     --------
     >>> from scipy import stats

@@ -127,6 +127,15 @@ def compare(prediction: Any, measured: Any, *, level: float = 0.95) -> Compariso
     -------
     Comparison
 
+    Notes
+    -----
+    The interval score of a 95% band is its width, plus 40 times the distance by which a measurement
+    lies outside. Lower is better.
+
+    References
+    ----------
+    Gneiting and Raftery (2007).
+
     Examples
     --------
     >>> import numpy as np

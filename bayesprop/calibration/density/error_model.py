@@ -36,6 +36,16 @@ class ErrorModel:
     ErrorModel
         For the `errors` of `calibrate`.
 
+    Notes
+    -----
+    Correlated noise has the correlation `exp(-distance / length)`, and heavy tails are Student's. A
+    tempered model keeps its best fit, and its parameters spread until they explain its smooth
+    misfit.
+
+    References
+    ----------
+    Kennedy and O'Hagan (2001); Oliver, He and Reynolds (1996).
+
     Examples
     --------
     >>> import numpy as np
