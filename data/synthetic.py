@@ -36,6 +36,8 @@ MATERIALS = {
     ),
     "polymer": ([(5e12, 1.85e5, 1, 1)], (2, 5, 10, 20), (450, 780)),
 }
+# K, between runs. The polymer's instrument is as repeatable as FSRI's, and the others half as much.
+OFFSETS = {"resin": 3, "wood": 3, "polymer": 1.5}
 # The polymer's conductivity falls as it warms, which the example's model does not know.
 POLYMER = Solid(
     density=1150,
@@ -93,7 +95,7 @@ def write_curves(root: Path) -> None:
     for name, (reactions, rates, span) in MATERIALS.items():
         truth = {f"{c}{k}": v for k, row in enumerate(reactions, 1) for c, v in zip("AEnF", row)}
         (folder := root / f"synthetic_{name}").mkdir(exist_ok=True)
-        for rate, offset in zip(rates, rng.normal(0, 3, len(rates))):
+        for rate, offset in zip(rates, rng.normal(0, OFFSETS[name], len(rates))):
             temperature = np.linspace(*span, 201)
             time = (temperature - span[0]) / rate * 60
             mass = Pyrolysis(time, temperature + offset)(truth)["mass"].values

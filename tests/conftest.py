@@ -1,3 +1,4 @@
+import contextlib
 import os
 import re
 import subprocess
@@ -141,3 +142,19 @@ def verdicts(tmp_path, quietly, monkeypatch):
         return dict(re.findall(r'<dt>([^<]+)</dt><dd class="verdict [^"]+">([^<]+)', page))
 
     return read
+
+
+@pytest.fixture
+def finds():
+    """A context in which just the findings with these words must be given."""
+
+    @contextlib.contextmanager
+    def check(words):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", bp.BayespropWarning)
+            yield
+        said = [str(each.message) for each in caught if each.category is bp.BayespropWarning]
+        assert [text for text in said if not any(word in text for word in words)] == []
+        assert all(word in " ".join(said) for word in words), said
+
+    return check

@@ -16,6 +16,11 @@ PUBLIC = {
     for name in module.__all__
 }
 RESULTS = (bp.Surrogate, bp.Posterior, Exception)  # Users get these, and never make them.
+# One flux leaves some of a material's properties to their priors.
+FINDINGS = {
+    "bayesprop.models.calibrate_material": ["did not decide"],
+    "bayesprop.models.MaterialPosterior": ["did not decide"],
+}
 
 
 @pytest.mark.parametrize("name", PUBLIC)
@@ -32,10 +37,11 @@ def test_its_arguments_and_its_result_are_described(name):
 
 @pytest.mark.manual
 @pytest.mark.parametrize("name", [*PUBLIC, "earned"])
-def test_its_example_runs_as_printed(name, tmp_path, monkeypatch):
+def test_its_example_runs_as_printed(name, tmp_path, monkeypatch, finds):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(PUBLIC.get(name, earned))
     example = doctest.DocTestParser().get_doctest(text, {"earned": earned}, name, None, None)
-    failed, tried = doctest.DocTestRunner().run(example)
+    with finds(FINDINGS.get(name, [])):
+        failed, tried = doctest.DocTestRunner().run(example)
     pyplot.close("all")
     assert tried and not failed

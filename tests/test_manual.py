@@ -18,6 +18,7 @@ PAGES = [
     for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
     if BLOCK.search(p.read_text("utf-8")) and p != WORKED_CASE
 ]
+FINDINGS = {"material.md": ["did not decide", "beyond what was measured"]}  # The page says so.
 
 
 @pytest.fixture
@@ -38,8 +39,9 @@ def users_files(tmp_path, monkeypatch):
 
 @pytest.mark.manual
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page(page, users_files, command):
-    run_page(page, command)
+def test_a_page(page, users_files, command, finds):
+    with finds(FINDINGS.get(page.name, [])):
+        run_page(page, command)
 
 
 @pytest.mark.slow
