@@ -87,3 +87,7 @@ def test_the_example_finds_the_synthetic_board(tmp_path, command):
     assert material.converged and material.recipe.chars
     assert material.best["heat_of_combustion"] == pytest.approx(13e6, rel=0.08)
     assert "&MATL ID='char'" in (tmp_path / "results/input.fds").read_text()
+
+
+def test_a_fixed_yield_gets_no_error_of_the_laboratory(kinetics):
+    assert (kinetics.samples.values[:, kinetics.samples.names.index("F1")] == 1).all()

@@ -139,3 +139,11 @@ def test_rare_events_on_both_sides_and_in_two_regions():
     assert (abs(found["probability"] - stats.norm.sf(levels)) < 4 * found["error"]).all()
     both = surrogate.exceedance(25, "square")["probability"]
     assert both == pytest.approx(2 * stats.norm.sf(5), rel=0.2)
+
+
+def test_a_fixed_value_does_not_shorten_the_chain_that_it_is_joined_to():
+    chain = bp.Samples(np.random.default_rng(0).normal(size=(2000, 2)), ["a", "b"])
+    inputs = bp.join(chain, bp.Samples([[3.0]], ["c"]))
+    surrogate = bp.propagate(lambda p: p["a"] * p["b"] * p["c"], inputs, runs=30)
+    (name,) = surrogate.mean()
+    assert surrogate.response.typical_draws(name) > 1000
