@@ -97,7 +97,7 @@ class _Keeper(threading.Thread):
         self.done = threading.Event()
         self.failure: Exception | None = None
         self.finished = 0
-        self.idle: set[Any] = set()  # The jobs that have been seen since a run last finished.
+        self.idle: set[str] = set()  # The jobs that have been seen since a run last finished.
         self.said = ""
 
     def submit(self) -> None:
@@ -139,7 +139,8 @@ class _Keeper(threading.Thread):
         if finished != self.finished or not scheduler.tasks:
             self.finished = finished
             self.idle.clear()
-        self.idle |= set(self.cluster.workers.values())
+        # Only their numbers, since a cluster fails to close while anything holds one of its jobs.
+        self.idle |= {job.job_id for job in list(self.cluster.workers.values())}
         if len(self.idle) > (MOST_IDLE_ROUNDS + 1) * self.jobs:
             raise ModelError(
                 f"{MOST_IDLE_ROUNDS * self.jobs} jobs in a row ended before any run finished. "
