@@ -17,7 +17,7 @@ from ..core.errors import InputError, check_between, check_choice, check_count
 from ..core.findings import Finding
 from ..fitting import classical, gaps
 from ..fitting.alignment import Clock, alignments
-from ..fitting.automatic import LEARNERS, Search
+from ..fitting.automatic import LEARNERS, Learners, Search
 from ..fitting.bounds import find_bounds
 from ..fitting.compression import varies
 from ..fitting.expansion import Expansion
@@ -51,6 +51,7 @@ class Fitter:
     max_terms: int | None = None
     tolerance: float | None = None
     guide: Guide | None = None
+    rough: bool = False  # For a fit that only places runs. Plain Kriging is then enough.
 
     def __post_init__(self) -> None:
         """Refuse bad options now, before any run is paid for."""
@@ -186,17 +187,21 @@ class Fitter:
     ) -> Fitted:
         if len(x) > MOST_RUNS:
             raise InputError(f"method={method!r} takes at most {MOST_RUNS:,} runs. Use 'lars'.")
-        learners = LEARNERS[method]
+        learners = self._learners(method)
         frames = self.frames
         if self.by_hand:
             terms = max(self.candidates(len(x)), key=len)
             frames = [self.frame]
             stated: dict[str, Any] = {"candidates": terms, "most": self.max_terms}
             learners = [(name, partial(fit, **stated)) for name, fit in learners]
-        search = Search(learners, frames, self.probe, self._level, rotate=method == "auto")
+        rotate = method == "auto" and not self.rough
+        search = Search(learners, frames, self.probe, self._level, rotate)
         if method != "auto":
             return search(x, y)
         return search(x, y, self._transforms(y, clock), hidden)
+
+    def _learners(self, method: str) -> Learners:
+        return LEARNERS["kriging" if self.rough else method]
 
     @property
     def _level(self) -> float:
@@ -222,4 +227,4 @@ class Fitter:
         ]
         frames = [make_frame(guide.draws, transform) for transform in transforms]
         probe = tail_rich(guide.draws, transforms[0], PROBE)
-        return Search(LEARNERS["auto"], frames, probe, self._level, rotate=True)
+        return Search(self._learners("auto"), frames, probe, self._level, rotate=not self.rough)

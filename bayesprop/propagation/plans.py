@@ -1,6 +1,6 @@
 """The ways to spend a budget of runs: a growing design, a fixed one, or direct draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -96,12 +96,12 @@ class Growing:
         shares = FOCUSED_STOPS if self.focus else GUIDED_STOPS if fitter.guide else ()
         stops = [int(share * self.most_runs) for share in shares]
         stops = [stop for stop in stops if stop >= FEWEST_FOR_A_STOP and self.name == "auto"]
+        pilot = fitter if self.focus else replace(fitter, rough=True)
         for stop, next_stop in zip(stops, [*stops[1:], self.most_runs]):
             if len(campaign.plan) < next_stop:
-                so_far = assemble(fitter, *campaign.grow(max(stop, len(campaign.plan))))
-                if (
-                    self.focus or so_far.response.guide
-                ):  # A guide that has not helped places no run.
+                so_far = assemble(pilot, *campaign.grow(max(stop, len(campaign.plan))))
+                # A guide that has not helped places no run.
+                if self.focus or so_far.response.guide:
                     campaign.adapt(so_far, next_stop, self.focus)
         return assemble(fitter, *campaign.grow(self.most_runs))
 
