@@ -124,9 +124,7 @@ class Fitter:
         if self.guide:
             fitted = replace(fitted, unguided_error=fitted.error)
             if fitted.error > EXACT and len(x) <= MOST_RUNS:
-                transforms = list(self._transforms(filled, clock))
-                rivals = [search(x, filled, transforms, hidden) for search in self._guided_searches]
-                rival = min(rivals, key=lambda fit: fit.squared_error.sum())
+                rival = self._guided_search(x, filled, self._transforms(filled, clock), hidden)
                 rival = replace(rival, method=f"guided {rival.method}", run_variance=run_variance)
                 if rival.error < GUIDED_MARGIN * fitted.error:
                     fitted = replace(rival, unguided_error=fitted.error)
@@ -138,7 +136,7 @@ class Fitter:
 
     def confined(self, fitted: Fitted, x: Array, y: Array) -> Fitted:
         """With the bounds and the lattice that the runs keep to."""
-        probe = self._guided_searches[0].probe if fitted.guide else self.probe
+        probe = self._guided_search.probe if fitted.guide else self.probe
         return replace(fitted, bounds=find_bounds(fitted, y, probe), lattice=self._lattice(x, y))
 
     def _lattice(self, x: Array, y: Array) -> Lattice | None:
@@ -214,17 +212,17 @@ class Fitter:
             yield from alignments(y, clock)
 
     @cached_property
-    def _guided_searches(self) -> list[Search]:
-        """One for each view of the guide's outputs."""
-        assert self.guide
-        views = self.guide.reduction.views
-        return [self._search_in(self.guide, np.flatnonzero(views == k)) for k in np.unique(views)]
-
-    def _search_in(self, guide: Guide, components: Array) -> Search:
-        counts = dict.fromkeys(min(count, len(components)) for count in COMPONENTS)
-        transforms = [
-            guided_transform(self.frame.transform, guide, components[:count]) for count in counts
-        ]
+    def _guided_search(self) -> Search:
+        """Its frames take each view of the guide's outputs, with the fronts lined up first."""
+        guide = self.guide
+        assert guide
+        transforms = []
+        for view in np.unique(guide.reduction.views)[::-1]:
+            components = np.flatnonzero(guide.reduction.views == view)
+            counts = dict.fromkeys(min(count, len(components)) for count in COMPONENTS)
+            transforms += [
+                guided_transform(self.frame.transform, guide, components[:n]) for n in counts
+            ]
         frames = [make_frame(guide.draws, transform) for transform in transforms]
         probe = tail_rich(guide.draws, transforms[0], PROBE)
         return Search(self._learners("auto"), frames, probe, self._level, rotate=not self.rough)
