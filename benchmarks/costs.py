@@ -105,7 +105,7 @@ def of_larger_jobs() -> Iterator[Row]:
     if wood := reference_file("tga/wood"):
         curves = [read_tga(path, window=(420, 800)) for path in sorted(wood.glob("*.csv"))]
         for reactions, label, target in (
-            (3, "Three reactions on four wood curves", "120 s"),
+            (3, "Three reactions on four wood curves", "60 s"),
             ("auto", 'The same curves, with `reactions="auto"`', "600 s"),
         ):
             seconds = timed(partial(calibrate_kinetics, curves, reactions=reactions))[0]

@@ -13,10 +13,9 @@ from bayesprop.core.files import PathLike, existing
 from bayesprop.tables.notes import lines_of
 from bayesprop.tables.reader import load_table
 
-from ..tga.units import split_header
+from ..tga.units import METRES, split_header
 
 OUTPUT = "probe_temperature"
-METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254}
 Positions = dict[str, tuple[float, float]]  # Each probe's depth and radius, in m.
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from bayesprop.core.errors import InputError
 from bayesprop.core.findings import Finding
 
-METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, '"': 0.0254}
+from ..tga.units import METRES
+
 NAMES = {
     "flux": r"(heat |external |incident )?flux|irradiance",
     "area": r"(surf(ace)?\.? |exposed |specimen )?area",
@@ -71,7 +72,7 @@ def thickness_in(notes: Mapping[str, str]) -> float | None:
 
 def _metres(number: str, unit: str) -> float:
     parts = re.split("[ -]", number.replace(",", "."))
-    return float(sum(map(Fraction, parts))) * METRES[unit[:2]]
+    return float(sum(map(Fraction, parts))) * METRES["in" if unit == '"' else unit[:2]]
 
 
 def about_remarks(notes: Mapping[str, str], path: Path) -> list[Finding]:

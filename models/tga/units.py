@@ -5,6 +5,7 @@ import re
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "ms": 1e-3}
 KELVIN = {"K": (1.0, 0.0), "°C": (1.0, 273.15), "°F": (5 / 9, 459.67 * 5 / 9)}
 MILLIGRAMS = {"mg": 1.0, "g": 1e3, "µg": 1e-3, "kg": 1e6}
+METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254}
 WHOLE = {"%": 100.0, "fraction": 1.0}
 RATES = {f"{top}/{bottom}" for top in ("1", "%", "mg", "µg") for bottom in ("s", "min", "K", "°C")}
 KNOWN = {
