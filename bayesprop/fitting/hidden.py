@@ -67,6 +67,12 @@ class Hidden:
     def free(self) -> Array:
         return (self.sides == 0) & ~self.missing
 
+    @property
+    def _varies_where_free(self) -> Array:
+        """A count of 0, 1 or 2 does not: between its two rests, it is always 1."""
+        first_free = self.y[self.free.argmax(axis=0), np.arange(self.y.shape[1])]
+        return varies(self.y) & varies(np.where(self.free, self.y, first_free))
+
     def too_few(self, frame: Frame) -> bool:
         """Whether a fit could pass through all the free runs of each hidden value by luck."""
         free = self.free.sum(axis=0)
@@ -79,7 +85,7 @@ class Hidden:
         """None if nothing is hidden, too few runs are free, or the field is too large."""
         live = varies(self.y)
         hidden = live & ~self.free.all(axis=0)
-        judged = live & (self.free.sum(axis=0) >= len(frame.limits) + SPARE_RUNS)
+        judged = self._varies_where_free & (self.free.sum(axis=0) >= len(frame.limits) + SPARE_RUNS)
         if not (hidden & judged).any() or hidden.sum() * float(len(self.x)) ** 3 > MOST_WORK:
             return None
         lead = int(np.argmax(self.y.var(axis=0) * (judged & hidden)))

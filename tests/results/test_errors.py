@@ -70,6 +70,13 @@ def test_a_rounded_output_keeps_its_steps(quietly):
     assert fitted.quantile(0.6)["y"] == 0 and not any(one.check for one in fitted.findings)
 
 
+def test_a_count_with_one_value_between_its_rests(quietly):
+    inputs = bp.Distribution({"x": stats.norm()})
+    count = bp.Model(lambda p: 1.0 * (p["x"] > -1) + (p["x"] > 0), vectorized=True)
+    found = quietly(bp.propagate, count, inputs, runs=30).exceedance(1.0)
+    assert found["probability"] == pytest.approx(0.5, abs=0.05)
+
+
 def test_runs_on_a_grid_do_not_make_a_count():
     x = np.arange(11.0)
     fitted = bp.fit(bp.Distribution({"a": stats.uniform(0, 10)}), x, x**2)
