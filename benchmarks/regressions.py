@@ -62,6 +62,8 @@ SYNTHETIC: dict[str, tuple[Curve, list[float], tuple[float, float, int], float]]
         [100, 0.01, 100, 65, 23, 70, 180, 18], (1, 250, 250), 2.5,
     ),
 }  # fmt: skip
+# An order of the parameters that gives the same curve. The posterior has a second mode there.
+SWAPPED = {"two peaks": [0, 1, 5, 6, 7, 2, 3, 4]}
 
 
 def _polynomial(coefficients: Array, x: Array) -> Array:
@@ -132,7 +134,11 @@ class Regression(NamedTuple):
         state = emcee.State(shifted(start, 1), random_state=np.random.RandomState(0).get_state())
         with np.errstate(all="ignore"):
             sampler.run_mcmc(state, 200, thin_by=steps // 200, skip_initial_state_check=True)
-        return exp(shifted(sampler.get_chain(discard=60, flat=True), -1))
+        logs = shifted(sampler.get_chain(discard=60, flat=True), -1)
+        if self.name in SWAPPED:
+            swapped = logs[:, SWAPPED[self.name]]
+            logs = np.vstack([logs, swapped[np.isfinite(self.log_density(swapped))]])
+        return exp(logs)
 
 
 def distance(draws: Array, true: Array) -> float:

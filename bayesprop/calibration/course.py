@@ -24,6 +24,7 @@ from .samplers.walkers import Walkers
 from .search.model_error import widened
 from .search.modes import Mode
 from .search.starts import Effort, Found, find_modes
+from .search.swaps import with_other_labels
 
 SAMPLERS: dict[str, Sampler] = {
     "ensemble": delayed.run,
@@ -36,6 +37,7 @@ SEARCH_SHARE = 0.15  # Of max_evaluations. After that, the search for modes trie
 # Shares of max_runs: what the search takes once it has explained the data, and if it cannot.
 USUAL_SEARCH = 0.1
 LONGEST_SEARCH = 0.6
+WITH_SWAPS = 0.75  # The longest search, and then the swaps of labels.
 NARROW = 0.6  # Of the priors' width. Starts that are fewer do better nearer the middle.
 ROUGH_GAIN = 0.5  # In the sum of squares. The emulator finishes a climb for nothing.
 SOLVERS_STEP = 1e-4  # A slow model is seldom smooth over a shorter one.
@@ -96,7 +98,9 @@ class Course:
         effort = Effort(
             USUAL_SEARCH * total, runs.limit, trials, NARROW, SOLVERS_STEP, ROUGH_GAIN, "max_runs"
         )
-        truth, modes, findings = self._find(replace(target, stand_in=runs), effort)
+        found = self._find(replace(target, stand_in=runs), effort)
+        runs.limit = max(runs.limit, int(WITH_SWAPS * total))
+        truth, modes, findings = with_other_labels(found, effort)
         runs.limit = total
         with serial_blas():
             explored = budgeted.explore(truth, runs, modes, self.budget, self.guide)
@@ -130,7 +134,8 @@ class Course:
     def _search(self, target: Target, checkpoint: Checkpoint) -> Found:
         if (search := checkpoint.load(Search)) is None:
             calls = SEARCH_SHARE * self.budget.calls
-            found = self._find(target, Effort(calls, calls))
+            effort = Effort(calls, calls)
+            found = with_other_labels(self._find(target, effort), effort)
             search = Search(tuple(found.modes), found.target.steps, to_json(found.findings))
             checkpoint.save(search, force=True)
         return Found(replace(target, steps=search.steps), search.modes, from_json(search.findings))

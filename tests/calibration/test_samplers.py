@@ -12,6 +12,7 @@ from scipy import stats
 
 import bayesprop as bp
 from bayesprop.calibration.checkpoint import Checkpoint
+from bayesprop.calibration.search import starts
 
 TIME = np.linspace(0, 3, 20)
 PRIORS = {"a": stats.uniform(0, 5), "k": stats.loguniform(0.05, 20)}
@@ -79,6 +80,27 @@ def test_carry_keeps_both_modes(options, quietly):
     x = found.draws["x"].values
     assert (x > 0).mean() == pytest.approx(0.5, abs=0.08) and "modes" in kinds(found)
     assert np.abs(x).std() == pytest.approx(np.hypot(0.05, 0.1 / 3**0.5 / 4), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("names", "options"), [("h1 c1 h2 c2", {}), ("h1 h2 c1 c2", {"max_runs": 300})]
+)
+def test_two_peaks_trade_places_though_no_start_leads_there(names, options, monkeypatch, quietly):
+    def peaks(p):
+        bumps = (
+            p[f"h{k}"][:, None] * np.exp(-((TIME - p[f"c{k}"][:, None]) ** 2) * 4) for k in "12"
+        )
+        return sum(bumps)
+
+    true = {"h1": 1.0, "c1": 0.8, "h2": 2.0, "c2": 2.1}
+    observed = peaks({name: np.array([value]) for name, value in true.items()})[0]
+    priors = {name: stats.uniform(0, 3) for name in names.split()}
+    only_start = stats.norm.ppf([true[name] / 3 for name in priors])
+    monkeypatch.setattr(starts, "_all_starts", lambda *_: [only_start])
+    found = quietly(
+        bp.calibrate, bp.Model(peaks, vectorized=True), observed, priors, **QUICK, **options
+    )
+    assert (found.draws["c1"] > found.draws["c2"]).mean() == pytest.approx(0.5, abs=0.08)
 
 
 def test_correlated_noise_on_unsorted_and_repeated_times():

@@ -46,6 +46,10 @@ class Mode:
         prior = np.eye(len(self.scores))
         return replace(self, precision=prior + (self.precision - prior) / factor**2)
 
+    def holds(self, scores: Array) -> bool:
+        shift = scores - self.scores
+        return bool(shift @ self.precision @ shift <= APART**2)
+
     @property
     def log_mass(self) -> float:
         return self.log_density - np.linalg.slogdet(self.precision)[1] / 2
@@ -54,10 +58,7 @@ class Mode:
 def distinct(found: list[Mode]) -> list[Mode]:
     modes: list[Mode] = []
     for mode in sorted(found, key=lambda mode: -mode.log_density):
-        shifts = ((mode.scores - other.scores, other) for other in modes)
-        if all(
-            min(d @ mode.precision @ d, d @ other.precision @ d) > APART**2 for d, other in shifts
-        ):
+        if not any(mode.holds(other.scores) or other.holds(mode.scores) for other in modes):
             modes.append(mode)
     modes.sort(key=lambda mode: -mode.log_mass)
     return [mode for mode in modes if mode.log_mass > modes[0].log_mass - LIGHTEST][:MOST_MODES]
