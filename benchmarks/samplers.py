@@ -89,7 +89,7 @@ def _row(name: str, with_peers: bool) -> list[Any]:
         try:
             draws, spent = pyvbmc(problem, RUNS_FOR_EACH[0] * (count + 2))
             row.append(f"{distance(draws, true):.3f} in {spent} runs")
-        except (np.linalg.LinAlgError, ValueError):
+        except (np.linalg.LinAlgError, ValueError, IndexError):
             row.append("fails")
         except TimeoutError:
             row.append(f"not done in {PYVBMC_MINUTES} minutes")

@@ -188,12 +188,15 @@ def test_the_other_workflows(name, command, script, tmp_path):
         pytest.skip("OpenFOAM is not installed.")
     command("example", name, tmp_path)
     if (tmp_path / "run.py").exists():
-        assert script((tmp_path / "run.py").read_text()).wait() == 0 and list(
-            tmp_path.glob("*.png")
-        )
+        process = script((tmp_path / "run.py").read_text())
+        text = process.communicate()[0]
+        assert process.returncode == 0 and list(tmp_path.glob("*.png")), text
     else:
-        assert command("run", tmp_path)[0] == 0
+        status, text = command("run", tmp_path)
+        assert status == 0, text
         assert bp.load(tmp_path / "results/surrogate.nc").error.to_dataarray().max() < 0.02
+    assert "not converged" not in text
+    assert all(bp.load(file).converged for file in tmp_path.glob("results/*posterior*.nc"))
 
 
 @pytest.mark.slow
