@@ -47,11 +47,13 @@ class Campaign:
             [plan, adaptive_points(surrogate, plan, good, count - len(plan), self.seed, focus)]
         )
         good = np.r_[good, np.ones(len(plan) - len(good), dtype=bool)]
-        if len(plan) < count:
-            plan = np.vstack(
-                [plan, greedy_points(self.inputs, count - len(plan), self.seed, plan, good)]
-            )
-        self.follow(plan, count)
+        self.follow(self._extended(plan, good, count), count)
+
+    def _extended(self, plan: Array, good: Array, count: int) -> Array:
+        if len(plan) >= count:
+            return plan
+        more = greedy_points(self.inputs, count - len(plan), self.seed, plan, good)
+        return np.vstack([plan, more])
 
     def grow(self, count: int) -> tuple[Array, list[Run]]:
         """The first `count` points, or all that a short chain has, with their runs."""
@@ -61,15 +63,14 @@ class Campaign:
             )
             return self.plan, self.runner.collect(self.plan)
         # The last seventh is planned when the first half is known, so workers never wait for it.
+        unbroken = self._extended(self.plan, np.ones(len(self.plan), dtype=bool), count)
         for size, known in ((count - count // 7, 0), (count, count // 2)):
             plan = self.plan
             if len(plan) < size:
                 good = np.ones(len(plan), dtype=bool)
                 runs = self.runner.collect(plan[:known], min(count, max(len(plan), known)))
                 good[: len(runs)] = [run.output is not None for run in runs]
-                plan = np.vstack(
-                    [plan, greedy_points(self.inputs, size - len(plan), self.seed, plan, good)]
-                )
+                plan = unbroken[:size] if good.all() else self._extended(plan, good, size)
             self.follow(plan, count if len(plan) >= size else len(plan))
             self.runner.start(plan[:size])
         return self.plan[:count], self.runner.collect(self.plan[:count])
