@@ -1,6 +1,7 @@
 """Imports point one way."""
 
 import ast
+import functools
 import graphlib
 import re
 import subprocess
@@ -18,11 +19,16 @@ ORDER = """core tables inputs chains coordinates basis design fitting running re
 propagation calibration migration loading plots reporting study cli __main__""".split()  # noqa: SIM905
 
 
+@functools.cache
+def nodes(file):
+    return list(ast.walk(ast.parse(file.read_text("utf-8"))))
+
+
 def imports(file):
     """The subpackages, or names, of bayesprop that a file imports."""
     package = ("bayesprop", *file.relative_to(ROOT).parts[:-1])
     package = package[1:] if package[1] == "bayesprop" else package
-    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+    for node in nodes(file):
         if isinstance(node, ast.Import):
             targets = [alias.name.split(".") for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
@@ -79,12 +85,12 @@ def test_no_module_reaches_into_anothers_private_members():
         "_ppf",  # SciPy's documented hook, which a family with an inverse of its own overrides.
     }
     for file in source_files():
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+        for node in nodes(file):
             names = []
             if isinstance(node, ast.ImportFrom):
                 names = [alias.name for alias in node.names]
-            if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in OWNERS:
-                names = [node.attr]
+            if isinstance(node, ast.Attribute) and node.attr.startswith("_"):
+                names = [] if ast.unparse(node.value) in OWNERS else [node.attr]
             private = {name for name in names if re.match("_[^_]", name)}
             assert private <= foreign, (file, node.lineno)
 
@@ -93,7 +99,7 @@ def test_no_modules_import_each_other():
     graph = {}
     for file in source_files():
         graph[file] = set()
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+        for node in nodes(file):
             if isinstance(node, ast.ImportFrom) and node.level:
                 base = file.parents[node.level - 1].joinpath(*(node.module or "").split("."))
                 places = [base, *(base / alias.name for alias in node.names)]

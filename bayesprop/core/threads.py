@@ -78,6 +78,8 @@ def thread_map(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
     if len(work) < 2 or getattr(_inside, "worker", False):
         return [function(item) for item in work]
     with serial_blas() as threads:
+        if threads == 1:
+            return [function(item) for item in work]
         pool = ThreadPoolExecutor(
             min(threads, len(work), 16), initializer=setattr, initargs=(_inside, "worker", True)
         )
