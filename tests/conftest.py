@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 import re
 import subprocess
@@ -20,6 +21,12 @@ os.environ["MPLBACKEND"] = "Agg"
 class ReferenceOrSkip(Reference):
     def missing(self, message):
         pytest.skip(message)
+
+
+def pytest_collection_finish():
+    # The collector would otherwise spend a twentieth of the time on the libraries' own objects.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -34,7 +34,7 @@ NO_NUGGET = 1e-12
 # from it. Both were chosen on the accuracy table and on sixteen other test functions.
 USUAL_GAP = 1.8
 MOST_CORRECTION = 0.4, 1.3
-ROUNDING = 1e-18  # Of the variance. No rival can improve on it.
+ROUNDING = 1e-18  # Of the variance. No rival can improve on it, and no further fold refute it.
 
 
 @dataclass(eq=False)
@@ -125,6 +125,8 @@ class Contest:
             validated = replace(entry, surprises=surprises)
             if validated.score > OUT_OF_REACH * rival:
                 return None
+            if validated.score < ROUNDING:
+                break
         return validated
 
     def winner(self, entries: Sequence[Entry]) -> Entry:
