@@ -63,6 +63,6 @@ plugins:
             filters:
               - "!^_"
               - "!^(response|overview|exhibits|diagnostics_of|to_groups|from_groups|cut)$"
-              - "!^(inherit|merged|from_scores|from_unit|takes|chemistry|properties)$"
+              - "!^(inherit|merged|from_scores|from_unit|takes|suits_threads|chemistry|properties)$"
               - "!^(readings|tables|wall|loads|time_steps|start|positions|check_run|spread)$"
               - "!^(identity_.*|with_files_in|watch_files|unused_parameters|fixed_numbers|stop_runs)$"

@@ -1,5 +1,7 @@
 """Running a guide: a cheap model whose outputs become coordinates."""
 
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -10,6 +12,7 @@ from ..core.arrays import Array
 from ..core.errors import InputError, ModelError
 from ..core.findings import Finding
 from ..core.layouts import Layout
+from ..core.threads import serial_blas
 from ..fitting.alignment import Clock
 from ..inputs.discrete import whole_numbers
 from ..inputs.measure import Inputs, cloud
@@ -23,6 +26,7 @@ CHAIN_DRAWS = 10_000  # A 1% tail then holds 100 of them.
 QUASI_RANDOM_DRAWS = 2**13
 MOST_VALUES = 1000  # Of one run. A larger field is thinned, which changes its components little.
 CHUNK = 500  # Runs that are held whole at one time.
+MOST_THREADS = 4  # A slab holds the GIL for about a quarter of a run.
 TOLERATED_FAILURES = 0.01  # Of the draws.
 TEMPLATE_DRAWS = 200  # Enough to show the usual shape of a front.
 TRIAL_DRAWS = 5
@@ -49,7 +53,10 @@ class GuideRuns:
         points = x[first][:, columns]
         whole = whole_numbers(self.inputs) & set(own)
         rows: list[Array] = []
-        with running(self.model, own, workers=workers, whole=whole) as runner:
+        with (
+            self._threads(workers) as threads,
+            running(self.model, own, threads, workers, whole=whole) as runner,
+        ):
             if not self.sizes:
                 self._learn_sizes(runner.collect(points[:PATIENCE], patient=True))
             for start in range(0, len(points), CHUNK):
@@ -58,6 +65,14 @@ class GuideRuns:
                 rows += [self._flat(run.output) for run in runs]
                 runner.forget()
         return np.array(rows)[places]
+
+    def _threads(self, workers: int | None) -> AbstractContextManager[Executor | None]:
+        """Unless the user names `workers`, a model that says it suits them runs on threads."""
+        with serial_blas() as cores:
+            threads = min(cores, MOST_THREADS)
+        if workers is None and threads > 1 and getattr(self.model.function, "suits_threads", False):
+            return ThreadPoolExecutor(threads)
+        return nullcontext()
 
     def _learn_sizes(self, runs: list[Run]) -> None:
         output = next((run.output for run in runs if run.output), None)

@@ -115,6 +115,11 @@ class Specimen:
         own = name in self._numbers or any(name in read for read in self._read.values())
         return bool(reactions.KINETIC.fullmatch(name)) or own or in_table
 
+    @property
+    def suits_threads(self) -> bool:
+        """Its solver keeps no state and releases the GIL. A user's function might do neither."""
+        return not self._formulas
+
     def fixed_numbers(self, names: Sequence[str]) -> list[str]:
         """Those of its numbers that the parameters `names` leave as they are, for the report."""
         names = [*names, *(name for name, read in self._read.items() if read & set(names))]

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 import wood_slab
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 import bayesprop as bp
+from bayesprop.running.guide import GuideRuns
 
 INPUTS = bp.Distribution(dict.fromkeys("abc", stats.norm()))
 ROUGH = {"runs": 24}
@@ -62,6 +64,20 @@ def test_a_stored_result_needs_its_guide_only_to_predict(guided, tmp_path):
     other = bp.Model(lambda p: cheap(p | {"a": 2 * p["a"]}), vectorized=True)
     with pytest.raises(bp.BayespropError, match="other values"):
         bp.load(tmp_path / "s.nc", guide=other)
+
+
+def test_our_slab_guides_on_threads_with_the_same_values(monkeypatch):
+    slab = wood_slab.crude_slab()
+    threads = set()
+    readings = slab.readings
+    monkeypatch.setattr(slab, "readings", lambda p: threads.add(get_ident()) or readings(p))
+    inputs = bp.Distribution({"flux": stats.uniform(3e4, 3e4)})
+    x = inputs.draw(12, seed=0)
+    alone = GuideRuns(bp.Model(slab), inputs)(x, workers=1)
+    assert threads == {get_ident()}
+    with threadpool_limits(2):
+        assert np.array_equal(GuideRuns(bp.Model(slab), inputs)(x), alone, equal_nan=True)
+    assert len(threads) > 1
 
 
 def pulse(p, width=0.04, count=81):
