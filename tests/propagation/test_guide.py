@@ -1,5 +1,7 @@
 """A cheap model's outputs as coordinates for a slow one."""
 
+from threading import get_ident
+
 import numpy as np
 import pytest
 import wood_slab
