@@ -98,21 +98,22 @@ class Hidden:
         return POWERS if self.rests is not None and np.isfinite(self.rests[0]).all() else ()
 
     def quick_error(self, frame: Frame, column: int) -> float:
-        """Of a quick fit to the free runs: at those when left out, and at the ones that rest."""
+        """Of a quick fit to the free runs, when each is left out.
+
+        It is a geometric mean, since one run far from the floor must not decide the corner's shape.
+        """
         assert self.transform
         free = self.free[:, column]
-        coded = self.coded[:, column]
-        parts = compress(coded[free, None])
+        parts = compress(self.coded[free, column, None])
         if not parts.scores.size:
             return np.inf
         process = regularised(frame, self.x[free], parts.scores, QUICK_ROUNDS)
-        known = Conditioned(process, self.x[free], parts.scores)
-        scores = known.weights(self.x) @ parts.scores
-        scores[free] = parts.scores - known.residuals
-        guesses = self.coded.copy()
-        guesses[:, [column]] = parts.mean + scores @ parts.loadings
-        misses = (self.transform.decode(guesses) - self.y)[~self.missing[:, column], column]
-        return float(misses @ misses) / (1 if self.power == 1 else CLEARLY_LOWER)
+        residuals = Conditioned(process, self.x[free], parts.scores).residuals
+        guesses = self.coded[free]
+        guesses[:, [column]] -= residuals @ parts.loadings
+        misses = (self.transform.decode(guesses) - self.y[free])[:, column]
+        usual = float(np.exp(np.log(misses**2 + 1e-300).mean()))
+        return usual / (1 if self.power == 1 else CLEARLY_LOWER)
 
     def fit_with_this_power(
         self, learn: Learn, frame: Frame, probe: Probe, lead: int, judged: Array

@@ -44,7 +44,10 @@ def jumps(fitted: Fitted, x: Array, y: Array) -> bool:
     if _in_groups(known, leading):
         return True
     # Kriging would take the sharp corner at a rest for a step, and a censored fit follows that.
-    return not isinstance(fitted.transform, Censored) and _has_step(known, x, leading)
+    if isinstance(fitted.transform, Censored) or not _has_step(known, x, leading):
+        return False
+    # A smooth ridge across the axes can look like a step too, but not to the fit that won.
+    return fitted.process is None or _has_step(Conditioned(fitted.process, x, column), x, leading)
 
 
 def _outliers(y: Array) -> int:

@@ -10,9 +10,11 @@ from ..core.arrays import Array
 from ..core.findings import Finding
 from ..fitting.fitted import Fitted
 from ..fitting.jumps import jumps
+from ..fitting.transforms import Censored, Log
 from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs, independent_parts
-from ..results.misses import Misses
+from ..results.misses import LEAST_SIZE, Misses
+from ..results.sampling import values_at
 from .fitter import Fitter
 from .reach import reach
 
@@ -62,9 +64,15 @@ def in_the_bulk(fitted: Fitted, fitter: Fitter, x: Array) -> Fitted:
     sizes = Misses(fitted, fitter.inputs, x).squared_sizes(points)
     far = np.abs(normal_scores(points, weights)).max(axis=1) > FAR_OUT
     bulk = weights * ~far / (weights @ ~far)
-    share = (bulk @ sizes) / max(weights @ sizes, 1e-300)
+    squared_error = (bulk @ sizes) / max(weights @ sizes, 1e-300) * fitted.squared_error
+    if fitted.coded_error is not None and isinstance(fitted.transform, Log | Censored):
+        # Decoding makes the same miss far larger in a tail than in the bulk.
+        shifts = np.sqrt(sizes).clip(LEAST_SIZE)[:, None]
+        smooth = replace(fitted, lattice=None, gaps=None)
+        misses = values_at(smooth, points, shifts) - values_at(smooth, points, -shifts)
+        squared_error = bulk @ misses**2 / 4
     variance = fitted.expansion.variance(points, bulk)
-    return replace(fitted, squared_error=share * fitted.squared_error, variance=variance)
+    return replace(fitted, squared_error=squared_error, variance=variance)
 
 
 def about_output(name: str, fitted: Fitted, x: Array, y: Array, fitter: Fitter) -> list[Finding]:
@@ -91,8 +99,28 @@ def about_output(name: str, fitted: Fitted, x: Array, y: Array, fitter: Fitter) 
         )
         return [*findings, Finding("surrogate", cause, remedy)]
     if about_inputs(fitter.inputs):  # Then no number of runs would settle the whole variance.
-        fitted = in_the_bulk(fitted, fitter, x)
+        return findings + about_error(name, in_the_bulk(fitted, fitter, x), len(x))
+    if fitted.error >= ACCURATE and not fitted.lattice:
+        central = in_the_bulk(fitted, fitter, x).error
+        if central < min(ACCURATE, MOSTLY * fitted.error):
+            return [*findings, _about_far_error(name, fitted)]
     return findings + about_error(name, fitted, len(x))
+
+
+def _about_far_error(name: str, fitted: Fitted) -> Finding:
+    cause = (
+        f"{_missed(name, fitted)}, mostly in the far tails. Within the central 99% of each "
+        "parameter, it keeps to that limit."
+    )
+    remedy = "Bands and common probabilities hold. For moments, indices and rare events, add runs."
+    return Finding("surrogate", cause, remedy)
+
+
+def _missed(name: str, fitted: Fitted) -> str:
+    return (
+        f"The surrogate misses about {min(fitted.error, 1):.1%} of the variance of {name!r} "
+        f"(limit {ACCURATE:.0%})"
+    )
 
 
 def about_noise(name: str, fitted: Fitted) -> str:
@@ -113,10 +141,7 @@ def about_error(name: str, fitted: Fitted, runs: int) -> list[Finding]:
             f"{fitted.error:.1%} of the variance."
         )
         return [Finding("noise", cause, "Statistics hold, but one prediction can be a step off.")]
-    missed = (
-        f"The surrogate misses about {min(fitted.error, 1):.1%} of the variance of {name!r} "
-        f"(limit {ACCURATE:.0%})"
-    )
+    missed = _missed(name, fitted)
     if fitted.noise > MOSTLY:
         remedy = "Make the model less noisy, or make the source of its noise a parameter."
         return [Finding("surrogate", f"{missed}, and most of that is noise.", remedy)]

@@ -35,7 +35,7 @@ class Reach(NamedTuple):
         distance = f"{self.distance:.2g} times" if self.distance < 1000 else "over 1,000 times"
         return (
             f"{self.share:.1%} of the draws lie beyond the runs on one side (limit "
-            f"{self.allowed_share:.0%}), by up to {distance} the runs' own span (limit "
+            f"{self.allowed_share:.1%}), by up to {distance} the runs' own span (limit "
             f"{self.allowed_distance:.2g})."
         )
 

@@ -229,10 +229,15 @@ class Response:
         x = sampling.draws_for(fitted, self.inputs)
         smooth = sampling.over_smooth(fitted, x, lambda v, _: sampling.quantiles(v, levels))
         sizes = self.misses[name].sizes_at(np.nan_to_num(smooth))
-        # Twice the error, and then half of it: a count or a rest moves only once it moves enough.
-        moved = [sampling.confine(fitted, fitted.moved(smooth, way * sizes).T).T for way in (-2, 2)]
+
+        def per_error(times: float) -> Array:
+            moved = (fitted.moved(smooth, way * sizes).T for way in (-times, times))
+            return farthest(centre, [sampling.confine(fitted, own).T for own in moved]) / times
+
+        # A rest or a count moves only once it moves enough, and a count then by a whole step.
+        by_misses = np.max([per_error(k) for k in ((2, 4, 8) if fitted.lattice else (2,))], axis=0)
         by_gaps = self._moved_by_gaps(name, partial(sampling.quantiles, levels=levels), centre)
-        return np.hypot(farthest(centre, moved) / 2, by_gaps)
+        return np.hypot(by_misses, by_gaps)
 
     def _moved_by_gaps(self, name: str, statistic: Statistic, centre: Array) -> Array:
         others = [

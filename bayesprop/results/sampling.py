@@ -14,18 +14,19 @@ CELLS = 1_500_000_000  # Draws times outputs. Beyond this, the draws are thinned
 FEWEST = 16_384
 
 
-def values_at(fitted: Fitted, x: Array, shift: float = 0.0) -> Array:
+def values_at(fitted: Fitted, x: Array, shift: Array | float = 0.0) -> Array:
     """Shape (points, outputs), with NaN where an output does not exist.
 
-    `shift` moves them all by so many times the surrogate's error.
+    `shift` moves them by so many times the surrogate's error. A column gives each point its own.
     """
+    shifts = np.broadcast_to(shift, (len(x), 1))
     expansion = fitted.unbounded
     result = np.empty((len(x), expansion.loadings.shape[1]))
 
     def part(rows: slice) -> None:
         np.matmul(expansion.block(x[rows]), expansion.loadings, out=result[rows])
-        if shift:
-            result[rows] = fitted.moved(result[rows], shift)
+        if shifts.any():
+            result[rows] = fitted.moved(result[rows], shifts[rows])
         confine(fitted, result[rows].T)
         if gaps := fitted.gaps:
             absent = gaps.absent(expansion.frame.transform(x[rows]))

@@ -63,6 +63,28 @@ def test_a_total_of_counts_at_its_own_values(step, quietly):
     assert (found["error"] < 0.15 * exact).all()
 
 
+def test_a_counts_quantile_at_the_edge_of_a_step_is_not_certain(quietly):
+    """The chance of 0 or less is 0.691, so some level near that lies on either side."""
+    fitted = quietly(bp.propagate, lambda p: np.floor(2 * load(p)), PAIR, runs=80)
+    levels = np.linspace(0.62, 0.76, 29)
+    misses = abs(fitted.quantile(levels)["y"] - np.floor(2 * stats.norm.ppf(levels)))
+    errors = fitted.quantile_error(levels)["y"]
+    assert (misses <= 8 * errors).all()
+    assert 0 < errors.min() < errors.max()
+
+
+def test_an_error_in_the_far_tails_is_said_to_spare_the_bands(quietly):
+    inputs = bp.Distribution({"a": stats.norm(), "b": stats.norm()})
+    model = bp.Model(lambda p: np.exp(1.5 * p["a"]) * np.sin(2 * p["b"]), vectorized=True)
+    fitted = quietly(bp.propagate, model, inputs, runs=50)
+    [finding] = fitted.findings
+    assert "mostly in the far tails" in finding.cause
+    y = model(dict(zip("ab", inputs.draw(10**6, seed=0).T)))
+    assert fitted.quantile([0.05, 0.95])["y"].values == pytest.approx(
+        np.quantile(y, [0.05, 0.95]), rel=0.05
+    )
+
+
 def test_a_rounded_output_keeps_its_steps(quietly):
     fitted = quietly(bp.propagate, lambda p: np.floor(2 * load(p)), PAIR, runs=80)
     found = fitted.exceedance([0, 0.9, 2])
