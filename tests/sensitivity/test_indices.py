@@ -145,7 +145,9 @@ def test_indices_of_a_rough_function_of_a_count():
     found = bp.fit(inputs, x, np.sqrt(x[:, 0] + 1) + np.tanh(x[:, 1] / 2), method="kriging")
 
     def variance(law, function):
-        return law.expect(lambda v: function(v) ** 2) - law.expect(function) ** 2
+        lowest = law.ppf(1e-15)  # SciPy's density overflows far below.
+        mean = law.expect(function, lb=lowest)
+        return law.expect(lambda v: function(v) ** 2, lb=lowest) - mean**2
 
     parts = [
         variance(count, lambda n: np.sqrt(n + 1)),
