@@ -32,6 +32,7 @@ nav:
       - Polynomials and points: mathematics/basis.md
       - The fits and their error: mathematics/fits.md
       - ANCOVA and Shapley: mathematics/indices.md
+      - Reactions and the slab: mathematics/slab.md
   - Reference:
       - Study files and commands: study.md
       - Files: files.md

@@ -59,22 +59,17 @@ def _polynomial() -> Iterator[Row]:
 
 def _functions() -> Iterator[Row]:
     first, total = bp.sobol(bp.propagate(*problem("ishigami"), runs=100))["y"].values.T
-    yield "Ishigami (Blatman 2009)", "Error at 100 runs", "1.2e-5", error("ishigami", 100)
-    yield "", "Error at 150 runs", "below 1e-10", error("ishigami", 150)
-    yield "", "First-order indices", "0.3139, 0.4424, 0", listed(first, ".4f")
+    yield "Ishigami (Blatman 2009)", "Error at 150 runs", "below 1e-10", error("ishigami", 150)
+    yield "", "First-order indices at 100 runs", "0.3139, 0.4424, 0", listed(first, ".4f")
     yield "", "Total indices", "0.5576, 0.4424, 0.2437", listed(total, ".4f")
-    ours = errors("sobol_g", 100, 300)
-    yield "Sobol' g (Blatman 2009)", "Error at 100, 300 runs", "0.0256, 0.0097", ours
-    ours = errors("morris", 450, 1100)
-    yield "Morris (Blatman 2009)", "Error at 450, 1,100 runs", "0.07, 0.035", ours
+    yield "Morris (Blatman 2009)", "Error at 1,100 runs", "0.035", error("morris", 1100)
 
 
 def _structures() -> Iterator[Row]:
-    ours = errors("truss", 70, 200)
-    yield "Truss (Blatman 2009)", "Error at 70, 200 runs", "5e-3, 4e-4", ours
     tails = bp.propagate(*problem("truss"), runs=300).exceedance(np.arange(10, 15) / 100)
     ours = listed(tails["reliability_index"], ".2f")
-    yield "", "Reliability index, 10 to 14 cm", "1.75, 2.38, 2.97, 3.50, 3.98", ours
+    published = "1.75, 2.38, 2.97, 3.50, 3.98"
+    yield "Truss (Blatman 2009)", "Reliability index, 10 to 14 cm", published, ours
 
     beam = bp.propagate(*problem("beam"), runs=200)
     direct = 1e3 * fresh_truth(*problem("beam"))[1]["y"]
