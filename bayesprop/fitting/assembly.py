@@ -12,6 +12,7 @@ from .expansion import Expansion
 from .fitted import Fitted
 
 IDLE = 1e-3  # Of the squared error. Terms that together hold less are dropped.
+NO_ERROR = 1e-150  # Stands for zero, and leaves room for the products that follow.
 
 
 def assemble(best: Entry, parts: Components, probe: tuple[Array, Array]) -> Fitted:
@@ -54,7 +55,7 @@ def _idle_terms(best: Entry, coefficients: Array, probe: tuple[Array, Array]) ->
     points, weights = probe
     process = best.fitted.process
     values = process.frame.products(process.frame.transform(points), process.indices)
-    errors = np.maximum((best.misses[:, : coefficients.shape[1]] ** 2).mean(axis=0), 1e-300)
+    errors = np.maximum((best.misses[:, : coefficients.shape[1]] ** 2).mean(axis=0), NO_ERROR)
     shares = (coefficients[: values.shape[1]] ** 2 / errors).max(axis=1)
     shares *= np.maximum(weights @ values**2, 1)
     order = np.argsort(shares[1:]) + 1

@@ -76,7 +76,9 @@ class Search:
         rival = hidden.fit(self._winner, smooth.expansion.frame, self.probe)
         if rival is None:
             return smooth
-        gain = smooth.squared_error.sum() / max(rival.squared_error.sum(), 1e-300)
+        # Polynomials can grow so large at a hidden run that rounding swamps the free ones.
+        missed = max(rival.squared_error.sum(), hidden.missed_by(rival), 1e-300)
+        gain = smooth.squared_error.sum() / missed
         if hidden.too_few(smooth.expansion.frame) and gain > 1 and rival.error > EXACT:
             return rival.with_error_times(gain)
         return rival if gain * HIDDEN_ALLOWANCE > 1 else smooth

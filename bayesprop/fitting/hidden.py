@@ -42,6 +42,7 @@ class Hidden:
     x: Array
     y: Array
     missing: Array
+    step: float = 0.0  # If it counts.
     power: float = 1.0  # With which it leaves its floor; see `Censored`.
 
     @property
@@ -78,8 +79,21 @@ class Hidden:
         free = self.free.sum(axis=0)
         return bool(free[free < len(self.x)].max() < 2 * (len(frame.limits) + SPARE_RUNS))
 
+    def missed_by(self, fitted: Fitted) -> float:
+        """The mean squared miss at the runs themselves, summed over the field."""
+        return float(_mean((fitted.expansion(self.x) - self.y) ** 2, ~self.missing).sum())
+
     def _observed(self, column: int) -> Observed:
         return Observed(self.coded[:, column], self.free[:, column], self.sides[:, column])
+
+    def _censored(self, column: int) -> Observed:
+        return self._observed(column)._replace(y=self._edges[:, column])
+
+    @cached_property
+    def _edges(self) -> Array:
+        """As `coded`. A count is rounded, so it reaches its rest half a step early."""
+        y = self.y - self.sides * self.step / 2
+        return self.transform.encode(y) if self.transform else y
 
     def fit(self, learn: Learn, frame: Frame, probe: Probe) -> Fitted | None:
         """None if nothing is hidden, too few runs are free, or the field is too large."""
@@ -131,7 +145,7 @@ class Hidden:
             return Imputer(learn(self.x[rows], y[rows], own), self.x, points)
 
         imputer = self._imputer(learned, lead, judged)
-        columns = {k: imputer(self._observed(k)) for k in np.flatnonzero(judged).tolist()}
+        columns = {k: imputer(self._censored(k)) for k in np.flatnonzero(judged).tolist()}
         references = np.flatnonzero(judged & hidden)
         for k in np.flatnonzero(live & ~judged).tolist():
             likeness = np.corrcoef(self.y[:, k], self.y[:, references].T)[0, 1:]
@@ -145,12 +159,12 @@ class Hidden:
         rows = self.free[:, lead]
         alike = np.flatnonzero(judged & self.free[rows].all(axis=0))
         imputer = learned(self.coded[:, alike], rows)
-        telling = imputer(self._observed(lead)).telling
+        telling = imputer(self._censored(lead)).telling
         if (telling == rows).all():
             return imputer
         # The free runs alone led it astray, so it learns again with those that corrected it.
         some = alike[:: max(len(alike) // LEADING, 1)]
-        return learned(np.column_stack([imputer(self._observed(k)).y for k in some]), telling)
+        return learned(np.column_stack([imputer(self._censored(k)).y for k in some]), telling)
 
     def _fitted(
         self, imputer: Imputer, columns: dict[int, Imputed], probe: Probe, exists: Array

@@ -118,7 +118,8 @@ class Fitter:
         missing = ~np.isfinite(y)
         whole = not missing.any()
         filled = y if whole else gaps.fill(self.frame.transform(x), y)[0]
-        hidden = Hidden(x, filled, missing) if y.shape[1] <= MOST_TRANSFORMED else None
+        step = lattice.step if (lattice := self._lattice(x, y)) else 0.0
+        hidden = Hidden(x, filled, missing, step) if y.shape[1] <= MOST_TRANSFORMED else None
         run_variance = variance_of_runs(y)
         fitted = replace(self._whole(x, filled, weights, clock, hidden), run_variance=run_variance)
         if self.guide:

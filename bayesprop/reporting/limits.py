@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.digits import exact
+from ..fitting.rests import dormant
 from ..results.chances import Chances, sampling_error
 from ..results.misses import farthest
 from ..results.response import Reduce, Response
@@ -47,9 +48,18 @@ class Limits(NamedTuple):
             beyond = np.mean(existing > np.fmax.reduce(runs))
         else:
             beyond = np.mean(existing < np.fmin.reduce(runs)) if len(existing) else np.nan
-        by_sampling = sampling_error(probability, draws)
+        unseen = self._unseen(response, name, reduce, probability)
+        by_sampling = np.hypot(sampling_error(probability, draws), unseen)
         found = Chances(probability, by_sampling, by_surrogate, draws, np.full((1, 1), beyond))
         return found.beside_the_runs((runs >= 0).sum(), np.maximum((~np.isnan(runs)).sum(), 1))
+
+    def _unseen(self, response: Response, name: str, reduce: Reduce, probability: Array) -> Array:
+        """What the runs could have missed, at values that never left their rest in any of them."""
+        runs = response.outputs[name].values
+        if not dormant(runs).any():
+            return np.zeros(probability.shape)
+        other = self._share(response.reduced_if_awake(name, reduce))
+        return np.minimum(farthest(probability, [other]), 1 / (len(runs) + 1))
 
     def _share(self, values: Array) -> Array:
         existing = values[~np.isnan(values)]

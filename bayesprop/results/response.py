@@ -151,6 +151,20 @@ class Response:
         moved = [self._reduced(name, misses.fitted, reduce, side * size) for side in (-1, 1)]
         return moved + [self._reduced(name, fitted, reduce) for fitted in misses.other_gaps]
 
+    def reduced_if_awake(self, name: str, reduce: Reduce) -> Array:
+        """As `reduced`, if each `dormant` value left its rest as its nearest neighbour does."""
+        asleep = dormant(self.outputs[name].values)
+        places = np.arange(len(asleep))
+        awake = places[~asleep]
+        if not len(awake):
+            return self.reduced(name, reduce)
+        nearest = awake[np.searchsorted((awake[1:] + awake[:-1]) / 2, places)]
+
+        def woken(values_of: Callable[[str], Array]) -> Array:
+            return reduce(lambda own: values_of(own)[:, nearest if own == name else slice(None)])
+
+        return self.reduced(name, woken)
+
     def reduced_runs(self, reduce: Reduce) -> Array:
         return reduce(lambda name: self.outputs[name].values)
 
