@@ -9,12 +9,24 @@ from trials.truth import Value
 
 # One answer in a hundred may lie just beyond three errors, so a single trial gets more room.
 ERRORS_FOR_ONE = 5
+HARD = {
+    400_084: "A count of only 0 and 1, in a field of larger counts.",
+    400_116: "A count that mostly rests at zero.",
+    400_305: "Polynomials that explode at runs which rest, far out in a heavy tail.",
+}
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_an_answer_is_within_its_error_or_doubted(seed):
     for answer in propagation.trial(seed, quick=True):
         assert answer.doubts or answer.errors < ERRORS_FOR_ONE, str(answer)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", HARD)
+def test_trials_in_which_rests_meet_other_features(seed):
+    for answer in propagation.trial(seed):
+        assert answer.errors < ERRORS_FOR_ONE, str(answer)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -77,8 +77,9 @@ class Search:
         if rival is None:
             return smooth
         # Polynomials can grow so large at a hidden run that rounding swamps the free ones.
-        missed = max(rival.squared_error.sum(), hidden.missed_by(rival), 1e-300)
-        gain = smooth.squared_error.sum() / missed
+        missed = np.maximum(rival.squared_error, hidden.missed_by(rival))
+        judged = hidden.judged(smooth.expansion.frame)
+        gain = smooth.squared_error[judged].sum() / max(missed[judged].sum(), 1e-300)
         if hidden.too_few(smooth.expansion.frame) and gain > 1 and rival.error > EXACT:
             return rival.with_error_times(gain)
         return rival if gain * HIDDEN_ALLOWANCE > 1 else smooth

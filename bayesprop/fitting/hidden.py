@@ -74,14 +74,19 @@ class Hidden:
         first_free = self.y[self.free.argmax(axis=0), np.arange(self.y.shape[1])]
         return varies(self.y) & varies(np.where(self.free, self.y, first_free))
 
+    def judged(self, frame: Frame) -> Array:
+        """The values with enough free runs to tell one fit from another."""
+        enough = self.free.sum(axis=0) >= len(frame.limits) + SPARE_RUNS
+        return self._varies_where_free & enough
+
     def too_few(self, frame: Frame) -> bool:
         """Whether a fit could pass through all the free runs of each hidden value by luck."""
         free = self.free.sum(axis=0)
         return bool(free[free < len(self.x)].max() < 2 * (len(frame.limits) + SPARE_RUNS))
 
-    def missed_by(self, fitted: Fitted) -> float:
-        """The mean squared miss at the runs themselves, summed over the field."""
-        return float(_mean((fitted.expansion(self.x) - self.y) ** 2, ~self.missing).sum())
+    def missed_by(self, fitted: Fitted) -> Array:
+        """Each value's mean squared miss at the runs themselves."""
+        return _mean((fitted.expansion(self.x) - self.y) ** 2, ~self.missing)
 
     def _observed(self, column: int) -> Observed:
         return Observed(self.coded[:, column], self.free[:, column], self.sides[:, column])
@@ -99,7 +104,7 @@ class Hidden:
         """None if nothing is hidden, too few runs are free, or the field is too large."""
         live = varies(self.y)
         hidden = live & ~self.free.all(axis=0)
-        judged = self._varies_where_free & (self.free.sum(axis=0) >= len(frame.limits) + SPARE_RUNS)
+        judged = self.judged(frame)
         if not (hidden & judged).any() or hidden.sum() * float(len(self.x)) ** 3 > MOST_WORK:
             return None
         lead = int(np.argmax(self.y.var(axis=0) * (judged & hidden)))

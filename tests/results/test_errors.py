@@ -52,6 +52,23 @@ def test_runs_that_all_rest_do_not_rule_the_event_out():
     assert found["probability"] == 0 and found["error"] > stats.norm.sf(3.5)
 
 
+def test_a_quantity_allows_for_a_value_that_rests_in_every_run():
+    """The first value leaves its floor at a load of 3.2, which no run reaches."""
+    fitted = bp.propagate(lambda p: np.maximum(load(p) + 4 * TIME - 3.2, 0), PAIR, runs=20)
+    first, peak = (bp.Quantity(take=take, limit=0) for take in ("minimum", "peak"))
+    found = first.probability(fitted)
+    assert found["probability"] == 1 and found["error"] > stats.norm.sf(3.2)
+    assert peak.probability(fitted)["error"] < 0.003
+
+
+def test_a_count_leaves_zero_half_a_step_early(quietly):
+    count = bp.Model(lambda p: np.floor(np.maximum(2 * load(p), 0)), vectorized=True)
+    fits = [quietly(bp.propagate, count, PAIR, runs=80, seed=seed) for seed in range(4)]
+    found = [float(quietly(fitted.exceedance, 0)["probability"]) for fitted in fits]
+    print(found, [f.methods for f in fits])
+    assert np.mean(found) == pytest.approx(stats.norm.sf(0.5), abs=0.015)
+
+
 @pytest.mark.parametrize("step", [1, 0.25])
 def test_a_total_of_counts_at_its_own_values(step, quietly):
     inputs = bp.Distribution({"a": stats.poisson(3), "b": stats.poisson(2)})
