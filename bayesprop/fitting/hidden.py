@@ -155,7 +155,12 @@ class Hidden:
         for k in np.flatnonzero(live & ~judged).tolist():
             likeness = np.corrcoef(self.y[:, k], self.y[:, references].T)[0, 1:]
             columns[k] = following(columns[references[abs(likeness).argmax()]], self._observed(k))
-        return self._fitted(imputer, columns, (points, weights), ~self.missing[nearest])
+        exists = ~self.missing[nearest]
+        fitted = self._fitted(imputer, columns, (points, weights), exists)
+        # Few free runs leave the error a guess. It is less than the distance to the nearest run.
+        most = _mean((fitted.expansion(points) - self.y[nearest]) ** 2, weights[:, None] * exists)
+        most[judged] = np.inf
+        return replace(fitted, squared_error=np.minimum(fitted.squared_error, most))
 
     def _imputer(
         self, learned: Callable[[Array, Array], Imputer], lead: int, judged: Array

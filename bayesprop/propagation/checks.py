@@ -70,7 +70,8 @@ def in_the_bulk(fitted: Fitted, fitter: Fitter, x: Array) -> Fitted:
         shifts = np.sqrt(sizes).clip(LEAST_SIZE)[:, None]
         smooth = replace(fitted, lattice=None, gaps=None)
         misses = values_at(smooth, points, shifts) - values_at(smooth, points, -shifts)
-        squared_error = bulk @ misses**2 / 4
+        whole = fitted.squared_error / (weights @ ~far)
+        squared_error = np.minimum(bulk @ misses**2 / 4, whole)
     variance = fitted.expansion.variance(points, bulk)
     return replace(fitted, squared_error=squared_error, variance=variance)
 

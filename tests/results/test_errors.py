@@ -47,6 +47,17 @@ def test_a_field_leaves_its_floor_at_each_time_with_the_right_chance():
     assert kept["probability"] == pytest.approx(stats.norm.cdf(-1), abs=0.003)
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_values_that_few_runs_leave_do_not_decide_the_fit(seed):
+    """At the first times, fewer than three runs are above the floor."""
+    fitted = bp.propagate(
+        lambda p: np.maximum(load(p) + 4 * TIME - 3.2, 0), PAIR, runs=16, seed=seed
+    )
+    found = fitted.exceedance(0)["probability"]
+    assert found.values == pytest.approx(stats.norm.sf(3.2 - 4 * TIME), abs=0.01)
+    assert fitted.error["y"] < 0.005
+
+
 def test_runs_that_all_rest_do_not_rule_the_event_out():
     found = bp.propagate(lambda p: max(load(p) - 3.5, 0), PAIR, runs=12).exceedance(0)
     assert found["probability"] == 0 and found["error"] > stats.norm.sf(3.5)
@@ -65,7 +76,6 @@ def test_a_count_leaves_zero_half_a_step_early(quietly):
     count = bp.Model(lambda p: np.floor(np.maximum(2 * load(p), 0)), vectorized=True)
     fits = [quietly(bp.propagate, count, PAIR, runs=80, seed=seed) for seed in range(4)]
     found = [float(quietly(fitted.exceedance, 0)["probability"]) for fitted in fits]
-    print(found, [f.methods for f in fits])
     assert np.mean(found) == pytest.approx(stats.norm.sf(0.5), abs=0.015)
 
 
