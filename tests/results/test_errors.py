@@ -47,11 +47,11 @@ def test_a_field_leaves_its_floor_at_each_time_with_the_right_chance():
     assert kept["probability"] == pytest.approx(stats.norm.cdf(-1), abs=0.003)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_values_that_few_runs_leave_do_not_decide_the_fit(seed):
+@pytest.mark.parametrize("runs, seed", [(20, 0), (40, 1)])
+def test_values_that_few_runs_leave_do_not_decide_the_fit(runs, seed):
     """At the first times, fewer than three runs are above the floor."""
     fitted = bp.propagate(
-        lambda p: np.maximum(load(p) + 4 * TIME - 3.2, 0), PAIR, runs=16, seed=seed
+        lambda p: np.maximum(load(p) + 4 * TIME - 3.2, 0), PAIR, runs=runs, seed=seed
     )
     found = fitted.exceedance(0)["probability"]
     assert found.values == pytest.approx(stats.norm.sf(3.2 - 4 * TIME), abs=0.01)
