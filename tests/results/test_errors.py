@@ -55,7 +55,7 @@ def test_values_that_few_runs_leave_do_not_decide_the_fit(runs, seed):
     )
     found = fitted.exceedance(0)["probability"]
     assert found.values == pytest.approx(stats.norm.sf(3.2 - 4 * TIME), abs=0.01)
-    assert fitted.error["y"] < 0.005
+    assert not fitted.findings
 
 
 def test_runs_that_all_rest_do_not_rule_the_event_out():
