@@ -13,8 +13,8 @@ import xarray as xr
 from ..core.arrays import Array, quadratic, ratio
 from ..core.threads import thread_map
 from ..fitting.fitted import Fitted
-from ..inputs.measure import Inputs, cloud, is_independent, thin
-from ..inputs.samples import distinct_rows
+from ..inputs.measure import Inputs, chain_lengths, cloud, is_independent, thin
+from ..inputs.samples import Samples, distinct_rows
 from ..results.surrogate import Surrogate
 from .orthogonal import as_polynomial, held, weighted_variance
 from .projection import DRAWS, Projection, parameter_frame, terms_for, usual_terms
@@ -99,12 +99,20 @@ def shapley(
         whole, *of_repeats = found
         *_, explained, variance = whole
         missed = (variance - explained).clip(0)
-        return Parts(_not_negative(whole[:-1]), missed, [table[:-1] for table in of_repeats])
+        tables = [table[:-1] for table in of_repeats]
+        return Parts(_not_negative(whole[:-1]), missed, tables, _joined_lengths(inputs, members))
 
     compute = independent if is_independent(inputs) else dependent
     return labelled(
         "Shapley effects", surrogate, compute, {"parameter": names}, aggregate, interval
     )
+
+
+def _joined_lengths(inputs: Inputs, members: Array) -> Array | float:
+    """The independent draws behind each group, where a join hides them."""
+    if not isinstance(inputs, Samples) or inputs.lengths is None:
+        return np.inf
+    return np.where(members, chain_lengths(inputs), np.inf).min(axis=1)
 
 
 def shapley_of_draws(inputs: Inputs, x: Array, values: Array) -> Array:

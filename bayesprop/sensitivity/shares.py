@@ -20,11 +20,15 @@ UNRESOLVED = 0.5  # The squared error of a value, over its variance.
 
 
 class Parts(NamedTuple):
-    """`variances` is (parts + 1, outputs), the total last. `repeats` are from blocks of draws."""
+    """`variances` is (parts + 1, outputs), the total last. `repeats` are from blocks of draws.
+
+    A join repeats a short chain in every block. `lengths` are the draws behind each part even so.
+    """
 
     variances: Array
     missed: Array | float = 0.0
     repeats: Sequence[Array] = ()
+    lengths: Array | float = np.inf
 
 
 def check_surrogate(surrogate: Any) -> None:
@@ -80,9 +84,8 @@ def labelled(
         values = estimate.reshape(len(estimate), *map(len, dims.values()))
         after = dict(dims)
         if interval is not None:
-            ends = (
-                end.reshape(values.shape) for end in _bounds(estimate, error, repeats, interval)
-            )
+            noise = _noise(estimate, repeats, parts.lengths, interval)
+            ends = (end.reshape(values.shape) for end in _bounds(estimate, error, noise))
             values = np.stack([next(ends), values, next(ends)], axis=-1)
             after["bound"] = ["lower", "estimate", "upper"]
         arrays[name] = label(layout, values, None, after, units=False)
@@ -91,13 +94,21 @@ def labelled(
     return xr.Dataset(arrays)
 
 
-def _bounds(estimate: Array, error: Array, repeats: list[Array], level: float) -> list[Array]:
+def _noise(estimate: Array, repeats: list[Array], lengths: Array | float, level: float) -> Array:
+    """The half-width from sampling. A variance from n draws has the relative variance 2 / n."""
+    upper = (1 + level) / 2
+    own = 2 * estimate**2 / lengths
+    others = own.sum(axis=1, keepdims=True) - own
+    by_length = stats.norm.ppf(upper) * np.sqrt(own * (1 - estimate) ** 2 + others * estimate**2)
+    if not repeats:
+        return by_length
+    return np.maximum(by_length, stats.t.ppf(upper, len(repeats) - 1) * stats.sem(repeats, axis=0))
+
+
+def _bounds(estimate: Array, error: Array, noise: Array) -> list[Array]:
     """An index is a squared cosine, and an error of relative variance e turns it by asin √e."""
     angle = np.arccos(np.sqrt(estimate.clip(0, 1)))
     turn = np.arcsin(np.sqrt(error.clip(0, 1)))
-    noise = 0.0
-    if repeats:
-        noise = stats.t.ppf((1 + level) / 2, len(repeats) - 1) * stats.sem(repeats, axis=0)
     low, high = (np.cos((angle + side * turn).clip(0, np.pi / 2)) ** 2 for side in (1, -1))
     return [
         np.minimum((low - noise).clip(0), estimate),

@@ -128,6 +128,15 @@ def test_intervals_cover_a_rough_surrogates_error():
     assert (found[:, 2] - found[:, 0]).max() < 0.3
 
 
+def test_intervals_know_how_short_a_joined_chain_is():
+    """One of two equal variances is from 400 draws. So each share is off by 0.25 √(2 / 400)."""
+    chain = bp.Samples(np.random.default_rng(0).normal(size=(400, 1)), ["a"])
+    inputs = bp.join(chain, bp.Distribution({"b": stats.norm()}))
+    surrogate = bp.propagate(lambda p: p["a"] + p["b"], inputs, runs=12)
+    low, _, high = bp.shapley(surrogate, interval=0.95)["y"].values.T
+    assert (high - low) / 2 == pytest.approx([1.96 * 0.25 * 0.005**0.5] * 2, rel=0.25)
+
+
 def test_a_wavy_surrogate_keeps_its_small_shares(quietly):
     """High degrees that explode beyond the draws must not swamp the variance."""
     inputs = bp.Distribution(dict.fromkeys("abc", stats.norm()))
