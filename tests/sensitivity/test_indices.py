@@ -130,8 +130,9 @@ def test_intervals_cover_a_rough_surrogates_error():
 
 def test_intervals_know_how_short_a_joined_chain_is():
     """One of two equal variances is from 400 draws. So each share is off by 0.25 √(2 / 400)."""
-    chain = bp.Samples(np.random.default_rng(0).normal(size=(400, 1)), ["a"])
-    inputs = bp.join(chain, bp.Distribution({"b": stats.norm()}))
+    rng = np.random.default_rng(0)
+    long, short = (rng.normal(size=(rows, 1)) for rows in (40_000, 400))
+    inputs = bp.join(bp.Samples(long, ["a"]), bp.Samples(short, ["b"]))
     surrogate = bp.propagate(lambda p: p["a"] + p["b"], inputs, runs=12)
     low, _, high = bp.shapley(surrogate, interval=0.95)["y"].values.T
     assert (high - low) / 2 == pytest.approx([1.96 * 0.25 * 0.005**0.5] * 2, rel=0.25)
