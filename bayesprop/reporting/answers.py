@@ -133,12 +133,16 @@ def _about_narrowing(surrogate: Surrogate, estimate: Estimate) -> list[str]:
     inputs = surrogate.inputs
     if not inputs.prior_draws or not estimate.spread:
         return []
-    share = narrowing.of_answer(inputs, surrogate.response.common_draws, estimate.draws)
-    if share is None:
+    found = narrowing.of_answer(inputs, surrogate.response.common_draws, estimate.draws)
+    if found is None:
         return _about_parameters(inputs)
-    if share > HARDLY:
+    if found.share > HARDLY:
         return ["The data hardly narrowed this band: the priors alone give about the same."]
-    return [f"The data narrowed this band to {_roughly(share)} of what the priors alone give."]
+    share = _roughly(found.share)
+    if found.straight:
+        return [f"The data narrowed this band to {share} of what the priors alone give."]
+    drivers = "the combination of parameters that drives it"
+    return [f"The data narrowed {drivers} to {share} of its width under the priors."]
 
 
 def _about_parameters(inputs: Inputs) -> list[str]:

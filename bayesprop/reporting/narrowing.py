@@ -1,7 +1,11 @@
 """How far the data have narrowed something from what the priors alone give.
 
-The model was not run over the priors, so an answer is continued to them as a linear function.
+The model was not run over the priors. So what is known is how far the data narrowed the linear
+combination of parameters that drives an answer. That is the answer's own narrowing only if it stays
+straight over the priors, which one that levels off or has a bound does not.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -13,6 +17,14 @@ from ..inputs.measure import Inputs, even_draws
 MOST_DRAWS = 4000
 EXPLAINED = 0.5  # Of an answer's variance. With less, a linear function says nothing about it.
 SIGNIFICANT = 4  # Standard errors. Chance in a lesser slope would be magnified over the priors.
+STRAIGHT = 0.25  # Of an answer's spread over the priors: the most that its bend may grow to there.
+
+
+class Narrowing(NamedTuple):
+    """`share` is the width of what drives an answer, over its width under the priors."""
+
+    share: float
+    straight: bool
 
 
 def of_parameters(inputs: Inputs) -> dict[str, float]:
@@ -27,7 +39,7 @@ def of_parameters(inputs: Inputs) -> dict[str, float]:
     }
 
 
-def of_answer(inputs: Inputs, x: Array, values: Array) -> float | None:
+def of_answer(inputs: Inputs, x: Array, values: Array) -> Narrowing | None:
     """The same for a quantity with these `values` at the draws `x`, if it is linear enough."""
     rows = np.flatnonzero(np.isfinite(values))[:: len(values) // MOST_DRAWS + 1]
     after, before = _beside_the_priors(inputs, x[rows])
@@ -51,7 +63,9 @@ def of_answer(inputs: Inputs, x: Array, values: Array) -> float | None:
     # Where the data are sharp, a slope that is too small to show may still rule over the priors.
     if np.linalg.norm(error * spreads[hidden]) > seen / 2:
         return None
-    return float(answer.std() / seen)
+    share = float(answer.std() / seen)
+    bend = np.sqrt(left) / share**2  # As a parabola's grows.
+    return Narrowing(share, bool(bend < STRAIGHT * seen))
 
 
 def _beside_the_priors(inputs: Inputs, x: Array) -> tuple[Array, Array]:

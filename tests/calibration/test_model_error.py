@@ -167,3 +167,12 @@ def test_the_report_says_how_far_the_data_narrowed_the_answer(tmp_path, verdicts
     }.items():
         verdicts(bp.propagate(lambda p, own=name: {"z": p[own]}, found.samples, runs=12))
         assert words in (tmp_path / "verdicts.html").read_text("utf-8")
+
+
+def test_an_answer_that_levels_off_is_not_said_to_narrow_as_its_parameter_does(tmp_path, verdicts):
+    """The parameter keeps 2% of its prior's width, but the answer's band keeps over a third."""
+    own = bp.Model(lambda p: p["a"][:, None], vectorized=True)
+    found = bp.calibrate(own, [0.0], {"a": stats.norm()}, sigma=0.02)
+    verdicts(bp.propagate(lambda p: {"z": np.tanh(10 * p["a"])}, found.samples, runs=12))
+    page = (tmp_path / "verdicts.html").read_text("utf-8")
+    assert "that drives it to about 2%" in page and "narrowed this band" not in page
