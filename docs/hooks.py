@@ -10,12 +10,18 @@ from pybtex.plugin import find_plugin
 
 REFERENCES = "<!-- references -->"
 EQUATION = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$")
+WITH_AN_EXPONENT = re.compile(r"\b\d(\.\d+)?e-\d+\b")
 
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     if page.file.src_uri.startswith("mathematics/"):
         markdown = EQUATION.sub(_as_mathml, markdown)
     return markdown.replace(REFERENCES, _references()) if REFERENCES in markdown else markdown
+
+
+def on_page_content(html: str, **_: Any) -> str:
+    """A browser would break a number such as 1e-6 after its minus."""
+    return WITH_AN_EXPONENT.sub(r'<span class="number">\g<0></span>', html)
 
 
 def _as_mathml(found: re.Match[str]) -> str:
