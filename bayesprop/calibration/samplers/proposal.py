@@ -42,6 +42,10 @@ class Piece:
     def inverses(self) -> Array:
         return np.linalg.inv(self.roots).swapaxes(1, 2)
 
+    @cached_property
+    def log_peaks(self) -> Array:
+        return np.log(self.weights) - np.log(np.einsum("kii->ki", self.roots)).sum(axis=1)
+
     @property
     def degrees(self) -> int:
         return FEWEST_DEGREES + self.means.shape[1]
@@ -49,9 +53,8 @@ class Piece:
     def at(self, u: Array) -> tuple[Array, Array]:
         """By component and point: the log density with its weight, and the whitened point."""
         white = (u - self.means[:, None]) @ self.inverses
-        log_peaks = np.log(self.weights) - np.log(np.einsum("kii->ki", self.roots)).sum(axis=1)
         falls = np.log1p(np.einsum("knd,knd->kn", white, white) / self.degrees)
-        return log_peaks[:, None] - (self.degrees + u.shape[1]) / 2 * falls, white
+        return self.log_peaks[:, None] - (self.degrees + u.shape[1]) / 2 * falls, white
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ Any `given` coordinates, which no move changes, come before them all.
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,26 +43,39 @@ class Shear:
         terms = np.arange(len(response))[:, None]
         return cls(centre, axes, ends, terms, response @ axes, np.zeros(response.shape))
 
+    @cached_property
+    def _log_volume(self) -> float:
+        return float(np.linalg.slogdet(self.axes)[1])
+
+    @cached_property
+    def _inverse_axes(self) -> Array:
+        return np.linalg.inv(self.axes)
+
+    @cached_property
+    def _bends(self) -> dict[int, tuple[Array, Array, Array]]:
+        """For each axis that has any: its terms, with their shifts and stretches."""
+        used = (self.shifts != 0) | (self.stretches != 0)
+        return {
+            k: (self.terms[own], self.shifts[own, k], self.stretches[own, k])
+            for k, own in enumerate(used.T)
+            if own.any()
+        }
+
     def __call__(self, t: Array, given: Array) -> tuple[Array, Array]:
         """u, and the logarithm of the map's Jacobian."""
         z = (t - self.centre) @ self.axes
         table = _products(np.hstack([given, z]).clip(*self.ends), self.terms)
         stretch = (table @ self.stretches).clip(-LARGEST_STRETCH, LARGEST_STRETCH)
-        log_slope = np.linalg.slogdet(self.axes)[1] - stretch.sum(axis=1)
+        log_slope = self._log_volume - stretch.sum(axis=1)
         return (z - table @ self.shifts) * np.exp(-stretch), log_slope
 
     def inverse(self, u: Array, given: Array) -> Array:
         both = np.hstack([given, u])
-        used = (self.shifts != 0) | (self.stretches != 0)
-        for k in np.flatnonzero(used.any(axis=0)):
-            table = _products(both.clip(*self.ends), self.terms[used[:, k]])
-            stretch = (table @ self.stretches[used[:, k], k]).clip(
-                -LARGEST_STRETCH, LARGEST_STRETCH
-            )
-            both[:, given.shape[1] + k] = (
-                u[:, k] * np.exp(stretch) + table @ self.shifts[used[:, k], k]
-            )
-        return self.centre + both[:, given.shape[1] :] @ np.linalg.inv(self.axes)
+        for k, (terms, shifts, stretches) in self._bends.items():
+            table = _products(both.clip(*self.ends), terms)
+            stretch = (table @ stretches).clip(-LARGEST_STRETCH, LARGEST_STRETCH)
+            both[:, given.shape[1] + k] = u[:, k] * np.exp(stretch) + table @ shifts
+        return self.centre + both[:, given.shape[1] :] @ self._inverse_axes
 
 
 def _products(values: Array, terms: Array) -> Array:
