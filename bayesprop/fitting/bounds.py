@@ -4,6 +4,8 @@ If the truth keeps to a bound, the mean square by which a fit crosses it cannot 
 squared error. A fit that crosses it by more shows that the runs only kept to it by chance.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..core.arrays import Array, blocks
@@ -21,6 +23,13 @@ def find_bounds(fitted: Fitted, y: Array, probe: tuple[Array, Array]) -> Array |
         return None
     floors, ceilings = np.stack(found, axis=1)
     return np.array([floors.max(axis=0), ceilings.min(axis=0)])
+
+
+def without_guesses(fitted: Fitted, y: Array) -> Fitted:
+    """With only the bounds at which runs rest. The model may cross any other where it never ran."""
+    if fitted.bounds is None or (rests := find_rests(y)) is None:
+        return replace(fitted, bounds=None)
+    return replace(fitted, bounds=np.where(np.isinf(rests), rests, fitted.bounds))
 
 
 def _zero_and_one(fitted: Fitted, y: Array, probe: tuple[Array, Array]) -> Array | None:

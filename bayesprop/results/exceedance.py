@@ -5,14 +5,14 @@ must pass. Moving the cut by the surrogate's miss gives that part of the error. 
 `subsets`.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ..core.arrays import Array, ratio
+from ..fitting.bounds import without_guesses
 from ..fitting.fitted import Fitted
-from ..fitting.rests import dormant, find_rests
+from ..fitting.rests import dormant
 from ..inputs.distribution import Distribution
 from ..inputs.samples import Samples
 from . import sampling
@@ -33,11 +33,11 @@ def exceedance(
 ) -> Chances:
     """`independent` holds the independent draws behind each value, if the inputs limit them."""
     fitted = misses.fitted
-    rests = find_rests(runs)
-    cuts = _cuts(fitted, thresholds, rests)
-    sizes = misses.sizes_at(cuts)
+    unguessed = sampling.cuts(without_guesses(fitted, runs), thresholds)
+    cuts = _cuts(fitted, thresholds, unguessed)
+    sizes = misses.sizes_at(unguessed)
     ends = fitted.as_unbounded(np.array([np.fmin.reduce(runs), np.fmax.reduce(runs)]))
-    levels = np.vstack([cuts, *(fitted.moved(cuts, way * sizes) for way in SHIFTS), ends])
+    levels = np.vstack([cuts, *(fitted.moved(unguessed, way * sizes) for way in SHIFTS), ends])
     inputs = fitted.known_over(misses.inputs)
     if isinstance(inputs, Distribution):
         by_subsets = len(fitted.variance) <= FEW_OUTPUTS and not fitted.gaps
@@ -82,15 +82,14 @@ def _draws_shown(fitted: Fitted, chain: Samples, x: Array, cuts: Array, counts: 
     return shown
 
 
-def _cuts(fitted: Fitted, thresholds: Array, rests: Array | None) -> Array:
-    """A bound at which no run rests is a guess. It gives way where the fit goes far beyond it."""
-    cuts = sampling.cuts(fitted, thresholds)
+def _cuts(fitted: Fitted, thresholds: Array, unguessed: Array) -> Array:
+    """A guessed bound gives way where the threshold lies far beyond it."""
     if fitted.bounds is None:
-        return cuts
-    guessed = fitted.bounds if rests is None else np.where(np.isinf(rests), fitted.bounds, np.nan)
-    beyond = np.fmax(guessed[0] - thresholds[:, None], thresholds[:, None] - guessed[1])
+        return unguessed
+    floors, ceilings = fitted.bounds
+    beyond = np.fmax(floors - thresholds[:, None], thresholds[:, None] - ceilings)
     far = beyond > FAR_BEYOND * np.sqrt(fitted.squared_error)
-    return np.where(far, sampling.cuts(replace(fitted, bounds=None), thresholds), cuts)
+    return np.where(far, unguessed, sampling.cuts(fitted, thresholds))
 
 
 def _unseen(chances: Chances, fitted: Fitted, runs: int) -> Array:

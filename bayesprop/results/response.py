@@ -15,6 +15,7 @@ from ..coordinates.guided import Guide
 from ..core.arrays import Array, blocks, quadratic
 from ..core.findings import Finding, warn
 from ..core.scatter import UNNAMED, Scatter
+from ..fitting.bounds import without_guesses
 from ..fitting.fitted import Fitted
 from ..fitting.rests import dormant
 from ..inputs.measure import (
@@ -148,8 +149,13 @@ class Response:
         """As `reduced`, with the surrogate off by its error at the common draws that are `near`."""
         misses = self.misses[name]
         size = misses.size_among(self.common_draws[near])
-        moved = [self._reduced(name, misses.fitted, reduce, side * size) for side in (-1, 1)]
+        unguessed = self._unguessed(name)
+        moved = [self._reduced(name, unguessed, reduce, side * size) for side in (-1, 1)]
         return moved + [self._reduced(name, fitted, reduce) for fitted in misses.other_gaps]
+
+    def _unguessed(self, name: str) -> Fitted:
+        """The fit that is moved to find an error."""
+        return without_guesses(self.fits[name], self.outputs[name].values)
 
     def reduced_if_awake(self, name: str, reduce: Reduce) -> Array:
         """As `reduced`, if each `dormant` value left its rest as its nearest neighbour does."""
@@ -239,7 +245,7 @@ class Response:
         return np.where(np.isnan(centre), np.nan, errors)
 
     def _quantiles_missed(self, name: str, levels: Array, centre: Array) -> Array:
-        fitted = self.fits[name]
+        fitted = self._unguessed(name)
         x = sampling.draws_for(fitted, self.inputs)
         smooth = sampling.over_smooth(fitted, x, lambda v, _: sampling.quantiles(v, levels))
         sizes = self.misses[name].sizes_at(np.nan_to_num(smooth))

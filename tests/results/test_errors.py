@@ -230,3 +230,22 @@ def test_one_wild_run_does_not_turn_a_crossing_round(quietly):
     )
     times = bp.Quantity(reaches=0.5).draws(surrogate)
     assert float(times.median()) == pytest.approx(0.4, abs=0.03)
+
+
+def test_runs_that_are_all_positive_by_chance_do_not_make_it_certain(quietly):
+    """The kinks leave a rough fit, and no run lies in the 4% in which the output is negative."""
+
+    def margin(p):
+        return np.abs(p["a"]) + np.abs(p["b"]) - 0.35
+
+    x = PAIR.draw(40, seed=2)
+    x = x[margin(dict(zip("ab", x.T))) > 0]
+    fitted = quietly(bp.fit, PAIR, x, margin(dict(zip("ab", x.T))))
+    true = margin(dict(zip("ab", PAIR.draw(200_000, seed=0).T)))
+    low = quietly(fitted.quantile, 0.001)["y"]
+    assert low == 0  # So zero was taken for a bound.
+    assert low - np.quantile(true, 0.001) < 3 * quietly(fitted.quantile_error, 0.001)["y"]
+    found = quietly(fitted.exceedance, -0.05)
+    assert found["probability"] - np.mean(true > -0.05) < 3 * found["error"]
+    found = quietly(bp.Quantity(lower_limit=-0.05).probability, fitted)
+    assert found["probability"] - np.mean(true > -0.05) < 3 * found["error"]
