@@ -14,6 +14,13 @@ HARD = {
     400_116: "A count that mostly rests at zero.",
     400_305: "Polynomials that explode at runs which rest, far out in a heavy tail.",
 }
+HARD_CHANCES = {
+    700_822: "A sharp corner at a floor, which a gentler power fits as well.",
+    701_755: "The same, with no run between the floor and a sixth of the range.",
+    701_458: "Runs that are all positive by chance.",
+    701_722: "The least of a field of counts, whose first values seldom leave zero.",
+    701_919: "Kriging that levels off beyond its runs, at an early value of a field.",
+}
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -27,6 +34,14 @@ def test_an_answer_is_within_its_error_or_doubted(seed):
 def test_trials_in_which_rests_meet_other_features(seed):
     for answer in propagation.trial(seed):
         assert answer.errors < ERRORS_FOR_ONE, str(answer)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", HARD_CHANCES)
+def test_a_chance_that_no_run_shows_is_within_its_error(seed):
+    kinds = "probability", "rare probability", "quantity"
+    chances = [answer for answer in propagation.trial(seed) if answer.question in kinds]
+    assert chances and all(one.errors < 3 for one in chances), list(map(str, chances))
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -106,12 +106,10 @@ class Fitted:
         if self.coded_error is None or not isinstance(transform, Log | Censored):
             return values + sizes * np.sqrt(self.beyond_rounding[columns])
         share = self.beyond_rounding / np.maximum(self.squared_error, 1e-300) if self.lattice else 1
-        shifts = sizes * np.sqrt(share * self.coded_error)[columns] * np.ones(values.shape)
-        return (
-            transform.moved(values, shifts, columns)
-            if isinstance(transform, Log)
-            else values + shifts
-        )
+        error = np.sqrt(share * self.coded_error)[columns]
+        if isinstance(transform, Log):
+            return transform.moved(values, sizes * error * np.ones(values.shape), columns)
+        return values + sizes * np.hypot(error, transform.doubt_at(values, columns))
 
     @property
     def complete(self) -> Array:

@@ -16,11 +16,11 @@ from ..core.arrays import Array
 from .assembly import assemble
 from .compression import compress, varies
 from .contest import LEADING, Entry
+from .corners import choose_power, lowest_heights
 from .decoding import decoded
 from .fitted import Fitted
 from .imputation import Imputed, Imputer, Observed, following
 from .process import Conditioned
-from .regularised import regularised
 from .rests import find_rests
 from .transforms import Censored
 
@@ -28,9 +28,6 @@ Probe = tuple[Array, Array]
 Learn = Callable[[Array, Array, Probe], Entry]  # From points and runs to the contest's winner.
 SPARE_RUNS = 3  # Free runs beyond the number of axes, without which a value cannot judge its fit.
 MOST_WORK = 4e9  # Values with hidden runs, times the cube of the runs. It takes a few seconds.
-POWERS = (1.0, 1.5, 2.0, 3.0)  # From a sharp corner to the gentlest that is common in physics.
-QUICK_ROUNDS = 4
-CLEARLY_LOWER = 0.5  # Of the error with a sharp corner: what another power must reach.
 PROBED = 1000  # Points at which each value's error is found.
 NEAR_SHARE = 0.1  # Of the inputs. Those nearest to a rest count towards the error, even behind it.
 
@@ -44,12 +41,18 @@ class Hidden:
     missing: Array
     step: float = 0.0  # If it counts.
     power: float = 1.0  # With which it leaves its floor; see `Censored`.
+    doubt: float = 0.0  # About the edge of that floor; see `corners`.
 
-    @property
+    @cached_property
     def transform(self) -> Censored | None:
         if self.rests is None:
             return None
-        return Censored(self.rests[0], self.rests[1], np.array(self.power))
+        floors, ceilings = self.rests
+        transform = Censored(floors, ceilings, np.array(self.power))
+        if not self.doubt:
+            return transform
+        heights = lowest_heights(transform.encode(self.y) - floors, self.free)
+        return replace(transform, doubts=self.doubt * heights * (self.sides < 0).any(axis=0))
 
     @cached_property
     def coded(self) -> Array:
@@ -108,31 +111,13 @@ class Hidden:
         if not (hidden & judged).any() or hidden.sum() * float(len(self.x)) ** 3 > MOST_WORK:
             return None
         lead = int(np.argmax(self.y.var(axis=0) * (judged & hidden)))
-        options = [replace(self, power=power) for power in self._powers]
-        best = min(options, key=lambda option: option.quick_error(frame, lead)) if options else self
-        return best.fit_with_this_power(learn, frame, probe, lead, judged)
-
-    @property
-    def _powers(self) -> tuple[float, ...]:
-        return POWERS if self.rests is not None and np.isfinite(self.rests[0]).all() else ()
-
-    def quick_error(self, frame: Frame, column: int) -> float:
-        """Of a quick fit to the free runs, when each is left out.
-
-        It is a geometric mean, since one run far from the floor must not decide the corner's shape.
-        """
-        assert self.transform
-        free = self.free[:, column]
-        parts = compress(self.coded[free, column, None])
-        if not parts.scores.size:
-            return np.inf
-        process = regularised(frame, self.x[free], parts.scores, QUICK_ROUNDS)
-        residuals = Conditioned(process, self.x[free], parts.scores).residuals
-        guesses = self.coded[free]
-        guesses[:, [column]] -= residuals @ parts.loadings
-        misses = (self.transform.decode(guesses) - self.y[free])[:, column]
-        usual = float(np.exp(np.log(misses**2 + 1e-300).mean()))
-        return usual / (1 if self.power == 1 else CLEARLY_LOWER)
+        if self.rests is None or not np.isfinite(self.rests[0]).all():
+            return self.fit_with_this_power(learn, frame, probe, lead, judged)
+        free = self.free[:, lead]
+        power, doubt = choose_power(frame, self.x[free], self.y[free, lead], self.rests[:, lead])
+        # A count's edge lies half a step above its floor, where runs on both sides show it.
+        chosen = replace(self, power=power, doubt=0.0 if self.step else doubt)
+        return chosen.fit_with_this_power(learn, frame, probe, lead, judged)
 
     def fit_with_this_power(
         self, learn: Learn, frame: Frame, probe: Probe, lead: int, judged: Array

@@ -15,6 +15,8 @@ from .compression import varies
 
 # Over a narrower range of ratios, a logarithm is all but a straight line.
 LEAST_RATIO = 1.3
+# Times the doubt about a floor's edge. About there, the lowest free runs correct the fit.
+REACH_OF_A_DOUBT = 3
 
 
 class Transform(Protocol):
@@ -70,12 +72,14 @@ class Logit(Log):
 class Censored:
     """`w` passes through the values at which the output rests, and `hidden` finds it there.
 
-    An output may leave its floor gently, as `floor + (w - floor) ** power`.
+    An output may leave its floor gently, as `floor + (w - floor) ** power`. Another power would
+    move `w` by about `doubts` there.
     """
 
     floors: Array
     ceilings: Array
     power: Array
+    doubts: Array | None = None
     name: ClassVar[str] = "censored"
     allowance: ClassVar[float] = 1.0
 
@@ -87,6 +91,14 @@ class Censored:
 
     def decode(self, coded: Array) -> Array:
         return self.unclipped(coded).clip(self.floors, self.ceilings)
+
+    def doubt_at(self, coded: Array, columns: Array) -> Array | float:
+        if self.doubts is None:
+            return 0.0
+        doubts = self.doubts[columns]
+        heights = np.abs(coded - self.floors[columns])
+        reach = REACH_OF_A_DOUBT * doubts
+        return np.where(heights < reach, doubts, 0)
 
     def _bent(self, values: Array, power: Array, columns: Array | slice) -> Array:
         if power == 1:

@@ -48,18 +48,24 @@ class Limits(NamedTuple):
             beyond = np.mean(existing > np.fmax.reduce(runs))
         else:
             beyond = np.mean(existing < np.fmin.reduce(runs)) if len(existing) else np.nan
-        unseen = self._unseen(response, name, reduce, probability)
+        unseen = self._unseen(response, name, reduce, near, others)
         by_sampling = np.hypot(sampling_error(probability, draws), unseen)
         found = Chances(probability, by_sampling, by_surrogate, draws, np.full((1, 1), beyond))
         return found.beside_the_runs((runs >= 0).sum(), np.maximum((~np.isnan(runs)).sum(), 1))
 
-    def _unseen(self, response: Response, name: str, reduce: Reduce, probability: Array) -> Array:
-        """What the runs could have missed, at values that never left their rest in any of them."""
+    def _unseen(
+        self, response: Response, name: str, reduce: Reduce, near: Array, others: list[Array]
+    ) -> float:
+        """What the runs could have missed, at values that never left their rest in any of them.
+
+        Their neighbours seldom left it either, so it is judged where the surrogate is off.
+        """
         runs = response.outputs[name].values
         if not dormant(runs).any():
-            return np.zeros(probability.shape)
-        other = self._share(response.reduced_if_awake(name, reduce))
-        return np.minimum(farthest(probability, [other]), 1 / (len(runs) + 1))
+            return 0.0
+        awake = response.reduced_otherwise(name, response.if_awake(name, reduce), near)
+        changes = [self._share(one) - self._share(other) for one, other in zip(awake, others)]
+        return min(farthest(np.zeros((1, 1)), changes).item(), 1 / (len(runs) + 1))
 
     def _share(self, values: Array) -> Array:
         existing = values[~np.isnan(values)]

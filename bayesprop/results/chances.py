@@ -49,10 +49,21 @@ class Chances(NamedTuple):
         fewer = np.minimum(passed, runs - passed)
         by_counting = np.abs(passed / runs - self.probability)
         by_counting += RUNS_AS_DRAWS * np.sqrt(fewer + 1) / runs
-        least = np.where((fewer == 0) & (self.by_surrogate > 0), UNSEEN * self.rarer, 0)
+        least = np.where(fewer == 0, self._unseen, 0)
         return self._replace(
             by_surrogate=np.fmax(np.minimum(self.by_surrogate, by_counting), least)
         )
+
+    @property
+    def _unseen(self) -> Array:
+        """The least error where no run has passed.
+
+        A fit may level off far beyond its runs. So what happens at another value of the field may
+        happen there too, as often as the inputs go that far.
+        """
+        own = UNSEEN * self.rarer * (self.by_surrogate > 0)
+        far_beyond = special.ndtr(special.ndtri(self.beyond_runs) - FARTHEST) * (self.draws > 0)
+        return np.fmax(own, np.minimum(own.max(axis=1, keepdims=True), far_beyond))
 
     def about_draws(self, events: Sequence[str], remedy: str) -> list[Finding]:
         """An event is judged where it is least rare, since a field's other values matter less."""

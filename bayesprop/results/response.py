@@ -157,19 +157,19 @@ class Response:
         """The fit that is moved to find an error."""
         return without_guesses(self.fits[name], self.outputs[name].values)
 
-    def reduced_if_awake(self, name: str, reduce: Reduce) -> Array:
-        """As `reduced`, if each `dormant` value left its rest as its nearest neighbour does."""
+    def if_awake(self, name: str, reduce: Reduce) -> Reduce:
+        """As `reduce`, if each `dormant` value left its rest as its nearest neighbour does."""
         asleep = dormant(self.outputs[name].values)
         places = np.arange(len(asleep))
         awake = places[~asleep]
         if not len(awake):
-            return self.reduced(name, reduce)
+            return reduce
         nearest = awake[np.searchsorted((awake[1:] + awake[:-1]) / 2, places)]
 
         def woken(values_of: Callable[[str], Array]) -> Array:
             return reduce(lambda own: values_of(own)[:, nearest if own == name else slice(None)])
 
-        return self.reduced(name, woken)
+        return woken
 
     def reduced_runs(self, reduce: Reduce) -> Array:
         return reduce(lambda name: self.outputs[name].values)

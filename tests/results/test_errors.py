@@ -29,6 +29,17 @@ def test_the_chance_of_leaving_a_floor(power, tmp_path):
     assert found["error"].max() < 0.002 and fitted.quantile(0.8)["y"] == 20
 
 
+def test_the_doubt_about_a_floors_edge_is_saved(tmp_path, quietly):
+    def damage(p):
+        return max(np.tanh(load(p) + 0.3), 0) * (1 + 0.5 * np.sin(2 * p["a"]))
+
+    fitted = quietly(bp.propagate, damage, PAIR, runs=24, seed=3)
+    assert fitted.response.fits["y"].transform.doubts > 0
+    fitted.save(tmp_path / "s.nc")
+    found, loaded = (quietly(own.exceedance, 0) for own in (fitted, bp.load(tmp_path / "s.nc")))
+    assert abs(found["probability"] - stats.norm.cdf(0.3)) < found["error"] == loaded["error"]
+
+
 def test_an_output_that_saturates_at_both_ends():
     fitted = bp.propagate(lambda p: np.clip(load(p), -0.5, 1), PAIR, runs=40)
     found = fitted.exceedance([-0.5, 0.9999, 1])["probability"]
