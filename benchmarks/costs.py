@@ -90,7 +90,7 @@ def of_models() -> Iterator[Row]:
 
 def of_a_first_use(folder: Path) -> Iterator[Row]:
     cold, warm = (python("-c", KERNELS, NUMBA_CACHE_DIR=str(folder / "cache")) for _ in range(2))
-    yield "Compiling every kernel", f"{cold - warm:.0f} s", "20 s"
+    yield "Compiling the slab, the kinetics and the fits", f"{cold - warm:.0f} s", "20 s"
     demo = folder / "demo"
     for state, target in (("with compilation", "180 s"), ("once compiled", "60 s")):
         shutil.rmtree(demo, ignore_errors=True)
