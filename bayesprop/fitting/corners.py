@@ -46,6 +46,8 @@ def _quick_error(frame: Frame, x: Array, y: Array, transform: Censored) -> float
     """
     coded = transform.encode(y)
     parts = compress(coded)
+    if not parts.scores.size:
+        return np.inf
     known = Conditioned(regularised(frame, x, parts.scores, QUICK_ROUNDS), x, parts.scores)
     misses = transform.decode(coded - known.residuals @ parts.loadings) - y
     return float(np.exp(np.log(misses**2 + 1e-300).mean()))
