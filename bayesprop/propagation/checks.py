@@ -58,10 +58,10 @@ def about_runs(fitter: Fitter, x: Array) -> list[Finding]:
     return findings
 
 
-def in_the_bulk(fitted: Fitted, fitter: Fitter, x: Array) -> Fitted:
+def in_the_bulk(fitted: Fitted, fitter: Fitter, x: Array, y: Array) -> Fitted:
     """With the error and the variance that it has without the inputs' farthest draws."""
     points, weights = fitter.probe
-    sizes = Misses(fitted, fitter.inputs, x).squared_sizes(points)
+    sizes = Misses(fitted, fitter.inputs, x, y).squared_sizes(points)
     far = np.abs(normal_scores(points, weights)).max(axis=1) > FAR_OUT
     bulk = weights * ~far / (weights @ ~far)
     squared_error = (bulk @ sizes) / max(weights @ sizes, 1e-300) * fitted.squared_error
@@ -100,9 +100,9 @@ def about_output(name: str, fitted: Fitted, x: Array, y: Array, fitter: Fitter) 
         )
         return [*findings, Finding("surrogate", cause, remedy)]
     if about_inputs(fitter.inputs):  # Then no number of runs would settle the whole variance.
-        return findings + about_error(name, in_the_bulk(fitted, fitter, x), len(x))
+        return findings + about_error(name, in_the_bulk(fitted, fitter, x, y), len(x))
     if fitted.error >= ACCURATE and not fitted.lattice:
-        central = in_the_bulk(fitted, fitter, x).error
+        central = in_the_bulk(fitted, fitter, x, y).error
         if central < min(ACCURATE, MOSTLY * fitted.error):
             return [*findings, _about_far_error(name, fitted)]
     return findings + about_error(name, fitted, len(x))

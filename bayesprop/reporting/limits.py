@@ -7,7 +7,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.digits import exact
 from ..fitting.rests import dormant
-from ..results.chances import Chances, sampling_error
+from ..results.chances import Chances, beyond_all, sampling_error
 from ..results.misses import farthest
 from ..results.response import Reduce, Response
 
@@ -48,12 +48,12 @@ class Limits(NamedTuple):
             beyond = np.mean(existing > np.fmax.reduce(runs))
         else:
             beyond = np.mean(existing < np.fmin.reduce(runs)) if len(existing) else np.nan
-        unseen = self._unseen(response, name, reduce, near, others)
-        by_sampling = np.hypot(sampling_error(probability, draws), unseen)
+        if_dormant = self._error_if_dormant(response, name, reduce, near, others)
+        by_sampling = np.hypot(sampling_error(probability, draws), if_dormant)
         found = Chances(probability, by_sampling, by_surrogate, draws, np.full((1, 1), beyond))
         return found.beside_the_runs((runs >= 0).sum(), np.maximum((~np.isnan(runs)).sum(), 1))
 
-    def _unseen(
+    def _error_if_dormant(
         self, response: Response, name: str, reduce: Reduce, near: Array, others: list[Array]
     ) -> float:
         """What the runs could have missed, at values that never left their rest in any of them.
@@ -65,7 +65,7 @@ class Limits(NamedTuple):
             return 0.0
         awake = response.reduced_otherwise(name, response.if_awake(name, reduce), near)
         changes = [self._share(one) - self._share(other) for one, other in zip(awake, others)]
-        return min(farthest(np.zeros((1, 1)), changes).item(), 1 / (len(runs) + 1))
+        return min(farthest(np.zeros((1, 1)), changes).item(), beyond_all(len(runs)))
 
     def _share(self, values: Array) -> Array:
         existing = values[~np.isnan(values)]

@@ -49,14 +49,14 @@ class Chances(NamedTuple):
         fewer = np.minimum(passed, runs - passed)
         by_counting = np.abs(passed / runs - self.probability)
         by_counting += RUNS_AS_DRAWS * np.sqrt(fewer + 1) / runs
-        least = np.where(fewer == 0, self._unseen, 0)
+        least = np.where(fewer == 0, self._least_error, 0)
         return self._replace(
             by_surrogate=np.fmax(np.minimum(self.by_surrogate, by_counting), least)
         )
 
     @property
-    def _unseen(self) -> Array:
-        """The least error where no run has passed.
+    def _least_error(self) -> Array:
+        """Where no run has passed.
 
         A fit may level off far beyond its runs. So what happens at another value of the field may
         happen there too, as often as the inputs go that far.
@@ -99,6 +99,11 @@ class Chances(NamedTuple):
                 )
                 findings.append(Finding("surrogate", cause, remedy))
         return findings
+
+
+def beyond_all(runs: int) -> float:
+    """The chance that one more draw passes all of so many runs."""
+    return 1 / (runs + 1)
 
 
 def sampling_error(probability: Array, draws: Array) -> Array:

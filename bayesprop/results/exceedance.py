@@ -10,13 +10,12 @@ from functools import partial
 import numpy as np
 
 from ..core.arrays import Array, ratio
-from ..fitting.bounds import without_guesses
 from ..fitting.fitted import Fitted
 from ..fitting.rests import dormant
 from ..inputs.distribution import Distribution
 from ..inputs.samples import Samples
 from . import sampling
-from .chances import Chances, sampling_error
+from .chances import Chances, beyond_all, sampling_error
 from .lengths import draws_shown_by
 from .misses import SHIFTS, Misses, farthest, per_shift
 from .subsets import climb
@@ -28,12 +27,11 @@ FAR_BEYOND = 10  # Times the surrogate's error.
 NEAR_A_CUT = 200  # Points of a rare tail, at which the surrogate's miss is found.
 
 
-def exceedance(
-    misses: Misses, runs: Array, thresholds: Array, independent: Array, seed: int
-) -> Chances:
+def exceedance(misses: Misses, thresholds: Array, independent: Array, seed: int) -> Chances:
     """`independent` holds the independent draws behind each value, if the inputs limit them."""
     fitted = misses.fitted
-    unguessed = sampling.cuts(without_guesses(fitted, runs), thresholds)
+    runs = misses.runs
+    unguessed = sampling.cuts(misses.unguessed, thresholds)
     cuts = _cuts(fitted, thresholds, unguessed)
     sizes = misses.sizes_at(unguessed)
     ends = fitted.as_unbounded(np.array([np.fmin.reduce(runs), np.fmax.reduce(runs)]))
@@ -64,7 +62,7 @@ def exceedance(
     if by_subsets:
         assert isinstance(inputs, Distribution)
         _resolve_rare(chances, misses, inputs, cuts, ends, seed)
-    chances.by_sampling[:, dormant(runs)] = _unseen(chances, fitted, len(runs))[:, None]
+    chances.by_sampling[:, dormant(runs)] = _error_if_dormant(chances, fitted, len(runs))[:, None]
     passed = np.array([(runs > threshold).sum(axis=0) for threshold in thresholds])
     return chances.beside_the_runs(passed, np.isfinite(runs).sum(axis=0).clip(1))
 
@@ -92,12 +90,11 @@ def _cuts(fitted: Fitted, thresholds: Array, unguessed: Array) -> Array:
     return np.where(far, unguessed, sampling.cuts(fitted, thresholds))
 
 
-def _unseen(chances: Chances, fitted: Fitted, runs: int) -> Array:
+def _error_if_dormant(chances: Chances, fitted: Fitted, runs: int) -> Array:
     """What the runs could have missed, if that is no likelier than the event is elsewhere."""
     elsewhere = chances.rarer.max(axis=1) + chances.error.max(axis=1)
-    return np.minimum(
-        elsewhere if fitted.variance.any() else np.ones(len(elsewhere)), 1 / (runs + 1)
-    )
+    most = elsewhere if fitted.variance.any() else np.ones(len(elsewhere))
+    return np.minimum(most, beyond_all(runs))
 
 
 def _counts(fitted: Fitted, x: Array, levels: Array) -> Array:

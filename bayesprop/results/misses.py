@@ -12,6 +12,7 @@ import numpy as np
 
 from ..coordinates.tails import tail_rich
 from ..core.arrays import Array, blocks
+from ..fitting.bounds import without_guesses
 from ..fitting.fitted import Fitted
 from ..fitting.process import Conditioned
 from ..inputs.measure import Inputs
@@ -32,6 +33,12 @@ class Misses:
     fitted: Fitted
     inputs: Inputs
     points: Array
+    runs: Array
+
+    @cached_property
+    def unguessed(self) -> Fitted:
+        """The fit that is moved to find an error."""
+        return without_guesses(self.fitted, self.runs)
 
     @cached_property
     def _known(self) -> Conditioned | None:

@@ -15,7 +15,6 @@ from ..coordinates.guided import Guide
 from ..core.arrays import Array, blocks, quadratic
 from ..core.findings import Finding, warn
 from ..core.scatter import UNNAMED, Scatter
-from ..fitting.bounds import without_guesses
 from ..fitting.fitted import Fitted
 from ..fitting.rests import dormant
 from ..inputs.measure import (
@@ -85,7 +84,10 @@ class Response:
 
     @cached_property
     def misses(self) -> dict[str, Misses]:
-        return {name: Misses(fit, self.inputs, self.points) for name, fit in self.fits.items()}
+        return {
+            name: Misses(fitted, self.inputs, self.points, self.outputs[name].values)
+            for name, fitted in self.fits.items()
+        }
 
     def scatter(self, name: str) -> Scatter | None:
         """Of measurements about the model, if a calibration has found it for this output."""
@@ -149,13 +151,8 @@ class Response:
         """As `reduced`, with the surrogate off by its error at the common draws that are `near`."""
         misses = self.misses[name]
         size = misses.size_among(self.common_draws[near])
-        unguessed = self._unguessed(name)
-        moved = [self._reduced(name, unguessed, reduce, side * size) for side in (-1, 1)]
+        moved = [self._reduced(name, misses.unguessed, reduce, side * size) for side in (-1, 1)]
         return moved + [self._reduced(name, fitted, reduce) for fitted in misses.other_gaps]
-
-    def _unguessed(self, name: str) -> Fitted:
-        """The fit that is moved to find an error."""
-        return without_guesses(self.fits[name], self.outputs[name].values)
 
     def if_awake(self, name: str, reduce: Reduce) -> Reduce:
         """As `reduce`, if each `dormant` value left its rest as its nearest neighbour does."""
@@ -245,7 +242,7 @@ class Response:
         return np.where(np.isnan(centre), np.nan, errors)
 
     def _quantiles_missed(self, name: str, levels: Array, centre: Array) -> Array:
-        fitted = self._unguessed(name)
+        fitted = self.misses[name].unguessed
         x = sampling.draws_for(fitted, self.inputs)
         smooth = sampling.over_smooth(fitted, x, lambda v, _: sampling.quantiles(v, levels))
         sizes = self.misses[name].sizes_at(np.nan_to_num(smooth))
@@ -270,8 +267,7 @@ class Response:
         return np.maximum(self.independent_draws[name] * self.presence(name), 1)
 
     def exceedance(self, name: str, levels: Array, seed: int) -> Chances:
-        runs = self.outputs[name].values
-        return exceedance(self.misses[name], runs, levels, self._existing_draws(name), seed)
+        return exceedance(self.misses[name], levels, self._existing_draws(name), seed)
 
     def about_chances(self, name: str, chances: Chances, events: list[str]) -> list[Finding]:
         """`events` names each row, as the subject of a sentence."""
