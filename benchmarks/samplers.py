@@ -4,8 +4,9 @@ Name some of the tables, as in `python benchmarks/samplers.py knots`, to make on
 """
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import emcee
@@ -63,7 +64,7 @@ def pyvbmc(problem: Regression, runs: int) -> tuple[Array, int]:
     return np.exp(found.sample(20_000)[0]), results["func_count"]
 
 
-def _verdict(posteriors: list[bp.Posterior], true: Array) -> str:
+def _verdict(posteriors: Sequence[bp.Posterior], true: Array) -> str:
     """The worst distance, and what became of the seeds that are not right."""
     gaps = [distance(posterior.samples.values, true) for posterior in posteriors]
     wrong = [posterior for posterior, gap in zip(posteriors, gaps) if gap > RIGHT]
@@ -77,10 +78,10 @@ def _row(name: str, with_peers: bool) -> list[Any]:
     problem = next(problem for problem in every if problem.name == name)
     count = problem.stated.shape[1]
     true = problem.true_draws()
-    default = [problem.calibrate(seed=seed) for seed in SEEDS]
+    seconds, default = zip(*(timed(partial(problem.calibrate, seed=seed)) for seed in SEEDS))
     calls = f"{max(posterior.evaluations for posterior in default):,}"
     row = [name, count, calls if all(p.converged for p in default) else "not converged"]
-    row.append(_verdict(default, true))
+    row += [f"{np.median(seconds):.1f}", _verdict(default, true)]
     for runs in RUNS_FOR_EACH:
         found = [problem.calibrate(seed=seed, max_runs=runs * (count + 2)) for seed in SEEDS]
         row.append(_verdict(found, true))
@@ -98,7 +99,8 @@ def _row(name: str, with_peers: bool) -> list[Any]:
 
 
 def _table(pool: ProcessPoolExecutor, names: Iterable[str], with_peers: bool) -> list[Any]:
-    header = ["Problem", "d", "Default: calls", "Default", "50 (d + 2) runs", "25 (d + 2) runs"]
+    header = ["Problem", "d", "Default: calls", "Default: seconds", "Default"]
+    header += [f"{runs} (d + 2) runs" for runs in RUNS_FOR_EACH]
     header += ["emcee", "PyVBMC"][: 1 + with_peers]
     names = list(names)
     return [header, *pool.map(_row, names, [with_peers] * len(names))]
