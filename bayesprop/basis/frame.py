@@ -19,7 +19,7 @@ from . import recurrence
 # ridges are, so a model that is a sum of parts stays one.
 TRANSFORMS = (
     ("plain", 0.25),
-    ("none", 1.0),
+    ("mild", 1.0),
     ("plain", 0.9),
     ("logs", 1.0),
 )

@@ -12,8 +12,9 @@ from scipy.sparse import csgraph
 
 from ..core.arrays import Array, moments
 from ..core.errors import InputError
+from ..inputs.distribution import Distribution
 from ..inputs.marginals import Marginal
-from ..inputs.measure import Inputs, cloud
+from ..inputs.measure import Inputs, cloud, independent_parts, without_variance
 from ..inputs.samples import Samples
 from .warps import Warp, apply, choose_jointly, plain_options, wide_options
 
@@ -49,7 +50,7 @@ def varying(x: Array) -> Array:
 
 
 def find_warps(inputs: Inputs, kind: str = "plain") -> tuple[Warp, ...]:
-    """Warps of one kind: "none", "plain" (logarithms where they help), "wide" (any) or "logs".
+    """Warps of one kind: "none", "mild", "plain" (logarithms that help), "logs" or "wide" (any).
 
     Inputs never change, so each kind is searched for once, and every later stage gets the same.
     """
@@ -62,6 +63,8 @@ def find_warps(inputs: Inputs, kind: str = "plain") -> tuple[Warp, ...]:
 def _search(inputs: Inputs, kind: str) -> tuple[Warp, ...]:
     if kind == "logs":
         return _logs_of_scales(inputs)
+    if kind == "mild":
+        return _mild(inputs)
     if not isinstance(inputs, Samples):
         return tuple(marginal_warp(marginal, kind) for marginal in inputs.marginals.values())
     whole = cloud(inputs)[0]
@@ -81,6 +84,19 @@ def _search(inputs: Inputs, kind: str) -> tuple[Warp, ...]:
         ]
         for j, warp in zip(live, choose_jointly(x[:, live], weights, options)):
             warps[j] = warp
+    for name, marginal in without_variance(inputs).items():
+        warps[inputs.names.index(name)] = marginal_warp(marginal, kind)
+    return tuple(warps)
+
+
+def _mild(inputs: Inputs) -> tuple[Warp, ...]:
+    """Only heavy tails are warped, and only beyond their central 98%, which stays straight."""
+    warps = list(find_warps(inputs, "none"))
+    named = [part for part in independent_parts(inputs) if isinstance(part, Distribution)]
+    for name, marginal in (pair for part in named for pair in part.marginals.items()):
+        if warps[k := inputs.names.index(name)] != Warp():
+            low, median, high = (float(marginal.ppf(level)) for level in (0.01, 0.5, 0.99))
+            warps[k] = Warp("asinh", median, high - low)
     return tuple(warps)
 
 

@@ -5,12 +5,14 @@ divided by that chance, so that averages stay unbiased (Horvitz and Thompson 195
 """
 
 import numpy as np
-from scipy import special
+from scipy import spatial, special
 
-from ..core.arrays import Array, Seed
+from ..core.arrays import Array, Seed, weighted_quantile
 from ..inputs.measure import Inputs, cloud
 from ..inputs.samples import Samples, distinct_rows
 from .input_transform import InputTransform
+
+FAR_OUT = 2.58  # In normal scores: beyond the central 99% of a parameter.
 
 
 def tail_rich(
@@ -36,6 +38,25 @@ def tail_rich(
     rows = order[:size]
     kept = weights[rows] / -np.expm1(-chance[rows] * keys[order[size]])
     return x[rows], kept / kept.sum()
+
+
+def central(x: Array, weights: Array) -> Array:
+    """Which points lie within the central 99% of each column."""
+    return np.abs(normal_scores(x, weights)).max(axis=1) <= FAR_OUT
+
+
+def mostly_far_out(
+    x: Array, weights: Array, transform: InputTransform, runs: Array, y: Array
+) -> bool:
+    """Whether an output varies among the `central` points, but more beyond them.
+
+    At each point, it is taken to have the value `y` of the nearest of the `runs`.
+    """
+    nearest = spatial.KDTree(transform(runs)).query(transform(x))[1]
+    median = weighted_quantile(y.T, np.bincount(nearest, weights, len(runs)), [0.5])
+    squares = weights * ((y - median) ** 2).sum(axis=1)[nearest]
+    within = central(x, weights)
+    return bool(0 < squares[within].sum() < squares[~within].sum())
 
 
 def normal_scores(x: Array, weights: Array) -> Array:

@@ -107,6 +107,9 @@ class Expansion:
         if self.exact:
             table = np.eye(self.width) if self.coefficients is None else self.coefficients
             return table[0], table[1:].T @ table[1:]
+        return self._moments_over(x, weights)
+
+    def _moments_over(self, x: Array, weights: Array) -> tuple[Array, Array]:
         shift = np.median(self.block(x[:: max(len(x) // 64, 1)]), axis=0)
         mean = np.zeros(len(shift))
         square = np.zeros((len(shift),) * 2)
@@ -120,4 +123,11 @@ class Expansion:
     def variance(self, x: Array, weights: Array) -> Array:
         if self.exact and self.coefficients is None:
             return np.einsum("ij,ij->j", self.loadings[1:], self.loadings[1:])
-        return quadratic(self.moments(x, weights)[1][1:, 1:], self.loadings[1:]).clip(0)
+        return self._of_outputs(self.moments(x, weights)[1])
+
+    def variance_over(self, x: Array, weights: Array) -> Array:
+        """Over these very points, which need not stand for the whole inputs."""
+        return self._of_outputs(self._moments_over(x, weights)[1])
+
+    def _of_outputs(self, covariance: Array) -> Array:
+        return quadratic(covariance[1:, 1:], self.loadings[1:]).clip(0)

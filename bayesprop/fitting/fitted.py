@@ -39,6 +39,7 @@ class Fitted:
     coded_error: Array | None = None  # If the runs were transformed: `squared_error` as coded.
     lattice: Lattice | None = None  # If the output counts.
     squared_surprises: Array | None = None  # Of the runs, relative to the usual one; see `contest`.
+    bulk_only: bool = False  # Whether the error and the variance leave out the farthest draws.
 
     @property
     def transform(self) -> Transform | None:

@@ -10,6 +10,7 @@ from scipy.stats import qmc
 from ..core.arrays import Array, Seed, effective_size
 from ..core.errors import InputError
 from .distribution import Distribution
+from .marginals import Marginal
 from .samples import Samples, check_names
 
 Inputs = Samples | Distribution
@@ -128,6 +129,17 @@ def join(*parts: Inputs, seed: Seed = 0) -> Inputs:
 def independent_parts(inputs: Inputs) -> list[Inputs]:
     """What `join` was given, or else the inputs themselves."""
     return inputs.parts if isinstance(inputs, Samples) and inputs.parts else [inputs]
+
+
+def without_variance(inputs: Inputs) -> dict[str, Marginal]:
+    """The parameters whose stated distribution has no finite variance, through any join."""
+    return {
+        name: marginal
+        for part in independent_parts(inputs)
+        if isinstance(part, Distribution)
+        for name, marginal in part.marginals.items()
+        if not marginal.has_moment(2)
+    }
 
 
 def even_draws(inputs: Inputs, most: int) -> Array:

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import spatial, stats
 
-from ..coordinates.tails import normal_scores
+from ..coordinates.tails import central
 from ..core.arrays import Array
 from ..core.findings import Finding
 from ..fitting.fitted import Fitted
 from ..fitting.jumps import jumps
 from ..fitting.transforms import Censored, Log
-from ..inputs.distribution import Distribution
-from ..inputs.measure import Inputs, independent_parts
+from ..inputs.measure import Inputs, without_variance
 from ..results.misses import LEAST_SIZE, Misses
 from ..results.sampling import values_at
 from .fitter import Fitter
@@ -21,13 +20,11 @@ from .reach import reach
 ACCURATE = 0.01  # Of the variance: an error of a tenth of the standard deviation.
 BY_CHANCE = 0.005  # How often scattered failures may be taken for a cluster.
 MOSTLY = 0.5
-FAR_OUT = 2.58  # In normal scores: beyond the central 99% of a parameter.
 # Of the variance: a fiftieth of the spread. A solver's grid can leave less, which is no doubt.
 NOTABLE_NOISE = 4e-4
 
 
 def about_inputs(inputs: Inputs) -> list[Finding]:
-    named = [part for part in independent_parts(inputs) if isinstance(part, Distribution)]
     return [
         Finding(
             "data",
@@ -36,9 +33,7 @@ def about_inputs(inputs: Inputs) -> list[Finding]:
             "bounded.",
             "Truncate the distribution if you can.",
         )
-        for part in named
-        for name, marginal in part.marginals.items()
-        if not marginal.has_moment(2)
+        for name in without_variance(inputs)
     ]
 
 
@@ -60,19 +55,21 @@ def about_runs(fitter: Fitter, x: Array) -> list[Finding]:
 
 def in_the_bulk(fitted: Fitted, fitter: Fitter, x: Array, y: Array) -> Fitted:
     """With the error and the variance that it has without the inputs' farthest draws."""
+    if fitted.bulk_only:
+        return fitted
     points, weights = fitter.probe
     sizes = Misses(fitted, fitter.inputs, x, y).squared_sizes(points)
-    far = np.abs(normal_scores(points, weights)).max(axis=1) > FAR_OUT
-    bulk = weights * ~far / (weights @ ~far)
+    within = central(points, weights)
+    bulk = weights * within / (weights @ within)
     squared_error = (bulk @ sizes) / max(weights @ sizes, 1e-300) * fitted.squared_error
     if fitted.coded_error is not None and isinstance(fitted.transform, Log | Censored):
         # Decoding makes the same miss far larger in a tail than in the bulk.
         shifts = np.sqrt(sizes).clip(LEAST_SIZE)[:, None]
         smooth = replace(fitted, lattice=None, gaps=None)
         misses = values_at(smooth, points, shifts) - values_at(smooth, points, -shifts)
-        whole = fitted.squared_error / (weights @ ~far)
+        whole = fitted.squared_error / (weights @ within)
         squared_error = np.minimum(bulk @ misses**2 / 4, whole)
-    variance = fitted.expansion.variance(points, bulk)
+    variance = fitted.expansion.variance_over(points, bulk)
     return replace(fitted, squared_error=squared_error, variance=variance)
 
 
@@ -99,11 +96,11 @@ def about_output(name: str, fitted: Fitted, x: Array, y: Array, fitter: Fitter) 
             "at the jump. For a cheap model, use method='direct'."
         )
         return [*findings, Finding("surrogate", cause, remedy)]
-    if about_inputs(fitter.inputs):  # Then no number of runs would settle the whole variance.
+    if without_variance(fitter.inputs):  # Then no number of runs would settle the whole variance.
         return findings + about_error(name, in_the_bulk(fitted, fitter, x, y), len(x))
     if fitted.error >= ACCURATE and not fitted.lattice:
-        central = in_the_bulk(fitted, fitter, x, y).error
-        if central < min(ACCURATE, MOSTLY * fitted.error):
+        in_bulk = in_the_bulk(fitted, fitter, x, y).error
+        if in_bulk < min(ACCURATE, MOSTLY * fitted.error):
             return [*findings, _about_far_error(name, fitted)]
     return findings + about_error(name, fitted, len(x))
 

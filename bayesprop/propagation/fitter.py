@@ -11,7 +11,7 @@ from ..basis.frame import Frame, candidate_frames, make_frame
 from ..basis.gram_schmidt import default_frame, truncate
 from ..basis.truncation import largest_set
 from ..coordinates.guided import Guide, guided_transform
-from ..coordinates.tails import tail_rich
+from ..coordinates.tails import central, mostly_far_out, tail_rich
 from ..core.arrays import Array
 from ..core.errors import InputError, check_between, check_choice, check_count
 from ..core.findings import Finding
@@ -28,7 +28,7 @@ from ..fitting.lattice import Lattice, find_lattice
 from ..fitting.sparse import ladder
 from ..fitting.transforms import Transform, pointwise_transforms
 from ..inputs.discrete import discrete_values
-from ..inputs.measure import Inputs, cloud
+from ..inputs.measure import Inputs, cloud, without_variance
 from ..running.guide import start_guide
 from ..running.model import ModelFunction
 
@@ -197,7 +197,22 @@ class Fitter:
         search = Search(learners, frames, self.probe, self._level, rotate)
         if method != "auto":
             return search(x, y)
-        return search(x, y, self._transforms(y, clock), hidden)
+        if not self._has_no_variance(x, y):
+            return search(x, y, self._transforms(y, clock), hidden)
+        fitted = replace(search, probe=self._bulk)(x, y, self._transforms(y, clock), hidden)
+        return replace(fitted, variance=fitted.expansion.variance_over(*self._bulk), bulk_only=True)
+
+    def _has_no_variance(self, x: Array, y: Array) -> bool:
+        """An output that grows with a parameter that has none. A few draws would pick its fit."""
+        if self.guide or not without_variance(self.inputs):
+            return False
+        return mostly_far_out(*self.probe, self.frame.transform, x, y)
+
+    @cached_property
+    def _bulk(self) -> tuple[Array, Array]:
+        points, weights = self.probe
+        within = central(points, weights)
+        return points[within], weights[within] / weights[within].sum()
 
     def _learners(self, method: str) -> Learners:
         return LEARNERS["kriging" if self.rough else method]

@@ -10,6 +10,7 @@ from ..fitting.rests import dormant
 from ..results.chances import Chances, beyond_all, sampling_error
 from ..results.misses import farthest
 from ..results.response import Reduce, Response
+from ..results.ties import slack
 
 NEAR = 200  # Draws. Those nearest to a limit set the size of the surrogate's miss.
 
@@ -29,6 +30,19 @@ class Limits(NamedTuple):
 
     def chances(self, response: Response, name: str, reduce: Reduce) -> Chances:
         """Of one event, for the quantity that `reduce` takes from the output."""
+        return self._clear_of_ties(response, reduce)._chances(response, name, reduce)
+
+    def _clear_of_ties(self, response: Response, reduce: Reduce) -> "Limits":
+        runs = self.margins(response.reduced_runs(reduce))
+        if not (runs == 0).any():
+            return self
+        finite = np.isfinite(runs)
+        fitted = self.margins(response.reduced_at_the_runs(reduce))
+        wider = float(slack(-runs[finite], -fitted[finite]))
+        lower = None if self.lower is None else self.lower - wider
+        return Limits(lower, None if self.upper is None else self.upper + wider)
+
+    def _chances(self, response: Response, name: str, reduce: Reduce) -> Chances:
         values = response.reduced(name, reduce)
         margins = self.margins(values)
         existing = margins[~np.isnan(margins)]

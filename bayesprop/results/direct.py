@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..core.arrays import Array
+from ..fitting.rests import find_rests
 from ..inputs.measure import stratified
 from ..inputs.samples import Samples
 from . import sampling
@@ -63,6 +64,9 @@ class DirectResponse(Response):
     def reduced(self, name: str, reduce: Reduce) -> Array:
         return self.reduced_runs(reduce)
 
+    def reduced_at_the_runs(self, reduce: Reduce) -> Array:
+        return self.reduced_runs(reduce)
+
     def _moments_of(self, name: str) -> Array:
         return self.sampled(name, sampling.mean_and_std)
 
@@ -82,9 +86,18 @@ class DirectResponse(Response):
         probability = self.sampled(name, lambda v: (v > levels[:, None, None]).mean(axis=2))
         draws = self._existing_draws(name) * np.ones(probability.shape)
         none = np.zeros(probability.shape)
+        error = sampling_error(probability, draws)
+        return Chances(probability, error, none, draws * ~self._settled(name, levels), none)
+
+    def _settled(self, name: str, levels: Array) -> Array:
+        """Where more draws would show nothing: a value never varies, or rests short of a level."""
         values = self.outputs[name].values
-        varies = np.fmax.reduce(values) > np.fmin.reduce(values)
-        return Chances(probability, sampling_error(probability, draws), none, draws * varies, none)
+        still = ~(np.fmax.reduce(values) > np.fmin.reduce(values))
+        # The highest count so far is no ceiling, however often it came.
+        if self.fits[name].lattice or (rests := find_rests(values)) is None:
+            return still
+        floors, ceilings = rests
+        return still | (levels[:, None] < floors) | (levels[:, None] >= ceilings)
 
     def _more_draws(self, name: str) -> str:
         return "Raise runs, or fit a surrogate"

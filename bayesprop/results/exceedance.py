@@ -19,6 +19,7 @@ from .chances import Chances, beyond_all, sampling_error
 from .lengths import draws_shown_by
 from .misses import SHIFTS, Misses, farthest, per_shift
 from .subsets import climb
+from .ties import slack
 
 BATCH = 2**17
 ENOUGH = 400  # Exceedances, for a sampling error of 5%.
@@ -31,8 +32,9 @@ def exceedance(misses: Misses, thresholds: Array, independent: Array, seed: int)
     """`independent` holds the independent draws behind each value, if the inputs limit them."""
     fitted = misses.fitted
     runs = misses.runs
-    unguessed = sampling.cuts(misses.unguessed, thresholds)
-    cuts = _cuts(fitted, thresholds, unguessed)
+    untied = np.array([_clear_of_ties(misses, threshold) for threshold in thresholds])
+    unguessed = sampling.cuts(misses.unguessed, untied)
+    cuts = _cuts(fitted, untied, unguessed)
     sizes = misses.sizes_at(unguessed)
     ends = fitted.as_unbounded(np.array([np.fmin.reduce(runs), np.fmax.reduce(runs)]))
     levels = np.vstack([cuts, *(fitted.moved(unguessed, way * sizes) for way in SHIFTS), ends])
@@ -80,12 +82,20 @@ def _draws_shown(fitted: Fitted, chain: Samples, x: Array, cuts: Array, counts: 
     return shown
 
 
+def _clear_of_ties(misses: Misses, threshold: float) -> Array:
+    """The threshold for each value of the output."""
+    if not (misses.runs == threshold).any():
+        return np.full(misses.runs.shape[1], threshold)
+    fitted = sampling.values_at(misses.fitted, misses.points)
+    return threshold + slack(misses.runs - threshold, fitted - threshold)
+
+
 def _cuts(fitted: Fitted, thresholds: Array, unguessed: Array) -> Array:
     """A guessed bound gives way where the threshold lies far beyond it."""
     if fitted.bounds is None:
         return unguessed
     floors, ceilings = fitted.bounds
-    beyond = np.fmax(floors - thresholds[:, None], thresholds[:, None] - ceilings)
+    beyond = np.fmax(floors - thresholds, thresholds - ceilings)
     far = beyond > FAR_BEYOND * np.sqrt(fitted.squared_error)
     return np.where(far, unguessed, sampling.cuts(fitted, thresholds))
 

@@ -62,11 +62,22 @@ class Misses:
         return max(float(np.sqrt(self.squared_sizes(x)).mean()), LEAST_SIZE)
 
     @cached_property
+    def _tail_rich(self) -> tuple[Array, Array]:
+        transform = self.fitted.expansion.frame.transform
+        return tail_rich(self.fitted.known_over(self.inputs), transform, PROBE)
+
+    @cached_property
     def _probe(self) -> tuple[Array, Array]:
         """The latents and the sizes at points that reach into the tails."""
-        smooth = self.fitted.unbounded
-        x = tail_rich(self.fitted.known_over(self.inputs), smooth.frame.transform, PROBE)[0]
-        return smooth.latent(x), np.sqrt(self.squared_sizes(x))
+        x = self._tail_rich[0]
+        return self.fitted.unbounded.latent(x), np.sqrt(self.squared_sizes(x))
+
+    @property
+    def whole_size(self) -> float:
+        """Over all the inputs. It is 1, unless the fit's error leaves out their farthest draws."""
+        if not self.fitted.bulk_only:
+            return 1.0
+        return float(np.sqrt(self._tail_rich[1] @ self._probe[1] ** 2))
 
     def sizes_at(self, levels: Array) -> Array:
         """Where each value of the output is near each of its `levels`, shape (levels, values)."""

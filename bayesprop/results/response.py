@@ -171,6 +171,10 @@ class Response:
     def reduced_runs(self, reduce: Reduce) -> Array:
         return reduce(lambda name: self.outputs[name].values)
 
+    def reduced_at_the_runs(self, reduce: Reduce) -> Array:
+        """What the surrogate gives for the `reduced_runs`."""
+        return reduce(lambda name: sampling.values_at(self.fits[name], self.points))
+
     def _reduced(self, name: str, fitted: Fitted, reduce: Reduce, shift: float = 0) -> Array:
         def values_at(x: Array, asked: str) -> Array:
             own = (fitted, x, shift) if asked == name else (self.fits[asked], x, 0)
@@ -219,7 +223,8 @@ class Response:
 
     def _moments_missed(self, name: str) -> Array:
         by_gaps = self._moved_by_gaps(name, sampling.mean_and_std, self.moments[name])
-        missed = np.hypot(np.sqrt(self.fits[name].beyond_rounding), by_gaps)
+        by_misses = np.sqrt(self.fits[name].beyond_rounding) * self.misses[name].whole_size
+        missed = np.hypot(by_misses, by_gaps)
         spreads = self.moments[name][1]
         if (spreads > 0).any():  # A value that never moved may vary like the quietest one that did.
             missed[:, dormant(self.outputs[name].values)] = spreads[spreads > 0].min()

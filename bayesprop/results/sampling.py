@@ -49,8 +49,11 @@ def confine(fitted: Fitted, values: Array, columns: Array | slice = slice(None))
 
 
 def cuts(fitted: Fitted, thresholds: Array) -> Array:
-    """What the smooth function must exceed for the output to: (thresholds, outputs)."""
-    levels = thresholds[:, None] * np.ones(len(fitted.variance))
+    """What the smooth function must exceed for the output to: (thresholds, outputs).
+
+    Each threshold is a number, or a row with one for each output.
+    """
+    levels = thresholds.reshape(len(thresholds), -1) * np.ones(len(fitted.variance))
     found = levels
     if fitted.lattice:
         found = np.where(fitted.variance > 0, fitted.lattice.edge_above(levels), levels)

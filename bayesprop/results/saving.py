@@ -102,6 +102,7 @@ def _output_group(name: str, field: Field, fitted: Fitted) -> xr.Dataset:
         "noise": fitted.noise,
         "unguided_error": fitted.unguided_error,
         "lattice": fitted.lattice,
+        "bulk_only": fitted.bulk_only,
     }
     return _group(
         record=np.frombuffer(json.dumps(record).encode(), np.uint8),
@@ -183,4 +184,5 @@ def _read_fit(data: dict[str, Any], record: dict[str, Any], guide: Guide | None)
         data.get("coded_error"),
         Lattice(*record["lattice"]) if record.get("lattice") else None,
         data.get("squared_surprises"),
+        record.get("bulk_only", False),
     )

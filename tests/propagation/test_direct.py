@@ -52,3 +52,13 @@ def test_a_short_chain_is_run_once_and_few_runs_are_doubted():
     with pytest.warns(bp.BayespropWarning, match="50 direct runs"):
         found = bp.propagate(SKEWED, chain, method="direct")
     assert found.mean()["y"] == pytest.approx(SKEWED(dict(zip("ab", chain.values.T))).mean())
+
+
+def test_no_more_draws_are_asked_for_above_a_ceiling_unless_it_counts():
+    def model(p):
+        return {"share": np.clip(p["a"], 0, 1), "count": np.floor(p["a"].clip(-2, 1))}
+
+    found = bp.propagate(bp.Model(model, vectorized=True), PAIR, method="direct")
+    assert found.exceedance([-0.1, 1], "share")["probability"].values.tolist() == [1, 0]
+    with pytest.warns(bp.BayespropWarning, match="not resolved"):
+        found.exceedance(1, "count")

@@ -260,3 +260,49 @@ def test_runs_that_are_all_positive_by_chance_do_not_make_it_certain(quietly):
     assert found["probability"] - np.mean(true > -0.05) < 3 * found["error"]
     found = quietly(bp.Quantity(lower_limit=-0.05).probability, fitted)
     assert found["probability"] - np.mean(true > -0.05) < 3 * found["error"]
+
+
+@pytest.mark.parametrize("excess", [0, 1, 2])
+def test_a_threshold_on_a_value_that_discrete_parameters_take(excess):
+    """Two dice give 36 runs. A fit returns each to rounding, on either side of the threshold."""
+    dice = bp.Distribution(dict.fromkeys("ab", stats.randint(1, 7)))
+    model = bp.Model(lambda p: 0.3 * np.maximum(p["a"] + p["b"] - 7, 0) ** 1.5, vectorized=True)
+    fitted = bp.propagate(model, dice, runs=36)
+    threshold = np.unique(fitted.outputs["y"])[excess]
+    above = (15, 10, 6)[excess] / 36
+    assert fitted.exceedance(threshold)["probability"] == pytest.approx(above, abs=0.005)
+    within = bp.Quantity(limit=threshold).probability(fitted)["probability"]
+    assert within == pytest.approx(1 - above, abs=0.005)
+
+
+@pytest.mark.parametrize("joined", [False, True])
+def test_an_output_without_a_variance_is_fitted_for_its_bulk(joined, quietly, tmp_path):
+    other = normal_chain(5000) if joined else bp.Distribution({"k": stats.norm()})
+    inputs = bp.join(other, bp.Distribution({"shock": stats.cauchy()}))
+    model = bp.Model(lambda p: p["shock"] + np.hypot(2, p["k"] + p["shock"]), vectorized=True)
+    quietly(bp.propagate, model, inputs, runs=50).save(tmp_path / "s.nc")
+    fitted = bp.load(tmp_path / "s.nc")
+    assert [finding.kind for finding in fitted.findings] == ["data"]
+    y = model(dict(zip(inputs.names, inputs.draw(10**6, seed=0).T)))
+    assert fitted.quantile([0.5, 0.9])["y"].values == pytest.approx(
+        np.quantile(y, [0.5, 0.9]), rel=0.05
+    )
+    # The error leaves out the far draws, but that of the mean may not.
+    assert fitted.response.fits["y"].bulk_only
+    assert fitted.mean_error()["y"] > 3 * fitted.local_error["y"]
+
+
+def test_a_bounded_output_of_a_parameter_without_a_variance_keeps_its_moments(quietly):
+    """The arctangent of Cauchy's distribution is uniform."""
+    inputs = bp.Distribution({"x": stats.cauchy()})
+    fitted = quietly(bp.propagate, lambda p: np.arctan(p["x"]), inputs, runs=30)
+    assert not fitted.response.fits["y"].bulk_only
+    assert fitted.std()["y"] == pytest.approx(np.pi / 12**0.5, rel=0.01)
+
+
+def test_the_variance_over_some_points_is_theirs_even_for_exact_chaos():
+    """The verdict on the bulk rests on it."""
+    expansion = bp.propagate(lambda p: p["a"] ** 3, PAIR, runs=30).response.fits["y"].expansion
+    x = np.array([[-1.0, 0], [1, 0]])
+    assert expansion.exact and expansion.variance(x, np.full(2, 0.5)) == pytest.approx(15, 1e-3)
+    assert expansion.variance_over(x, np.full(2, 0.5)) == pytest.approx(1, 1e-3)
