@@ -20,6 +20,8 @@ HARD_CHANCES = {
     701_458: "Runs that are all positive by chance.",
     701_722: "The least of a field of counts, whose first values seldom leave zero.",
     701_919: "Kriging that levels off beyond its runs, at an early value of a field.",
+    900_172: "Kriging that passes through the steps of a count.",
+    900_212: "The edge of a gap, tilted.",
 }
 
 

@@ -40,7 +40,6 @@ LEARNERS: dict[str, list[tuple[str, Learner]]] = {
 
 OTHER_FRAME = 1.3  # It must beat the default frame by this factor, or the choice follows chance.
 GOOD_ENOUGH = 1e-6  # Of the variance. Below it, rotations and transforms are not worth their time.
-EXACT = 1e-10  # Of the variance. No fit to a few runs gets so close by luck.
 MOST_ROTATED = 24  # Axes. A metric has the square of this many unknowns.
 CLEARLY_LOWER = 0.8  # Of the error: what a transform must reach to win.
 SPIKY = 0.5  # Of the error. If that much lies in spikes beyond the runs, Kriging gets a turn.
@@ -80,7 +79,7 @@ class Search:
         missed = np.maximum(rival.squared_error, hidden.missed_by(rival))
         judged = hidden.judged(smooth.expansion.frame)
         gain = smooth.squared_error[judged].sum() / max(missed[judged].sum(), 1e-300)
-        if hidden.too_few(smooth.expansion.frame) and gain > 1 and rival.error > EXACT:
+        if hidden.too_few(smooth.expansion.frame) and gain > 1 and not rival.exact:
             return rival.with_error_times(gain)
         return rival if gain * HIDDEN_ALLOWANCE > 1 else smooth
 

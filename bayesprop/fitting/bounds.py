@@ -29,7 +29,11 @@ def without_guesses(fitted: Fitted, y: Array) -> Fitted:
     """With only the bounds at which runs rest. The model may cross any other where it never ran."""
     if fitted.bounds is None or (rests := find_rests(y)) is None:
         return replace(fitted, bounds=None)
-    return replace(fitted, bounds=np.where(np.isinf(rests), rests, fitted.bounds))
+    guessed = np.isinf(rests)
+    if fitted.lattice:  # A count that took two values ties at both, and may still take a third.
+        one_step = np.fmax.reduce(y) - np.fmin.reduce(y) < 1.5 * fitted.lattice.step
+        guessed |= one_step & (rests != 0)
+    return replace(fitted, bounds=np.where(guessed, [[-np.inf], [np.inf]], fitted.bounds))
 
 
 def _zero_and_one(fitted: Fitted, y: Array, probe: tuple[Array, Array]) -> Array | None:

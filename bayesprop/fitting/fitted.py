@@ -13,6 +13,7 @@ from .lattice import Lattice
 from .process import Process
 from .transforms import Censored, Log, Transform
 
+EXACT = 1e-10  # Of the variance. No fit to a few runs gets so close by luck.
 UNROUNDED = 0.2  # Of a count's squared error. So much may be the fit's own, however it looks.
 ABOUT_AS_LARGE = 2.5  # The error estimate is good to about this factor.
 SMALL_STEPS = 0.15  # Of the variance, for rounding. An output of only 0 and 1 has a third or more.
@@ -73,6 +74,10 @@ class Fitted:
         return missed / total if total > 0 else 0.0
 
     @property
+    def exact(self) -> bool:
+        return self.error <= EXACT
+
+    @property
     def beyond_rounding(self) -> Array:
         """`squared_error`, less what rounding to the `lattice` restores."""
         if self.lattice is None:
@@ -80,6 +85,14 @@ class Fitted:
         return np.maximum(
             self.squared_error - self.lattice.variance, UNROUNDED * self.squared_error
         )
+
+    @property
+    def rounding_followed(self) -> Array:
+        """The part of a count's rounding that the fit took for signal, and not for its nugget."""
+        if self.lattice is None or self.process is None:
+            return np.zeros(len(self.variance))
+        signal = max(1 - self.process.nugget / max(self.level, 1e-300), 0)
+        return signal * np.minimum(self.squared_error, self.lattice.variance)
 
     @property
     def only_rounded(self) -> bool:

@@ -29,11 +29,9 @@ class Gaps:
     def absent(self, z: Array, which: Array | slice = slice(None)) -> Array:
         return z @ self.boundaries[1:, which] + self.boundaries[0, which] <= 0
 
-    def moved(self, shift: float) -> "Gaps":
-        """With the log odds of existing raised, except for the values that exist nowhere."""
-        boundaries = self.boundaries.copy()
-        boundaries[0] += shift * boundaries.any(axis=0)
-        return Gaps(self.columns, boundaries)
+    def moved(self, change: Array) -> "Gaps":
+        """With `[1, z] @ change` more log odds of existing, but for values that exist nowhere."""
+        return Gaps(self.columns, self.boundaries + np.outer(change, self.boundaries.any(axis=0)))
 
 
 def fill(z: Array, y: Array) -> tuple[Array, Gaps]:

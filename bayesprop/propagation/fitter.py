@@ -36,7 +36,6 @@ MOST_RUNS = 3000  # For the fits that invert a matrix of runs by runs.
 MOST_TRANSFORMED = 5000  # Values of a field. Each prediction must decode them all.
 PROBE = 3000  # Weighted points, over which errors and variances are averaged.
 COMPONENTS = (16, 32)  # Of a guide, in the frames that compete. The first is the default.
-EXACT = 1e-10  # Of the variance. No guide can improve on it.
 GUIDED_MARGIN = 0.6  # Of the error without the guide. A smaller gain may be chance.
 
 
@@ -124,7 +123,7 @@ class Fitter:
         fitted = replace(self._whole(x, filled, weights, clock, hidden), run_variance=run_variance)
         if self.guide:
             fitted = replace(fitted, unguided_error=fitted.error)
-            if fitted.error > EXACT and len(x) <= MOST_RUNS:
+            if not fitted.exact and len(x) <= MOST_RUNS:
                 rival = self._guided_search(x, filled, self._transforms(filled, clock), hidden)
                 rival = replace(rival, method=f"guided {rival.method}", run_variance=run_variance)
                 if rival.error < GUIDED_MARGIN * fitted.error:

@@ -47,7 +47,7 @@ class Limits(NamedTuple):
         margins = self.margins(values)
         existing = margins[~np.isnan(margins)]
         probability = self._share(values)
-        near = np.argsort(np.abs(margins))[:NEAR]
+        near = _nearest_to_a_limit(margins)
         others = response.reduced_otherwise(name, reduce, near)
         # Both limits can move the same way, so what crosses them counts, and not the net change.
         crossing = [np.mean((self.margins(other) >= 0) != (margins >= 0)) for other in others[:2]]
@@ -65,7 +65,8 @@ class Limits(NamedTuple):
         if_dormant = self._error_if_dormant(response, name, reduce, near, others)
         by_sampling = np.hypot(sampling_error(probability, draws), if_dormant)
         found = Chances(probability, by_sampling, by_surrogate, draws, np.full((1, 1), beyond))
-        return found.beside_the_runs((runs >= 0).sum(), np.maximum((~np.isnan(runs)).sum(), 1))
+        existing_runs = np.maximum((~np.isnan(runs)).sum(), 1)
+        return found.beside_the_runs((runs >= 0).sum(), existing_runs, response.fits[name].exact)
 
     def _error_if_dormant(
         self, response: Response, name: str, reduce: Reduce, near: Array, others: list[Array]
@@ -84,3 +85,10 @@ class Limits(NamedTuple):
     def _share(self, values: Array) -> Array:
         existing = values[~np.isnan(values)]
         return np.full((1, 1), np.mean(self.margins(existing) >= 0) if len(existing) else np.nan)
+
+
+def _nearest_to_a_limit(margins: Array) -> Array:
+    """Draws on its rarer side. On the other, most draws of a count or a rest may tie."""
+    order = np.argsort(np.abs(margins))
+    rarer = min(order[margins[order] >= 0], order[margins[order] < 0], key=len)
+    return (rarer if len(rarer) else order)[:NEAR]

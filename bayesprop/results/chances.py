@@ -44,12 +44,12 @@ class Chances(NamedTuple):
     def reliability_index(self) -> Array:
         return -special.ndtri(self.probability)
 
-    def beside_the_runs(self, passed: Array, runs: Array) -> "Chances":
+    def beside_the_runs(self, passed: Array, runs: Array, exact: bool) -> "Chances":
         """With the surrogate's part held to what the runs show. Of those, some have `passed`."""
         fewer = np.minimum(passed, runs - passed)
         by_counting = np.abs(passed / runs - self.probability)
         by_counting += RUNS_AS_DRAWS * np.sqrt(fewer + 1) / runs
-        least = np.where(fewer == 0, self._least_error, 0)
+        least = np.where((fewer == 0) & (not exact), self._least_error, 0)
         return self._replace(
             by_surrogate=np.fmax(np.minimum(self.by_surrogate, by_counting), least)
         )
@@ -61,7 +61,7 @@ class Chances(NamedTuple):
         A fit may level off far beyond its runs. So what happens at another value of the field may
         happen there too, as often as the inputs go that far.
         """
-        own = UNSEEN * self.rarer * (self.by_surrogate > 0)
+        own = UNSEEN * self.rarer
         far_beyond = special.ndtr(special.ndtri(self.beyond_runs) - FARTHEST) * (self.draws > 0)
         return np.fmax(own, np.minimum(own.max(axis=1, keepdims=True), far_beyond))
 

@@ -22,6 +22,7 @@ NEAREST = 30  # Points of the probe that stand for the place where the output ha
 LEAST_SIZE = 0.2  # Of the mean miss. A process is too sure among its runs where the model is rough.
 # In the log odds of existing. The runs on either side of a sharp edge lie about twice as far.
 EDGE_OF_A_GAP = 2.0
+TILT_OF_A_GAP = 1.0  # The same, for each spread of the output. It was chosen on the random trials.
 # Times the miss. A tail grows faster than the miss, and three errors must still hold the truth.
 SHIFTS = (-3, -1, 1, 3)
 
@@ -58,8 +59,15 @@ class Misses:
 
         return np.concatenate([part(x[rows]) for rows in parts])
 
+    @cached_property
+    def _least_sizes(self) -> Array:
+        """For each value. A fit that follows a count's steps is off even at its runs."""
+        fitted = self.fitted
+        steps = np.sqrt(fitted.rounding_followed / np.maximum(fitted.beyond_rounding, 1e-300))
+        return np.maximum(steps, LEAST_SIZE)
+
     def size_among(self, x: Array) -> float:
-        return max(float(np.sqrt(self.squared_sizes(x)).mean()), LEAST_SIZE)
+        return max(float(np.sqrt(self.squared_sizes(x)).mean()), self._least_sizes.max())
 
     @cached_property
     def _tail_rich(self) -> tuple[Array, Array]:
@@ -90,14 +98,26 @@ class Misses:
             for k, level in enumerate(levels[:, part]):
                 nearest = np.argpartition(np.abs(values - level[:, None]), count - 1)[:, :count]
                 found[k, part] = sizes[nearest].mean(axis=1)
-        return np.maximum(found, LEAST_SIZE)
+        return np.maximum(found, self._least_sizes)
 
-    @property
+    @cached_property
     def other_gaps(self) -> list[Fitted]:
-        """The fit, with the output existing in a smaller region and in a larger one."""
+        """The fit, with the edge of its gaps moved either way, and tilted either way."""
         if (gaps := self.fitted.gaps) is None:
             return []
-        return [replace(self.fitted, gaps=gaps.moved(side * EDGE_OF_A_GAP)) for side in (-1, 1)]
+        tilt = self._standard_trend(gaps.columns[self.fitted.variance[gaps.columns].argmax()])
+        changes = EDGE_OF_A_GAP * np.eye(len(tilt))[0], TILT_OF_A_GAP * tilt
+        moved = (gaps.moved(side * change) for change in changes for side in (-1, 1))
+        return [replace(self.fitted, gaps=own) for own in moved]
+
+    def _standard_trend(self, column: int) -> Array:
+        """The slopes of one value by `[1, z]`, scaled to a unit spread."""
+        x, weights = self._tail_rich
+        expansion = self.fitted.expansion
+        z = expansion.frame.transform(x)
+        values = expansion.latent(x) @ expansion.loadings[:, column]
+        slopes = (weights * (values - weights @ values)) @ z
+        return np.r_[0, slopes] / max(np.sqrt(weights @ (z @ slopes) ** 2), 1e-300)
 
 
 def per_shift(centre: Array, shifted: Sequence[Array]) -> Array:

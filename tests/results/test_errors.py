@@ -137,6 +137,15 @@ def test_a_count_with_one_value_between_its_rests(quietly):
     assert found["probability"] == pytest.approx(0.5, abs=0.05)
 
 
+def test_a_count_that_took_two_values_may_take_a_third(quietly):
+    count = bp.Model(lambda p: 1.0 * (load(p) > 0) + (load(p) > 3.5), vectorized=True)
+    x = np.random.default_rng(0).normal(size=(40, 2))
+    y = count(dict(zip("ab", x.T)))
+    assert y.max() == 1
+    found = quietly(quietly(bp.fit, PAIR, x, y).exceedance, 1.0)
+    assert abs(found["probability"] - stats.norm.sf(3.5)) < found["error"] < 0.05
+
+
 def test_runs_on_a_grid_do_not_make_a_count():
     x = np.arange(11.0)
     fitted = bp.fit(bp.Distribution({"a": stats.uniform(0, 10)}), x, x**2)
@@ -189,6 +198,15 @@ def test_a_far_event_is_doubted_until_runs_have_been_there(budget, quietly):
     found = checked.exceedance(5.2)
     assert abs(found["probability"] - stats.norm.sf(4.5)) < 3 * found["error"]
     assert found["reliability_index"] == pytest.approx(4.5, abs=0.1)
+
+
+def test_only_an_exact_fit_is_sure_beyond_its_runs(quietly):
+    def relative_error(bend):
+        fitted = bp.propagate(lambda p: load(p) + bend * np.tanh(p["a"]), PAIR, runs=20)
+        found = quietly(fitted.exceedance, 4.5)
+        return found["error"] / found["probability"]
+
+    assert relative_error(0) < 0.15 <= relative_error(0.01)
 
 
 def test_a_margin_that_no_run_has_lost_can_still_be_lost(quietly):
