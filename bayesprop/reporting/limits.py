@@ -28,11 +28,8 @@ class Limits(NamedTuple):
         below = np.inf if self.upper is None else self.upper - values
         return np.minimum(above, below)
 
-    def chances(self, response: Response, name: str, reduce: Reduce) -> Chances:
-        """Of one event, for the quantity that `reduce` takes from the output."""
-        return self._clear_of_ties(response, reduce)._chances(response, name, reduce)
-
-    def _clear_of_ties(self, response: Response, reduce: Reduce) -> "Limits":
+    def clear_of_ties(self, response: Response, reduce: Reduce) -> "Limits":
+        """Wide enough that runs exactly on a limit keep to it, however the surrogate rounds."""
         runs = self.margins(response.reduced_runs(reduce))
         if not (runs == 0).any():
             return self
@@ -42,7 +39,8 @@ class Limits(NamedTuple):
         lower = None if self.lower is None else self.lower - wider
         return Limits(lower, None if self.upper is None else self.upper + wider)
 
-    def _chances(self, response: Response, name: str, reduce: Reduce) -> Chances:
+    def chances(self, response: Response, name: str, reduce: Reduce) -> Chances:
+        """Of one event, for the quantity that `reduce` takes from the output."""
         values = response.reduced(name, reduce)
         margins = self.margins(values)
         existing = margins[~np.isnan(margins)]

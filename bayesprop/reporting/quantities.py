@@ -123,10 +123,11 @@ class Quantity:
             raise InputError("A probability needs a limit. Give the quantity limit or lower_limit.")
         name, reduce = self._reducer(surrogate)
         limits = Limits(self.lower_limit, self.limit)
-        chances = limits.chances(surrogate.response, name, reduce)
+        response = surrogate.response
+        chances = limits.clear_of_ties(response, reduce).chances(response, name, reduce)
         event = f"Missing the limit of {limits}"
         if chances.rarer.any():  # Where no draw misses it, the error alone gives the bound.
-            warn(*surrogate.response.about_chances(name, chances, [event]))
+            warn(*response.about_chances(name, chances, [event]))
         return xr.Dataset(
             {"probability": chances.probability.item(), "error": chances.error.item()}
         )

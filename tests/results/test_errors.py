@@ -138,12 +138,10 @@ def test_a_count_with_one_value_between_its_rests(quietly):
 
 
 def test_a_count_that_took_two_values_may_take_a_third(quietly):
-    count = bp.Model(lambda p: 1.0 * (load(p) > 0) + (load(p) > 3.5), vectorized=True)
-    x = np.random.default_rng(0).normal(size=(40, 2))
-    y = count(dict(zip("ab", x.T)))
-    assert y.max() == 1
-    found = quietly(quietly(bp.fit, PAIR, x, y).exceedance, 1.0)
-    assert abs(found["probability"] - stats.norm.sf(3.5)) < found["error"] < 0.05
+    fitted = quietly(bp.propagate, lambda p: np.floor(load(p) * (0.3 + 2 * TIME)), PAIR, runs=40)
+    assert set(fitted.response.outputs["y"].values[:, 0]) == {-1, 0}
+    found = quietly(fitted.exceedance, -2).isel(time=0)
+    assert abs(found["probability"] - stats.norm.cdf(1 / 0.3)) < found["error"] < 0.05
 
 
 def test_runs_on_a_grid_do_not_make_a_count():
