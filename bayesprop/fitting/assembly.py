@@ -12,6 +12,7 @@ from .expansion import Expansion
 from .fitted import Fitted
 
 IDLE = 1e-3  # Of the squared error. Terms that together hold less are dropped.
+WILD = 0.01  # Of the variance. Plain draws give it about as well.
 NO_ERROR = 1e-150  # Stands for zero, and leaves room for the products that follow.
 
 
@@ -31,6 +32,11 @@ def assemble(best: Entry, parts: Components, probe: tuple[Array, Array]) -> Fitt
         process.kernel,
         None if process.kernel is None else best.fitted.z,
     )
+    if expansion.exact:
+        # Moments from coefficients take in tails that no draw reaches, and no run holds down.
+        whole_error = squared_error.sum() * best.fitted.variance_of_coefficients
+        if whole_error > WILD * best.level * expansion.variance_over(*probe).sum():
+            expansion = replace(expansion, frame=replace(process.frame, orthonormal=False))
     variance = expansion.variance(*probe)
     fitted = Fitted(best.name, expansion, squared_error + dropped, variance, process, best.level)
     return replace(fitted, squared_surprises=best.squared_surprises)

@@ -78,6 +78,11 @@ class Fitted:
         return self.error <= EXACT
 
     @property
+    def holds_beyond_its_runs(self) -> bool:
+        """Even an exact fit may not, if the model has shown a corner. It may have another."""
+        return self.exact and not isinstance(self.transform, Censored)
+
+    @property
     def beyond_rounding(self) -> Array:
         """`squared_error`, less what rounding to the `lattice` restores."""
         if self.lattice is None:

@@ -124,6 +124,11 @@ class Conditioned:
             total += np.maximum(1 + ((own - 2 * cross) * weights).sum(axis=1), 0)
         return total
 
+    @property
+    def variance_of_coefficients(self) -> float:
+        """Their sum. For orthonormal terms, that is the mean `variance` over the whole inputs."""
+        return float(self.process.variances @ (1 - (self.mixing**2).sum(axis=0)).clip(0))
+
     def influences(self, x: Array) -> Array:
         """How far each run's surprise speaks for each point, in rows that sum to one.
 

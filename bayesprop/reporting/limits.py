@@ -64,7 +64,7 @@ class Limits(NamedTuple):
         by_sampling = np.hypot(sampling_error(probability, draws), if_dormant)
         found = Chances(probability, by_sampling, by_surrogate, draws, np.full((1, 1), beyond))
         existing_runs = np.maximum((~np.isnan(runs)).sum(), 1)
-        return found.beside_the_runs((runs >= 0).sum(), existing_runs, response.fits[name].exact)
+        return found.beside_the_runs((runs >= 0).sum(), existing_runs, response.fits[name])
 
     def _error_if_dormant(
         self, response: Response, name: str, reduce: Reduce, near: Array, others: list[Array]

@@ -12,6 +12,7 @@ from scipy import special
 
 from ..core.arrays import Array, ratio
 from ..core.findings import Finding
+from ..fitting.fitted import Fitted
 
 # Beyond either limit, a probability is only a bound. The surrogate's part errs high by about half.
 FEWEST_IN_A_TAIL = 4  # Independent draws.
@@ -44,12 +45,12 @@ class Chances(NamedTuple):
     def reliability_index(self) -> Array:
         return -special.ndtri(self.probability)
 
-    def beside_the_runs(self, passed: Array, runs: Array, exact: bool) -> "Chances":
+    def beside_the_runs(self, passed: Array, runs: Array, fitted: Fitted) -> "Chances":
         """With the surrogate's part held to what the runs show. Of those, some have `passed`."""
         fewer = np.minimum(passed, runs - passed)
         by_counting = np.abs(passed / runs - self.probability)
         by_counting += RUNS_AS_DRAWS * np.sqrt(fewer + 1) / runs
-        least = np.where((fewer == 0) & (not exact), self._least_error, 0)
+        least = np.where((fewer == 0) & (not fitted.holds_beyond_its_runs), self._least_error, 0)
         return self._replace(
             by_surrogate=np.fmax(np.minimum(self.by_surrogate, by_counting), least)
         )

@@ -66,7 +66,7 @@ def exceedance(misses: Misses, thresholds: Array, independent: Array, seed: int)
         _resolve_rare(chances, misses, inputs, cuts, ends, seed)
     chances.by_sampling[:, dormant(runs)] = _error_if_dormant(chances, fitted, len(runs))[:, None]
     passed = np.array([(runs > threshold).sum(axis=0) for threshold in thresholds])
-    return chances.beside_the_runs(passed, np.isfinite(runs).sum(axis=0).clip(1), fitted.exact)
+    return chances.beside_the_runs(passed, np.isfinite(runs).sum(axis=0).clip(1), fitted)
 
 
 def _draws_shown(fitted: Fitted, chain: Samples, x: Array, cuts: Array, counts: Array) -> Array:

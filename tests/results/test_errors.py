@@ -198,13 +198,26 @@ def test_a_far_event_is_doubted_until_runs_have_been_there(budget, quietly):
     assert found["reliability_index"] == pytest.approx(4.5, abs=0.1)
 
 
-def test_only_an_exact_fit_is_sure_beyond_its_runs(quietly):
-    def relative_error(bend):
-        fitted = bp.propagate(lambda p: load(p) + bend * np.tanh(p["a"]), PAIR, runs=20)
-        found = quietly(fitted.exceedance, 4.5)
+def test_only_an_exact_fit_without_a_corner_is_sure_beyond_its_runs(quietly):
+    def relative_error(model):
+        found = quietly(bp.propagate(model, PAIR, runs=20).exceedance, 4.5)
         return found["error"] / found["probability"]
 
-    assert relative_error(0) < 0.15 <= relative_error(0.01)
+    assert relative_error(load) < 0.15
+    assert relative_error(lambda p: load(p) + 0.01 * np.tanh(p["a"])) >= 0.15
+    assert relative_error(lambda p: max(load(p), -0.5)) >= 0.15
+
+
+def test_polynomials_that_explode_beyond_the_runs_do_not_set_the_spread(tmp_path):
+    def levelling(x):
+        return np.exp(4 * np.tanh(-x / 10))
+
+    law = stats.t(4)
+    inputs = bp.Distribution({"a": law})
+    fitted = bp.propagate(lambda p: levelling(p["a"]), inputs, runs=40, method="regularised")
+    fitted.save(tmp_path / "s.nc")
+    variance = law.expect(lambda x: levelling(x) ** 2) - law.expect(levelling) ** 2
+    assert bp.load(tmp_path / "s.nc").std()["y"] == pytest.approx(np.sqrt(variance), rel=0.05)
 
 
 def test_a_margin_that_no_run_has_lost_can_still_be_lost(quietly):
