@@ -23,6 +23,16 @@ HARD_CHANCES = {
     900_172: "Kriging that passes through the steps of a count.",
     900_212: "The edge of a gap, tilted.",
 }
+FALSE_JUMPS = {
+    1_100_356: "A steep exponential, whose logarithm only Kriging fits well.",
+    1_101_017: "The far runs of an output without a variance.",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", FALSE_JUMPS)
+def test_a_steep_tail_is_not_taken_for_a_jump(seed):
+    assert not any("seems to jump" in found.cause for found in propagation.Trial(seed).findings)
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -23,7 +23,7 @@ from .kriging import kriging, pc_kriging, rotated_kriging
 from .noise import noise_share
 from .process import Conditioned
 from .regularised import regularised
-from .transforms import Log, Transform
+from .transforms import Log, Transform, tamed
 
 Learners = Sequence[tuple[str, Learner]]
 _KRIGING: list[tuple[str, Learner]] = [
@@ -60,6 +60,7 @@ class Search:
     probe: tuple[Array, Array]
     level: float  # Of the variance: how much the principal components may lose.
     rotate: bool = False
+    bulk_only: bool = False  # Whether the probe leaves out far tails, where some runs still lie.
 
     def __call__(
         self,
@@ -70,6 +71,11 @@ class Search:
     ) -> Fitted:
         """`transforms` come with the runs as they code them."""
         smooth = self._smooth(x, y, transforms)
+        if self.bulk_only and smooth.error >= GOOD_ENOUGH and (coding := tamed(y)):
+            # It is not screened, since the far runs would decide that.
+            calm = self._transformed(x, y, *coding, self.learners)
+            if calm.squared_error.sum() < CLEARLY_LOWER * smooth.squared_error.sum():
+                smooth = calm
         if hidden is None or smooth.error < GOOD_ENOUGH:
             return smooth
         rival = hidden.fit(self._winner, smooth.expansion.frame, self.probe)
@@ -90,7 +96,10 @@ class Search:
         plain = self._best(x, y, self.learners)[0]
         if plain.error < GOOD_ENOUGH:
             return plain
-        promising = _screened(plain.expansion.frame, x, y, list(transforms))
+        screened = partial(_screened, plain.expansion.frame, x, y, list(transforms))
+        promising = screened(partial(regularised, rounds=SCREENING_ROUNDS))
+        if promising is None and plain.error > ROUGH and plain.method == "kriging":
+            promising = screened(kriging)  # Polynomials lost the contest, so they may misjudge.
         if promising is None:
             return plain
         transform, coded, at_runs = promising
@@ -133,7 +142,7 @@ class Search:
         shares = self.probe[1] @ entry.fitted.influences(self.probe[0])
         further = shares @ (transform.decode(coded) - y) ** 2
         spikes = np.zeros(len(further))
-        if type(transform) is Log:  # The other transforms decode to bounded values.
+        if type(transform) is Log:  # The others decode to bounded values, or serve the bulk.
             spikes = overshoot(fitted.expansion, transform, x, self.probe)
         found = decoded(fitted, transform, misses @ parts.loadings, further + spikes, self.probe)
         spiky = spikes.sum() > SPIKY * found.squared_error.sum()
@@ -158,7 +167,7 @@ def _misses_at(entry: Entry, points: Array) -> Array:
 
 
 def _screened(
-    frame: Frame, x: Array, y: Array, transforms: Sequence[tuple[Transform, Array]]
+    frame: Frame, x: Array, y: Array, transforms: Sequence[tuple[Transform, Array]], quick: Learner
 ) -> tuple[Transform, Array, float] | None:
     """The transform with which a quick fit does best, if that is within its allowance.
 
@@ -173,7 +182,7 @@ def _screened(
         parts = compress(coded[rows])
         if not parts.scores.size:
             return np.inf
-        process = regularised(frame, x[rows], parts.scores[:, :LEADING], SCREENING_ROUNDS)
+        process = quick(frame, x[rows], parts.scores[:, :LEADING])
         guesses = (
             coded[rows] - Conditioned(process, x[rows], parts.scores).residuals @ parts.loadings
         )

@@ -11,7 +11,7 @@ from .expansion import Expansion
 from .gaps import Gaps
 from .lattice import Lattice
 from .process import Process
-from .transforms import Censored, Log, Transform
+from .transforms import Asinh, Censored, Log, Transform
 
 EXACT = 1e-10  # Of the variance. No fit to a few runs gets so close by luck.
 UNROUNDED = 0.2  # Of a count's squared error. So much may be the fit's own, however it looks.
@@ -122,11 +122,11 @@ class Fitted:
         """Values of the `unbounded` function, moved by `sizes` times its root mean square error."""
         columns = np.arange(len(self.variance)) if columns is None else columns
         transform = self.transform
-        if self.coded_error is None or not isinstance(transform, Log | Censored):
+        if self.coded_error is None or not isinstance(transform, Log | Asinh | Censored):
             return values + sizes * np.sqrt(self.beyond_rounding[columns])
         share = self.beyond_rounding / np.maximum(self.squared_error, 1e-300) if self.lattice else 1
         error = np.sqrt(share * self.coded_error)[columns]
-        if isinstance(transform, Log):
+        if isinstance(transform, Log | Asinh):
             return transform.moved(values, sizes * error * np.ones(values.shape), columns)
         return values + sizes * np.hypot(error, transform.doubt_at(values, columns))
 

@@ -17,6 +17,9 @@ from .compression import varies
 LEAST_RATIO = 1.3
 # Times the doubt about a floor's edge. About there, the lowest free runs correct the fit.
 REACH_OF_A_DOUBT = 3
+WIDTH_OF_THE_BULK = 4  # Median absolute deviations. It was chosen on the random trials.
+# In natural logarithms. Of a million draws from Cauchy's law, the farthest is so far past 50 runs.
+BEYOND_THE_RUNS = 10
 
 
 class Transform(Protocol):
@@ -66,6 +69,33 @@ class Logit(Log):
     name = "logit"
     forward = special.logit
     inverse = special.expit
+
+
+@dataclass(frozen=True, eq=False)
+class Asinh:
+    """`w = widths * asinh((y - centres) / widths)`: a line in the bulk, a logarithm in both tails.
+
+    Decoding stops at `limits` widths, for the same reason as that of `Log`.
+    """
+
+    centres: Array
+    widths: Array
+    limits: Array
+    name: ClassVar[str] = "asinh"
+    allowance: ClassVar[float] = 1.0
+
+    def encode(self, y: Array, columns: Array | slice = slice(None)) -> Array:
+        return self.widths[columns] * np.arcsinh((y - self.centres[columns]) / self.widths[columns])
+
+    def decode(self, coded: Array, columns: Array | slice = slice(None)) -> Array:
+        limits = self.limits[columns]
+        angles = (coded / self.widths[columns]).clip(-limits, limits)
+        return self.centres[columns] + self.widths[columns] * np.sinh(angles)
+
+    def moved(self, values: Array, shifts: Array, columns: Array) -> Array:
+        """The `values` of some `columns`, once their codes have moved by `shifts`."""
+        moved = self.decode(self.encode(values, columns) + shifts, columns)
+        return np.where(np.isfinite(values), moved, values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +149,18 @@ def pointwise_transforms(y: Array) -> Iterator[tuple[Transform, Array]]:
     fractions = positive & (high < 1)
     if y.max() <= 1 and _matter(y, fractions & (1 - low > LEAST_RATIO * (1 - high))):
         yield _coded(Logit, y, fractions)
+
+
+def tamed(y: Array) -> tuple[Transform, Array] | None:
+    """`Asinh` and the coded runs. None if most runs rest at one value, which leaves no bulk."""
+    centres = np.median(y, axis=0)
+    deviations = np.median(np.abs(y - centres), axis=0)
+    if not deviations.any():
+        return None
+    widths = WIDTH_OF_THE_BULK * np.maximum(deviations, np.sqrt(np.mean(deviations**2)))
+    farthest = np.abs(np.arcsinh((y - centres) / widths)).max(axis=0)
+    transform = Asinh(centres, widths, farthest + BEYOND_THE_RUNS)
+    return transform, transform.encode(y)
 
 
 def _matter(y: Array, columns: Array) -> bool:

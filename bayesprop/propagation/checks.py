@@ -9,7 +9,6 @@ from ..coordinates.tails import central
 from ..core.arrays import Array
 from ..core.findings import Finding
 from ..fitting.fitted import Fitted
-from ..fitting.jumps import jumps
 from ..fitting.transforms import Censored, Log
 from ..inputs.measure import Inputs, without_variance
 from ..results.misses import LEAST_SIZE, Misses
@@ -86,7 +85,7 @@ def about_output(name: str, fitted: Fitted, x: Array, y: Array, fitter: Fitter) 
     if fitted.noise * fitted.error > NOTABLE_NOISE and not fitted.only_rounded:
         remedy = "If it comes from the solver, tighten its tolerances or print more digits."
         findings.append(Finding("noise", about_noise(name, fitted), remedy))
-    if jumps(fitted, x, y):
+    if fitter.jumps(fitted, x, y):
         cause = (
             f"{name!r} seems to jump within the inputs, which a smooth surrogate cannot follow "
             f"(estimated error {fitted.error:.1e} of the variance, perhaps more)."

@@ -130,9 +130,17 @@ class Fitter:
                     fitted = replace(rival, unguided_error=fitted.error)
         if not whole:
             fitted = replace(fitted, gaps=gaps.fill(fitted.expansion.frame.transform(x), y)[1])
-        if fitted.noise and jumps(fitted, x, y):  # What a fit misses of a jump can look like noise.
+        if fitted.noise and self.jumps(fitted, x, y):  # What is missed of one can look like noise.
             fitted = replace(fitted, noise=0.0)
         return fitted
+
+    def jumps(self, fitted: Fitted, x: Array, y: Array) -> bool:
+        """The far runs of an output without a variance lie apart, which is no jump."""
+        if not fitted.bulk_only:
+            return jumps(fitted, x, y)
+        bulk = self._bulk[0]
+        within = ((x >= bulk.min(axis=0)) & (x <= bulk.max(axis=0))).all(axis=1)
+        return jumps(fitted, x[within], y[within])
 
     def confined(self, fitted: Fitted, x: Array, y: Array) -> Fitted:
         """With the bounds and the lattice that the runs keep to."""
@@ -198,7 +206,8 @@ class Fitter:
             return search(x, y)
         if not self._has_no_variance(x, y):
             return search(x, y, self._transforms(y, clock), hidden)
-        fitted = replace(search, probe=self._bulk)(x, y, self._transforms(y, clock), hidden)
+        search = replace(search, probe=self._bulk, bulk_only=True)
+        fitted = search(x, y, self._transforms(y, clock), hidden)
         return replace(fitted, variance=fitted.expansion.variance_over(*self._bulk), bulk_only=True)
 
     def _has_no_variance(self, x: Array, y: Array) -> bool:

@@ -20,11 +20,11 @@ from ..fitting.fitted import Fitted, variance_of_runs
 from ..fitting.gaps import Gaps
 from ..fitting.lattice import Lattice
 from ..fitting.process import Process
-from ..fitting.transforms import Censored, Log, Logit
+from ..fitting.transforms import Asinh, Censored, Log, Logit
 from ..inputs.samples import Samples
 from ..running.outputs import Field, Output
 
-_TRANSFORMS: dict[str, Any] = {kind.name: kind for kind in (Log, Logit, Alignment, Censored)}
+_TRANSFORMS: dict[str, Any] = {kind.name: kind for kind in (Log, Logit, Asinh, Alignment, Censored)}
 
 
 def fits_to_groups(

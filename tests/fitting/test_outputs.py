@@ -7,6 +7,7 @@ from scipy import special, stats
 
 import bayesprop as bp
 from bayesprop.fitting.alignment import Clock, alignments
+from bayesprop.fitting.transforms import tamed
 
 TRIPLE = bp.Distribution(dict.fromkeys("abc", stats.norm(0, 3**-0.5)))
 
@@ -99,3 +100,27 @@ def test_no_runs_are_spent_on_a_tolerance_below_the_noise(quietly):
     rng = np.random.default_rng(0)
     found = quietly(bp.propagate, lambda p: total(p) + rng.normal(0, 0.05), TRIPLE, tolerance=1e-6)
     assert found.runs < 200 and "because of the model's noise" in " ".join(found.warnings)
+
+
+def test_the_far_runs_of_a_cauchy_parameter_do_not_spoil_the_bulk(quietly, tmp_path):
+    """As it is, this output is fitted to 1e-2 of its variance there."""
+
+    def model(p):
+        return p["shock"] + np.hypot(2, p["k"] + p["shock"])
+
+    inputs = bp.Distribution({"k": stats.norm(), "shock": stats.cauchy()})
+    quietly(bp.propagate, model, inputs, runs=50, seed=2).save(tmp_path / "s.nc")
+    x = inputs.draw(5000, seed=1)
+    x = x[np.abs(x[:, 1]) < stats.cauchy.ppf(0.995)]
+    true = model(dict(zip(inputs.names, x.T)))
+    found = bp.load(tmp_path / "s.nc").predict(x)["y"].values
+    assert np.mean((found - true) ** 2) < 5e-4 * true.var()
+
+
+def test_taming_is_undone_by_decoding_and_moves_a_tail_by_a_share():
+    y = np.random.default_rng(0).standard_cauchy((60, 3)) * [1, 100, 0] + 300
+    transform, coded = tamed(y)
+    assert transform.decode(coded) == pytest.approx(y)
+    values = np.array([[1e5], [np.inf]])
+    moved = transform.moved(values, 0.01 * transform.widths[1], np.array([1]))
+    assert moved[:, 0] == pytest.approx([1.01e5, np.inf], rel=1e-3)
