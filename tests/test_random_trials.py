@@ -23,6 +23,7 @@ HARD_CHANCES = {
     900_172: "Kriging that passes through the steps of a count.",
     900_212: "The edge of a gap, tilted.",
 }
+LONG = 5, 19  # Each takes five times as long as the other quick trials.
 FALSE_JUMPS = {
     1_100_356: "A steep exponential, whose logarithm only Kriging fits well.",
     1_101_017: "The far runs of an output without a variance.",
@@ -35,7 +36,9 @@ def test_a_steep_tail_is_not_taken_for_a_jump(seed):
     assert not any("seems to jump" in found.cause for found in propagation.Trial(seed).findings)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed in LONG)) for seed in range(24)]
+)
 def test_an_answer_is_within_its_error_or_doubted(seed):
     for answer in propagation.trial(seed, quick=True):
         assert answer.doubts or answer.errors < ERRORS_FOR_ONE, str(answer)

@@ -18,10 +18,28 @@ class Kernel:
     metric: Array
 
     def __call__(self, left: Array, right: Array) -> Array:
-        return self.with_slope(left, right)[0]
+        """It works in place, since every draw of a surrogate passes through here."""
+        exponent = self._exponent(left, right)
+        value = np.exp(exponent)
+        if self.kind != "gaussian":
+            polynomial = exponent / 3
+            polynomial -= 1
+            polynomial *= exponent
+            polynomial += 1
+            value *= polynomial
+        return value
 
     def with_slope(self, left: Array, right: Array) -> tuple[Array, Array]:
         """The correlation, and minus twice its derivative by the squared distance."""
+        exponent = self._exponent(left, right)
+        decay = np.exp(exponent)
+        if self.kind == "gaussian":
+            return decay, decay
+        near = (1 - exponent) * decay
+        return near + exponent**2 / 3 * decay, 5 / 3 * near
+
+    def _exponent(self, left: Array, right: Array) -> Array:
+        """`-r**2 / 2` for the Gaussian at the distance r, and `-sqrt(5) r` for Matérn's."""
         left = left @ self.metric
         right = right @ self.metric
         squared = left @ (-2 * right.T)
@@ -29,12 +47,9 @@ class Kernel:
         squared += (right**2).sum(axis=1)
         np.maximum(squared, 0, out=squared)
         if self.kind == "gaussian":
-            value = np.exp(-0.5 * squared)
-            return value, value
-        distance = np.sqrt(5 * squared)
-        decay = np.exp(-distance)
-        near = (1 + distance) * decay
-        return near + 5 / 3 * squared * decay, 5 / 3 * near
+            return np.multiply(squared, -0.5, out=squared)
+        distance = np.sqrt(squared, out=squared)
+        return np.multiply(distance, -np.sqrt(5), out=distance)
 
 
 @dataclass(frozen=True, eq=False)

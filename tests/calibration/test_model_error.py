@@ -131,6 +131,7 @@ def test_another_unnamed_output_gets_no_scatter():
         assert half_width(draws(found, lambda p: p["a"] / 1000)) < 1e-3
 
 
+@pytest.mark.slow
 def test_scores_keep_each_output_and_probe_apart(quietly):
     def both(p):
         heat = xr.DataArray(

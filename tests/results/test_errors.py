@@ -83,6 +83,7 @@ def test_a_quantity_allows_for_a_value_that_rests_in_every_run():
     assert peak.probability(fitted)["error"] < 0.003
 
 
+@pytest.mark.slow
 def test_a_count_leaves_zero_half_a_step_early(quietly):
     count = bp.Model(lambda p: np.floor(np.maximum(2 * load(p), 0)), vectorized=True)
     fits = [quietly(bp.propagate, count, PAIR, runs=80, seed=seed) for seed in range(4)]

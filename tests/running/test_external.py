@@ -170,6 +170,7 @@ def test_probe_files_of_vectors_and_of_probes_outside_the_mesh(tmp_path):
         read("0.1 300 -1e+300\n")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("laplacianFoam"), reason="OpenFOAM is not installed.")
 def test_openfoam_against_the_closed_form_after_a_kill(command, script, tmp_path):
     command("example", "openfoam", tmp_path)
