@@ -13,6 +13,7 @@ from ..results.response import Reduce, Response
 from ..results.ties import slack
 
 NEAR = 200  # Draws. Those nearest to a limit set the size of the surrogate's miss.
+AT_A_PEAK = 10  # Misses, by which a smooth fit may round off a sharp peak between two runs.
 
 
 class Limits(NamedTuple):
@@ -47,8 +48,11 @@ class Limits(NamedTuple):
         probability = self._share(values)
         near = _nearest_to_a_limit(margins)
         others = response.reduced_otherwise(name, reduce, near)
+        moved = [self.margins(other) for other in others[:2]]
         # Both limits can move the same way, so what crosses them counts, and not the net change.
-        crossing = [np.mean((self.margins(other) >= 0) != (margins >= 0)) for other in others[:2]]
+        crossing = [np.mean((own >= 0) != (margins >= 0)) for own in moved]
+        if probability.item() in (0, 1):  # That gets no finding, so its error must be the bound.
+            crossing += [_crossing_at_a_peak(margins, own) for own in moved]
         by_surrogate = np.hypot(
             max(crossing, default=0) * len(values) / max(len(existing), 1),
             farthest(probability, [self._share(other) for other in others[2:]]),
@@ -83,6 +87,14 @@ class Limits(NamedTuple):
     def _share(self, values: Array) -> Array:
         existing = values[~np.isnan(values)]
         return np.full((1, 1), np.mean(self.margins(existing) >= 0) if len(existing) else np.nan)
+
+
+def _crossing_at_a_peak(margins: Array, moved: Array) -> float:
+    """The share of the draws that cross, for each miss. One miss has `moved` their margins."""
+    finite = np.isfinite(margins) & np.isfinite(moved)
+    start = margins[finite]
+    end = start + AT_A_PEAK * (moved[finite] - start)
+    return np.count_nonzero((start >= 0) != (end >= 0)) / len(margins) / AT_A_PEAK
 
 
 def _nearest_to_a_limit(margins: Array) -> Array:

@@ -155,6 +155,20 @@ def test_the_chance_of_a_limit_rests_on_the_chains_own_length(words):
         bp.Quantity().probability(found)
 
 
+@pytest.mark.parametrize("place", [0.23, 0.41, 0.65])
+def test_a_limit_just_under_a_sharp_peak_is_not_certain(place):
+    """The surrogate rounds the peak off, so that none of its draws passes the limit."""
+
+    def peaked(p):
+        return np.sin(2 * p["a"]) - 3 * abs(p["a"] - place)
+
+    true = peaked({"a": np.linspace(0, 1, 100_001)})
+    found = bp.propagate(peaked, bp.Distribution({"a": stats.uniform()}), runs=30, seed=0)
+    under = bp.Quantity(limit=np.quantile(true, 0.995)).probability(found)
+    assert abs(under["probability"] - 0.995) < 3 * under["error"] < 0.05
+    assert bp.Quantity(limit=true.max() + 0.2).probability(found)["error"] < 1e-5
+
+
 def test_a_list_of_numbers_holds_repeats_of_a_predicted_number():
     found = bp.propagate(lambda p: p["a"], bp.Distribution({"a": stats.norm(50, 5)}), runs=10)
     assert bp.compare(found, [48.0, 52.0, 55.0]).scores.sizes["label"] == 3
