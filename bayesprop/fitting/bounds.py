@@ -29,11 +29,13 @@ def without_guesses(fitted: Fitted, y: Array) -> Fitted:
     """With only the bounds at which runs rest. The model may cross any other where it never ran."""
     if fitted.bounds is None or (rests := find_rests(y)) is None:
         return replace(fitted, bounds=None)
-    guessed = np.isinf(rests)
-    if fitted.lattice:  # A count that took two values ties at both, and may still take a third.
-        one_step = np.fmax.reduce(y) - np.fmin.reduce(y) < 1.5 * fitted.lattice.step
-        guessed |= one_step & (rests != 0)
-    return replace(fitted, bounds=np.where(guessed, [[-np.inf], [np.inf]], fitted.bounds))
+    leeway = np.where(np.isinf(rests), np.inf, 0)
+    if fitted.lattice:
+        # A count ties at every step, so it may take one more. Two values show no rest at all.
+        step = fitted.lattice.step
+        two_values = np.fmax.reduce(y) - np.fmin.reduce(y) < 1.5 * step
+        leeway += np.where(rests == 0, 0, np.where(two_values, np.inf, step))
+    return replace(fitted, bounds=fitted.bounds + [[-1], [1]] * leeway)
 
 
 def _zero_and_one(fitted: Fitted, y: Array, probe: tuple[Array, Array]) -> Array | None:

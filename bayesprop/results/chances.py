@@ -19,7 +19,7 @@ FEWEST_IN_A_TAIL = 4  # Independent draws.
 LARGEST_ERROR = 1.0  # Of the probability, from the surrogate.
 # In the reliability index, past the most extreme run. That is about thirty times as rare.
 FARTHEST = 1.0
-UNSEEN = 0.15  # Of a probability: its least error if no run shows that the model gets there at all.
+UNSEEN = 0.15  # Of a probability: its least error just beyond the most extreme run.
 RUNS_AS_DRAWS = 1.5  # Times the error of random draws, since a design is not quite such a sample.
 
 
@@ -59,10 +59,12 @@ class Chances(NamedTuple):
     def _least_error(self) -> Array:
         """Where no run has passed.
 
-        A fit may level off far beyond its runs. So what happens at another value of the field may
-        happen there too, as often as the inputs go that far.
+        It grows with the distance from the runs, up to where a finding takes over. A fit may also
+        level off there. So what happens at another value of the field may happen at this one too,
+        as often as the inputs go that far.
         """
-        own = UNSEEN * self.rarer
+        reached = np.fmax(self.beyond_runs, self.rarer)
+        own = np.minimum(UNSEEN * np.sqrt(self.rarer * reached), LARGEST_ERROR * self.rarer)
         far_beyond = special.ndtr(special.ndtri(self.beyond_runs) - FARTHEST) * (self.draws > 0)
         return np.fmax(own, np.minimum(own.max(axis=1, keepdims=True), far_beyond))
 

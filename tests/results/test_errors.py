@@ -145,6 +145,27 @@ def test_a_count_that_took_two_values_may_take_a_third(quietly):
     assert abs(found["probability"] - stats.norm.cdf(1 / 0.3)) < found["error"] < 0.05
 
 
+def test_a_count_may_pass_the_value_at_which_it_seems_to_stop(quietly):
+    def count(p):
+        return np.floor(4 + 2 * load(p)).clip(0, 5) + (load(p) > 4)
+
+    fitted = quietly(bp.propagate, count, PAIR, runs=40)
+    assert fitted.response.outputs["y"].values.max() == 5
+    found = quietly(fitted.exceedance, 5)
+    assert abs(found["probability"] - stats.norm.sf(4)) < found["error"] < 0.05
+    assert fitted.quantile(0.99)["y"] == 5 and fitted.quantile_error(0.99)["y"] < 1
+
+
+def test_an_error_grows_with_the_distance_beyond_the_runs(quietly):
+    fitted = quietly(bp.propagate, lambda p: np.tanh(load(p) / 3), PAIR, runs=40)
+    farthest = 3 * np.arctanh(fitted.response.outputs["y"].values.max())
+    scores = farthest + np.array([0.05, 0.7])
+    found = quietly(fitted.exceedance, np.tanh(scores / 3))
+    assert (abs(found["probability"] - stats.norm.sf(scores)) < found["error"]).all()
+    near, far = (found["error"] / found["probability"]).values
+    assert 2 * near < far < 1
+
+
 def test_runs_on_a_grid_do_not_make_a_count():
     x = np.arange(11.0)
     fitted = bp.fit(bp.Distribution({"a": stats.uniform(0, 10)}), x, x**2)
