@@ -26,7 +26,10 @@ def find_bounds(fitted: Fitted, y: Array, probe: tuple[Array, Array]) -> Array |
 
 
 def without_guesses(fitted: Fitted, y: Array) -> Fitted:
-    """With only the bounds at which runs rest. The model may cross any other where it never ran."""
+    """With only the bounds at which runs rest. The model may cross any other where it never ran.
+
+    A count's rests lie one step further out, unless they are at zero.
+    """
     if fitted.bounds is None or (rests := find_rests(y)) is None:
         return replace(fitted, bounds=None)
     leeway = np.where(np.isinf(rests), np.inf, 0)

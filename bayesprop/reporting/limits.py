@@ -49,10 +49,9 @@ class Limits(NamedTuple):
         near = _nearest_to_a_limit(margins)
         others = response.reduced_otherwise(name, reduce, near)
         moved = [self.margins(other) for other in others[:2]]
-        # Both limits can move the same way, so what crosses them counts, and not the net change.
-        crossing = [np.mean((own >= 0) != (margins >= 0)) for own in moved]
-        if probability.item() in (0, 1):  # That gets no finding, so its error must be the bound.
-            crossing += [_crossing_at_a_peak(margins, own) for own in moved]
+        # Certainty gets no finding, so its error must be the bound.
+        reaches = (1, AT_A_PEAK) if probability.item() in (0, 1) else (1,)
+        crossing = [_crossing(margins, own, misses) for own in moved for misses in reaches]
         by_surrogate = np.hypot(
             max(crossing, default=0) * len(values) / max(len(existing), 1),
             farthest(probability, [self._share(other) for other in others[2:]]),
@@ -89,12 +88,15 @@ class Limits(NamedTuple):
         return np.full((1, 1), np.mean(self.margins(existing) >= 0) if len(existing) else np.nan)
 
 
-def _crossing_at_a_peak(margins: Array, moved: Array) -> float:
-    """The share of the draws that cross, for each miss. One miss has `moved` their margins."""
+def _crossing(margins: Array, moved: Array, misses: int) -> float:
+    """The share of the draws that cross, for each of so many misses. One has `moved` the margins.
+
+    Both limits can move the same way, so what crosses them counts, and not the net change.
+    """
     finite = np.isfinite(margins) & np.isfinite(moved)
-    start = margins[finite]
-    end = start + AT_A_PEAK * (moved[finite] - start)
-    return np.count_nonzero((start >= 0) != (end >= 0)) / len(margins) / AT_A_PEAK
+    step = np.subtract(moved, margins, where=finite, out=np.zeros(len(margins)))
+    end = moved + (misses - 1) * step
+    return float(np.mean((end >= 0) != (margins >= 0))) / misses
 
 
 def _nearest_to_a_limit(margins: Array) -> Array:
