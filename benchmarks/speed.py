@@ -204,7 +204,7 @@ def reading() -> Times:
             file.name, index=False
         )
         (ours, chain), (theirs, frame) = (
-            timed(lambda f=f: f(file.name), 3) for f in (bp.read_chain, pd.read_csv)
+            timed(lambda f=f: f(file.name), 5) for f in (bp.read_chain, pd.read_csv)
         )  # type: ignore[misc]
     assert np.allclose(chain.values, frame, 1e-13, 0)
     return ours, theirs
