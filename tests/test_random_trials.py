@@ -59,6 +59,13 @@ def test_a_chance_that_no_run_shows_is_within_its_error(seed):
     assert chances and all(one.errors < 3 for one in chances), list(map(str, chances))
 
 
+@pytest.mark.slow
+def test_runs_go_to_a_limit_where_the_variance_of_the_fit_is_lost_in_rounding():
+    trial = propagation.Trial(1_301_319)
+    assert len(np.unique(trial.surrogate.points, axis=0)) == trial.options["runs"]
+    assert all(answer.right for answer in trial.answers() if answer)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_posterior_holds_the_truth(seed):
     """Right posteriors would fail one of these for one set of seeds in forty."""

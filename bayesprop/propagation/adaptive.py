@@ -74,7 +74,10 @@ def adaptive_points(
 
 
 def _scaled(covariance: Array, weights: Array) -> Array:
-    return covariance / max(weights @ np.diag(covariance), 1e-300)
+    """To a mean variance of one. A variance that is lost in rounding says nothing, and is zero."""
+    variances = np.diag(covariance)
+    mean = weights @ variances
+    return covariance / mean if mean > -variances.min(initial=0) else np.zeros_like(covariance)
 
 
 def _of_error(fitted: Fitted, points: Array, y: Array, x: Array, weights: Array) -> Array:
