@@ -79,6 +79,12 @@ def test_a_specimen_keeps_the_laws_of_physics(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", [1_300_080, 1_300_089])
+def test_a_probe_behind_the_heated_side_is_never_colder_than_the_room(seed):
+    assert not specimens.trial(seed)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [5, 11, 200_026])
 def test_an_export_holds_for_a_solid_that_shrinks_away(seed):
     """Two have a high order, and the third turns clear as it thins."""

@@ -20,6 +20,7 @@ SHAPES: dict[str, dict[str, Any] | None] = {
     "rounded": {"nose_radius": 2 * RADIUS, "corner_radius": RADIUS / 6},
     "hemisphere": {"nose_radius": RADIUS},
 }
+TEMPERATURES = "temperature", "probe_temperature", "surface_temperature"
 BALANCES = "mass_imbalance", "energy_imbalance"
 HELD = 1e6  # J/kg, which is about what a hot solid holds.
 COMBUSTION = 20e6  # J/kg
@@ -90,7 +91,7 @@ class Trial:
             "probes": {f"T{k}": tuple(place) for k, place in enumerate(places)},
             "duration": DURATION,
             "initial_temperature": ROOM,
-            "outputs": ["probe_temperature", "surface_temperature", "mass", *BALANCES],
+            "outputs": [*TEMPERATURES, "mass", *BALANCES],
         }
         if self.burns:
             self.options["flame"] = models.Flame(flux=2e4, heat_of_combustion=COMBUSTION)
@@ -110,6 +111,7 @@ class Trial:
         found = self.run(self.shape)
         mass = found["mass"]
         probes = found["probe_temperature"]
+        coldest = np.minimum(probes.min(skipna=False), found["temperature"].min())
         rise = found["surface_temperature"].max() - ROOM
 
         def apart(other: xr.Dataset) -> Any:
@@ -118,7 +120,7 @@ class Trial:
         misses = {
             "mass": abs(found["mass_imbalance"]).max() / mass[0],
             "energy": abs(found["energy_imbalance"]).max() / (HELD * mass[0]),
-            "colder than the room": (ROOM - probes.min(skipna=False)) / rise,
+            "colder than the room": (ROOM - coldest) / rise,
         }
         if self.choices["heating"].endswith("wall"):
             misses["hotter than the wall"] = (probes.max() - ROOM) / rise - 1

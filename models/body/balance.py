@@ -8,6 +8,9 @@ from bayesprop.core.threads import lean_kernel
 from ..ablation.state import Nodes, Work
 from .mesh import AXIAL, AXIAL_ACROSS, RADIAL, RADIAL_ACROSS, Grid
 
+# A linear field needs 2, at the node next to its coldest. Twice that leaves most curved ones alone.
+LEEWAY = 4.0
+
 
 class System(NamedTuple):
     band: Array
@@ -15,6 +18,7 @@ class System(NamedTuple):
     change: Array  # By the band's row.
     across: Array  # By node: the resistivity across the axis.
     char_rate: Array  # By ray, for each m² of its wall.
+    extremes: Array  # The lowest and the highest temperature that any node has had.
 
 
 @lean_kernel
@@ -41,6 +45,33 @@ def store(
 
 
 @lean_kernel
+def widen(extremes: Array, temperature: Array) -> None:
+    for kelvin in temperature:
+        extremes[0] = min(extremes[0], kelvin)
+        extremes[1] = max(extremes[1], kelvin)
+
+
+@lean_kernel
+def _most_flow(
+    giver: float, taker: float, direct: float, skew: float, extremes: Array
+) -> tuple[float, float, float]:
+    """The most heat that a face may pass, and its slopes by the giver's and the taker's kelvin.
+
+    On slanted cells, a steep front next to a face can drive heat from cold to hot. So what flows
+    beyond the direct share must vanish as either node nears the body's extreme.
+    """
+    downhill = direct if giver > taker else 0.0
+    above = giver - extremes[0]
+    below = extremes[1] - taker
+    room = min(above, below)
+    extra = LEEWAY * abs(skew) if room >= 0 else 0.0
+    most = downhill * (giver - taker) + extra * room
+    if above < below:
+        return most, downhill + extra, -downhill
+    return most, downhill, -downhill - extra
+
+
+@lean_kernel
 def conduct(grid: Grid, temperature: Array, work: Work, system: System, anew: bool) -> None:
     band = system.band
     for face in range(len(grid.corners)):
@@ -52,10 +83,19 @@ def conduct(grid: Grid, temperature: Array, work: Work, system: System, anew: bo
         skew = (axial * weights[AXIAL_ACROSS] + radial * weights[RADIAL_ACROSS]) / 2
         beside = temperature[c] + temperature[d] - temperature[a] - temperature[b]
         flow = direct * (temperature[b] - temperature[a]) + skew * beside
+        by_a, by_b, by_others = -direct - skew, direct - skew, skew
+        giver, taker, sign = (b, a, 1.0) if flow > 0 else (a, b, -1.0)
+        most, by_giver, by_taker = _most_flow(
+            temperature[giver], temperature[taker], direct, skew, system.extremes
+        )
+        if abs(flow) > most:
+            flow = sign * most
+            by_a, by_b = (by_taker, by_giver) if taker == a else (-by_giver, -by_taker)
+            by_others = 0.0
         system.surplus[a] += flow
         system.surplus[b] -= flow
         if anew:
-            for node, slope in ((a, -direct - skew), (b, direct - skew), (c, skew), (d, skew)):
+            for node, slope in ((a, by_a), (b, by_b), (c, by_others), (d, by_others)):
                 add(grid, band, a, node, -slope)
                 add(grid, band, b, node, slope)
 

@@ -56,4 +56,7 @@ class Readings:
         rows, along = parabola(-self.ways, -now.clip(max=1), 0, len(self.ways) - 1)
         moments = np.arange(len(self.times))[:, None, None, None]
         near = nodes[moments, rays[None, :, :, None], rows[:, :, None]]
-        return np.einsum("tpjk,pj,tpk->tp", near, across, along), now <= 1 + ON_THE_WALL
+        kelvin = np.einsum("tpjk,pj,tpk->tp", near, across, along)
+        # A parabola through a steep front swings beyond what any node has had.
+        extremes = self.record.temperature.min(), self.record.temperature.max()
+        return kelvin.clip(*extremes), now <= 1 + ON_THE_WALL

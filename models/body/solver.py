@@ -47,7 +47,7 @@ from ..ablation.surface import (
     surface_emissivity,
 )
 from . import banded
-from .balance import System, add, carry, conduct, store
+from .balance import System, add, carry, conduct, store, widen
 from .mesh import Grid, contract, measure
 
 TOLERANCE = 0.02  # K
@@ -85,7 +85,9 @@ def solve(body: Body, loads: Loads, start: Array) -> Record:
     old, new = (fresh_nodes(body.chemistry, start, count) for _ in range(2))
     work = Work(*np.zeros((len(Work._fields), count)))
     surplus, change, across = np.zeros((3, count))
-    system = System(np.zeros((count, 2 * rays + 3)), surplus, change, across, np.zeros(rays))
+    band = np.zeros((count, 2 * rays + 3))
+    extremes = np.array([start.min(), start.max()])
+    system = System(band, surplus, change, across, np.zeros(rays), extremes)
     fields = *np.empty((2, steps, count)), np.empty((steps, rays))
     record = Record(*fields, *np.zeros((len(Record._fields) - len(fields), steps)))
     lengths = np.linalg.norm(body.grid.points[:: count // rays] - body.grid.foot, axis=1)
@@ -133,6 +135,7 @@ def march(
             for n in range(len(work.trend)):
                 work.trend[n] = (new.temperature[n] - old.temperature[n]) / dt if step > 1 else 0.0
             old, new = new, old
+            widen(system.extremes, old.temperature)
             record.heat_in[step] += heat * dt
             for wall in range(0, len(work.trend), size):
                 record.lost_mass[step] += work.gas_flow[wall] * dt

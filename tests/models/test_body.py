@@ -53,6 +53,15 @@ def test_an_orthotropic_finite_cylinder(length):
     assert abs(found - (1300 - 1000 * radial * axial)).max() < 5
 
 
+@pytest.mark.parametrize("start, wall", [(300, 1300), (1300, 300)])
+def test_ahead_of_a_steep_front_no_place_passes_the_start(start, wall):
+    """The rays meet a cylinder's wall at a slant, and most of all at its corners."""
+    load = {"heating": SurfaceTemperature(wall), "initial_temperature": start}
+    body = Ablation2D(material=inert(), radius=0.025, length=0.04, times=[0.2, 1, 3], **load)
+    share = (body()["temperature"] - start) / (wall - start)
+    assert share.min() == pytest.approx(0, abs=1e-4) and share.max() == pytest.approx(1, abs=1e-4)
+
+
 def boundary_layer(shared, **options):
     table = shared / "tacot/material/bprime_air"
     return Convection(**{"coefficient": 0.3, "enthalpy": 1.5e6} | options, bprime=table)
