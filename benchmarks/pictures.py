@@ -41,7 +41,6 @@ def draw(picture: Callable[[Sequence[Axes]], None], panels: int) -> None:
 def draws_and_runs(ax: Axes, draws: Array, runs: Array) -> None:
     ax.plot(*draws.T, ".", color=GREY, ms=2, alpha=0.4, label="draws")
     ax.plot(*runs.T, "o", color=COLOURS[3], ms=5, label="runs")
-    ax.legend(frameon=False)
 
 
 def method(panels: Sequence[Axes]) -> None:
@@ -61,6 +60,7 @@ def method(panels: Sequence[Axes]) -> None:
     measured.set(title="Synthetic measurements", xlabel="time (s)", ylabel="temperature (K)")
     draws_and_runs(drawn, chain.draw(2000), surrogate.points)
     drawn.set(title="The posterior", xlabel="initial excess (K)", ylabel="cooling rate (1/s)")
+    drawn.legend(frameon=False)
     bp.plots.bands(surrogate, ax=predicted).set_title("The prediction")
 
 
@@ -72,8 +72,9 @@ def coordinates(panels: Sequence[Axes]) -> None:
     runs = bp.design_points(ridge, runs=12)
     transform = make_transform(ridge, find_warps(ridge))
     own, rounded = panels
-    draws_and_runs(own, draws / [1, 1000], runs / [1, 1000])
-    own.set(title="The parameters", xlabel="A (1/s)", ylabel="E (kJ/mol)")
+    draws_and_runs(own, draws / 1000, runs / 1000)
+    own.set(title="The parameters", xlabel="A (1000/s)", ylabel="E (kJ/mol)")
+    own.legend(frameon=False, loc="lower right")
     draws_and_runs(rounded, transform(draws), transform(runs))
     rounded.set(title="The coordinates", xlabel="along the ridge", ylabel="across the ridge")
 
