@@ -3,18 +3,16 @@
 from pathlib import Path
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesprop.core.arrays import Array
 from bayesprop.core.findings import Finding
 
-from ..tga.doubts import largest_gain
+from ..tga.doubts import LONGEST_KNOCK, largest_gain, running_median
 from .columns import Column
 
 WORKING = 100.0, 4000.0  # K. A logger marks a broken thermocouple with a value beyond these.
 START = 0.01  # Of the test's length. A first row no later than this shows the initial state.
 KNOCK = 0.2  # Of the initial mass. No specimen changes so much for a reading or two and returns.
-LONGEST_KNOCK = 2  # Rows.
 FEWEST_FOR_A_KNOCK = 20  # Rows. Between fewer, the mass itself can change that much.
 GAIN = 0.05  # Of the initial mass. A balance's noise under a heater stays below this.
 USUAL_AREA = 0.01  # m², that of a cone's specimen, for a test that does not state its own.
@@ -56,17 +54,11 @@ def _about_a_late_start(column: Column, values: Array, path: Path) -> list[Findi
     return [Finding("data", cause, remedy)]
 
 
-def _running_median(values: Array, reach: int) -> Array:
-    """Not SciPy's median filter, which corrupts memory in SciPy 1.15."""
-    mirrored = np.pad(values, reach, mode="reflect")
-    return np.median(sliding_window_view(mirrored, 2 * reach + 1), axis=1)
-
-
 def _without_knocks(values: Array, column: Column, path: Path) -> tuple[Array, list[Finding]]:
     rows = np.flatnonzero(np.isfinite(values))
     if len(rows) < FEWEST_FOR_A_KNOCK:
         return values, []
-    steady = _running_median(values[rows], LONGEST_KNOCK)
+    steady = running_median(np.pad(values[rows], LONGEST_KNOCK, mode="reflect"))
     knocked = rows[np.abs(values[rows] - steady) > KNOCK * np.abs(steady).max()]
     if not len(knocked):
         return values, []

@@ -16,15 +16,22 @@ from .units import KELVIN, canonical
 GAIN = 0.02
 BELOW_ZERO = 0.005
 MARGIN = 5.0  # K below a change of gas, so that a window leaves out the hold there too.
+LONGEST_KNOCK = 2  # Readings. A median over as many on each side passes over it.
 
 _SELECTION = r"(?:select gas:?\s*(?:gas\s*)?|switch (?:the )?gas to\s*|gas switch to\s*)(\w+)"
 _TARGET = r"(?:ramp|heat|equilibrate|jump)\b[^;\n]*?(\d+(?:\.\d*)?)\s*(\S{0,3}[CKF])\s*(?=;|$| at )"
 
 
+def running_median(mass: Array) -> Array:
+    """Shorter by LONGEST_KNOCK at each end. SciPy's median filter corrupts memory in 1.15."""
+    windows = np.lib.stride_tricks.sliding_window_view(mass, 2 * LONGEST_KNOCK + 1)
+    return np.median(windows, axis=1)
+
+
 def largest_gain(mass: Array) -> float:
     """Over medians of a few points, so that one knock on the bench does not count."""
     if len(mass) > 50:
-        mass = np.median(np.lib.stride_tricks.sliding_window_view(mass, 5), axis=1)
+        mass = running_median(mass)
     return float((mass - np.minimum.accumulate(mass)).max())
 
 
