@@ -60,6 +60,7 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
+            inherited_members: [findings]
             # These members serve the package's own stages.
             filters:
               - "!^_"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from bayesprop.models import KineticsPosterior, calibrate_kinetics, compare_kinetics, read_tga
-from common import REFERENCE, publish_tables, reference_file
+from common import REFERENCE, band_scores, publish_tables, reference_file
 
 import bayesprop as bp
 
@@ -36,18 +36,20 @@ def others(material: str) -> list[xr.Dataset]:
 
 
 def score(posterior: KineticsPosterior, curve: xr.Dataset, **view: Any) -> list[float]:
-    """Coverage and half-width at 5 to 95% of the loss, and the rms error over the whole curve."""
+    """Coverage, half-width, the rms error over the whole curve, and the interval score.
+
+    The band is judged at 5 to 95% of the loss.
+    """
     mass = curve["mass"].values
     draws = posterior.predictive(curve, draws=4000, **view).values
     busy = abs((mass[0] - mass) / (mass[0] - mass[-1]) - 0.5) < 0.45
-    low, high = np.quantile(draws[:, busy], [0.025, 0.975], axis=0)
-    held = ((low <= mass[busy]) & (mass[busy] <= high)).mean()
-    return [held, (high - low).mean() / 2, np.sqrt(((draws.mean(axis=0) - mass) ** 2).mean())]
+    _, held, width, interval_score = band_scores(draws[:, busy], mass[busy])
+    return [held, width, np.sqrt(((draws.mean(axis=0) - mass) ** 2).mean()), interval_score]
 
 
 def shown(scores: Any) -> list[str]:
-    held, width, error = np.mean(scores, axis=0)
-    return [f"{held:.0%}", f"{width:.3f}", f"{error:.3f}"]
+    held, *sizes = np.mean(scores, axis=0)
+    return [f"{held:.0%}", *(f"{size:.3f}" for size in sizes)]
 
 
 def rate_left_out(material: str, errors: str, k: int) -> list[float]:
@@ -66,13 +68,14 @@ def held_out(pool: ProcessPoolExecutor) -> list[Any]:
             "In the 95% band",
             "Half-width",
             "Error",
+            "Interval score",
         ]
     ]
     for errors in ERRORS:
         for material in MATERIALS:
             found = np.array(list(pool.map(partial(rate_left_out, material, errors), range(4))))
-            rows.append([material, errors, f"{found[:, 0].mean():.0%}", *shown(found[:, 1:4])])
-            print(*rows[-1], "converged:", found[:, 4], flush=True)
+            rows.append([material, errors, f"{found[:, 0].mean():.0%}", *shown(found[:, 1:5])])
+            print(*rows[-1], "converged:", found[:, 5], flush=True)
     return rows
 
 
@@ -104,6 +107,7 @@ def laboratory_left_out(material: str, k: int) -> list[float]:
 
 def laboratories(pool: ProcessPoolExecutor) -> list[Any]:
     rows = [["Material", "Calibrated on", "Curves", "Band", "Inside", "Half-width", "Error"]]
+    rows[0].append("Interval score")
     for material, first in zip(MATERIALS, list(pool.map(from_one_laboratory, MATERIALS))):
         scores = list(
             pool.map(partial(laboratory_left_out, material), range(len(others(material))))

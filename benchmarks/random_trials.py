@@ -9,7 +9,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 
 from common import publish
-from trials import calibration, exports, labels, propagation, specimens
+from trials import calibration, exports, inexact, labels, propagation, specimens
 from trials.answers import Answer, Record
 
 HELD = 0.90, 0.99  # The share of the answers whose two stated errors hold the truth.
@@ -17,6 +17,7 @@ MOST_FALSE_ALARMS = 0.05  # Of those that are right.
 CHANCE = 0.01  # How often right posteriors may fail the tests of their ranks, all told.
 HEADER = "Question", "Answers", "Right", "Held", "Interval score", "Gross", "Right but doubted"
 RANKS_HEADER = "Trials with", "Trials", "Doubted", "In the 50% interval", "In the 90%", "p-value"
+INEXACT_HEADER = "Specimens", "Trials", "In the 95% band", "Interval score, over Student's"
 
 
 def row(label: str, answers: list[Answer]) -> tuple[str | int, ...]:
@@ -64,6 +65,20 @@ def calibrations(pool: Executor, seeds: range) -> bool:
     return passed
 
 
+def inexact_models(pool: Executor, seeds: range) -> bool:
+    """Their bands must hold new specimens, and score no worse than Student's about the mean."""
+    trials = list(pool.map(inexact.trial, seeds))
+    rows = []
+    for groups in sorted({one.groups for one in trials}):
+        own = [one for one in trials if one.groups == groups]
+        held, score = inexact.record(own)
+        rows.append([groups, len(own), f"{held:.0%}", f"{score:.2f}"])
+    held, score = inexact.record(trials)
+    rows.append(["Any", len(trials), f"{held:.0%}", f"{score:.2f}"])
+    publish("inexact", [INEXACT_HEADER, *rows], "validation")
+    return inexact.HELD[0] < held < inexact.HELD[1] and score < 1
+
+
 def physics(trial: Callable[[int], list[str]], pool: Executor, seeds: range) -> bool:
     faults = [fault for own in pool.map(trial, seeds) for fault in own]
     print(*faults, f"{trial.__module__}: {len(faults)} faults in {len(seeds)} trials", sep="\n")
@@ -74,6 +89,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=2000, help="Of propagation.")
     parser.add_argument("--calibrations", type=int, default=600)
+    parser.add_argument("--inexact", type=int, default=150, help="Models that are not exact.")
     parser.add_argument("--specimens", type=int, default=100, help="Slabs and bodies.")
     parser.add_argument("--exports", type=int, default=50, help="Materials for FDS.")
     parser.add_argument("--labels", type=int, default=100, help="Problems that are relabelled.")
@@ -85,6 +101,7 @@ def main() -> None:
         partial(physics, specimens.trial): options.specimens,
         partial(physics, exports.trial): options.exports,
         partial(physics, labels.trial): options.labels,
+        inexact_models: options.inexact,
         calibrations: options.calibrations,
         propagations: options.trials,
     }

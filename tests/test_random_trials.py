@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import special
-from trials import calibration, exports, labels, propagation, specimens
+from trials import calibration, exports, inexact, labels, propagation, specimens
 from trials.answers import Answer, Record
 from trials.truth import Value
 
@@ -24,16 +24,6 @@ HARD_CHANCES = {
     900_212: "The edge of a gap, tilted.",
 }
 LONG = 5, 19  # Each takes five times as long as the other quick trials.
-FALSE_JUMPS = {
-    1_100_356: "A steep exponential, whose logarithm only Kriging fits well.",
-    1_101_017: "The far runs of an output without a variance.",
-}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", FALSE_JUMPS)
-def test_a_steep_tail_is_not_taken_for_a_jump(seed):
-    assert not any("seems to jump" in found.cause for found in propagation.Trial(seed).findings)
 
 
 @pytest.mark.parametrize(
@@ -127,3 +117,9 @@ def test_the_record_tells_the_kinds_of_answer_apart():
     assert Record.of([right, false_alarm, silent, gross, said]) == pytest.approx(
         (5, 0.4, 0.4, 12.4, 1, 0.5)
     )
+
+
+@pytest.mark.slow
+def test_an_inexact_model_predicts_further_specimens():
+    held, score = inexact.record([inexact.trial(seed) for seed in range(20)])
+    assert inexact.HELD[0] < held < inexact.HELD[1] and score < 1

@@ -106,8 +106,7 @@ def calibrate(
 
     References
     ----------
-    Kennedy and O'Hagan (2001) for the model's error; Bardsley et al. (2014) for randomise-then-
-    optimise; Vehtari et al. (2021) for convergence.
+    Kennedy and O'Hagan (2001) for the model's error; Vehtari et al. (2021) for convergence.
 
     Examples
     --------

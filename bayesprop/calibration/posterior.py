@@ -9,8 +9,8 @@ import xarray as xr
 
 from ..core.digits import earned
 from ..core.files import PathLike, write_tree
-from ..core.findings import Finding, from_json, merge, to_json
-from ..core.summary import Exhibit, Summary
+from ..core.findings import from_json, to_json
+from ..core.summary import Exhibit, Result, Summary
 from ..inputs.samples import Samples
 from ..inputs.saving import inputs_from_dataset, inputs_to_dataset
 from .samplers.diagnostics import diagnose
@@ -19,7 +19,7 @@ _RECORD = ("evaluations", "failures", "converged", "temperature", "seed", "model
 
 
 @dataclass(eq=False, repr=False)
-class Posterior:
+class Posterior(Result):
     """The parameters, given the data.
 
     Attributes
@@ -74,11 +74,6 @@ class Posterior:
 
     def __post_init__(self) -> None:
         self.samples.findings = self.findings  # So that they follow the draws into later stages.
-
-    @property
-    def findings(self) -> list[Finding]:
-        """Every doubt about this result and its data, with its `kind`, `cause` and `remedy`."""
-        return merge(self.warnings)
 
     @property
     def coverage(self) -> float | None:
@@ -148,12 +143,6 @@ class Posterior:
         if self.coverage is not None:
             title += f"; 95% bands hold {self.coverage:.0%} of held-out points"
         return Summary(title, [["parameter", *map(str, table)], *rows], self.findings)
-
-    def __repr__(self) -> str:
-        return self.overview().text()
-
-    def _repr_html_(self) -> str:
-        return self.overview().html()
 
 
 def _shown(row: Any) -> list[str]:

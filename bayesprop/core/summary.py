@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
+from .findings import Finding, merge
+
 
 class Summary(NamedTuple):
     title: str
@@ -23,6 +25,26 @@ class Summary(NamedTuple):
         table = "".join(f"<tr>{row}</tr>" for row in rows)
         notes = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.findings)
         return f"<div><p><b>{escape(self.title)}</b></p><table>{table}</table>{notes}</div>"
+
+
+class Result:
+    """What every stage returns. Its `warnings` are the record of its findings."""
+
+    warnings: list[str]
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Every doubt about this result and its sources, with its `kind`, `cause` and `remedy`."""
+        return merge(self.warnings)
+
+    def overview(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.overview().text()
+
+    def _repr_html_(self) -> str:
+        return self.overview().html()
 
 
 class Exhibit(NamedTuple):

@@ -16,7 +16,7 @@ from ..core.threads import thread_map
 from .assembly import assemble
 from .censoring import Censoring
 from .compression import Components, compress
-from .decoding import decoded, overshoot
+from .decoding import decoded
 from .fitted import Fitted
 from .kriging import kriging, pc_kriging, rotated_kriging
 from .noise import noise_share
@@ -42,8 +42,7 @@ OTHER_FRAME = 1.3  # It must beat the default frame by this factor, or the choic
 GOOD_ENOUGH = 1e-6  # Of the variance. Below it, rotations and transforms are not worth their time.
 MOST_ROTATED = 24  # Axes. A metric has the square of this many unknowns.
 CLEARLY_LOWER = 0.8  # Of the error: what a transform must reach to win.
-SPIKY = 0.5  # Of the error. If that much lies in spikes beyond the runs, Kriging gets a turn.
-ROUGH = 1e-3  # Of the variance. With more error than this, it gets a turn at any logarithm.
+ROUGH = 1e-3  # Of the variance. With more error than this, Kriging gets a turn at any logarithm.
 SAFER = 0.5  # Of Kriging's error: what a polynomial must then reach, since its risk is one-sided.
 SCREENING_RUNS = 250
 SCREENING_ROUNDS = 4
@@ -130,7 +129,7 @@ class Search:
             others.append(("kriging", rotated_kriging, whitened))
         rest = thread_map(lambda entrant: selection.enter(*entrant), others)
         best = selection.winner([first, *sorted(rest, key=lambda entry: entry.score)])
-        noise = noise_share(selection, [first, *rest], best)
+        noise = noise_share([first, *rest], best)
         return replace(assemble(best, parts, probe), noise=noise), best, parts
 
     def _transformed(
@@ -141,14 +140,10 @@ class Search:
         # A design favours outlying runs, so each counts by the share of the inputs near it.
         shares = self.probe[1] @ entry.fitted.at(self.probe[0]).influences
         further = shares @ (transform.decode(coded) - y) ** 2
-        spikes = np.zeros(len(further))
-        if type(transform) is Log:  # The others decode to bounded values, or serve the bulk.
-            spikes = overshoot(fitted.expansion, transform, x, self.probe)
-        found = decoded(fitted, transform, misses @ parts.loadings, further + spikes, self.probe)
-        spiky = spikes.sum() > SPIKY * found.squared_error.sum()
-        if learners == _KRIGING or not (spiky or (type(transform) is Log and found.error > ROUGH)):
+        found = decoded(fitted, transform, misses @ parts.loadings, further, self.probe)
+        if learners == _KRIGING or type(transform) is not Log or found.error <= ROUGH:
             return found
-        # Kriging levels off beyond its runs, where polynomials take off.
+        # Kriging levels off beyond its runs, where the exponential of a polynomial can spike.
         calm = self._transformed(x, y, transform, coded, _KRIGING)
         return found if found.squared_error.sum() < SAFER * calm.squared_error.sum() else calm
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array, blocks
-from .expansion import Decoder, Expansion
+from .expansion import Decoder
 from .fitted import Fitted
 from .transforms import Transform
 
@@ -46,33 +46,6 @@ def decoded(
         squared_error=squared_error * live,
         variance=expansion.variance(*probe),
         coded_error=coded.squared_error,
-    )
-
-
-def overshoot(
-    expansion: Expansion, transform: Transform, x: Array, probe: tuple[Array, Array]
-) -> Array:
-    """The squared error that decoding could make of a coded fit's bend beyond its runs `x`.
-
-    No run vouches for that bend, and an exponential turns a large one into a spike. It is measured
-    against a straight continuation. Only the part that decoding adds counts, so a mild one is free.
-    """
-    points, weights = probe
-    runs = expansion.frame.transform(x)
-    z = expansion.frame.transform(points)
-    edge = z.clip(runs.min(axis=0), runs.max(axis=0))
-    beyond = (edge != z).any(axis=1)
-    if not beyond.any():
-        return np.zeros(expansion.loadings.shape[1])
-
-    def coded(places: Array) -> Array:
-        return expansion.at_coordinates(places[beyond]) @ expansion.loadings
-
-    straight = 2 * coded(edge) - coded(2 * edge - z)
-    bent = np.maximum(coded(z), straight)
-    halfway = transform.decode((straight + bent) / 2)
-    return (
-        weights[beyond] @ (transform.decode(bent) - 2 * halfway + transform.decode(straight)) ** 2
     )
 
 

@@ -60,7 +60,7 @@ class Fitted:
 
     @cached_property
     def smooth(self) -> Expansion:
-        """The function that the `link` takes. It goes on where the output rests or counts."""
+        """The function that the link takes. It goes on where the output rests or counts."""
         decoder = self.expansion.decoder
         if decoder is None or not isinstance(decoder.transform, Pointwise):
             return self.expansion
@@ -76,15 +76,18 @@ class Fitted:
         """The squared error of the `smooth` function."""
         return np.asarray(self.coded_error if self.errs_as_coded else self.squared_error)
 
-    def link(self, smooth: Array, columns: Array, relaxed: bool = False) -> Array:
-        """The output, as (columns, points). A `relaxed` link neither rounds nor clips."""
-        values = smooth
+    def unconfined(self, smooth: Array, columns: Array) -> Array:
+        """The first step of the link, which decodes. Both arrays are (columns, points)."""
         if isinstance(self.transform, Pointwise):
-            values = self.transform.unclipped(smooth.T, columns).T
-        if self.lattice and not relaxed:
+            return self.transform.unclipped(smooth.T, columns).T
+        return smooth
+
+    def confined(self, values: Array, columns: Array) -> Array:
+        """The second, which rounds and clips in place."""
+        if self.lattice:
             varying = self.variance[columns] > 0
             values[varying] = self.lattice.nearest(values[varying])
-        if self.bounds is not None and not relaxed:
+        if self.bounds is not None:
             values.clip(*self.bounds[:, columns, None], out=values)
         return values
 

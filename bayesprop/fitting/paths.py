@@ -54,6 +54,12 @@ class Paths:
         """As many error functions as there are paths, with that `variance`."""
         return self._in_blocks(self._errors, x)
 
+    def covariance(self, x: Array) -> Array:
+        """Of the errors that further runs could remove, up to a factor."""
+        prediction = self.known.at(x)
+        sizes = np.sqrt(self._surprises(prediction) + 1)  # Half is local, since few runs tell it.
+        return prediction.covariance * np.outer(sizes, sizes)
+
     def _in_blocks(self, compute: Callable[[Array], Array], x: Array) -> Array:
         width = len(self.known.process.indices) + len(self.known.z)
         parts = blocks(len(x), width, 500_000)
@@ -61,10 +67,12 @@ class Paths:
 
     def _shown_by_runs(self, prediction: Prediction) -> Array:
         """The `variance` without the aliased terms."""
-        variance = prediction.variance / self.level
-        if (surprises := self.fitted.squared_surprises) is not None:
-            variance *= prediction.influences @ surprises
-        return variance
+        return prediction.variance / self.level * self._surprises(prediction)
+
+    def _surprises(self, prediction: Prediction) -> Array:
+        """The squared surprises of the runs that speak for each point, over their mean."""
+        squares = self.fitted.squared_surprises
+        return np.ones(len(prediction.z)) if squares is None else prediction.influences @ squares
 
     def _variance(self, x: Array) -> Array:
         variance = self._shown_by_runs(self.known.at(x))

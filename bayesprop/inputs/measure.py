@@ -175,13 +175,17 @@ def _effective_sizes(chain: Samples) -> Array:
     size = effective_size(chain.merged[1])
     if len(chain) < FEWEST_IN_ORDER:
         return np.full(len(chain.names), size)
-    centred = chain.values - chain.weights @ chain.values
-    noise = variance_of_sum(centred * chain.weights[:, None])
-    by_order = chain.weights @ centred**2 / (noise + 1e-300)
-    return np.where(np.ptp(chain.values, axis=0) > 0, np.minimum(by_order, size), size)
+    return np.minimum(sizes_by_order(chain.values, chain.weights), size)
 
 
-def variance_of_sum(centred: Array) -> Array:
+def sizes_by_order(x: Array, weights: Array) -> Array:
+    """How many independent draws each column is worth, given its autocorrelation."""
+    centred = x - weights @ x
+    noise = _variance_of_sum(centred * weights[:, None]) + 1e-300
+    return np.where(np.ptp(x, axis=0) > 0, weights @ centred**2 / noise, np.inf)
+
+
+def _variance_of_sum(centred: Array) -> Array:
     """Of each column, by the initial positive sequence of its autocovariances (Geyer 1992)."""
     batches = min(BATCHES, len(centred))
     terms = np.add.reduceat(centred, np.arange(batches) * len(centred) // batches)

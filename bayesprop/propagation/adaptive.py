@@ -9,26 +9,19 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, spatial
+from scipy import linalg
 
 from ..coordinates.input_transform import InputTransform
 from ..coordinates.tails import tail_rich
-from ..core.arrays import Array, blocks
+from ..core.arrays import Array
 from ..design import greedy
-from ..fitting.fitted import Fitted
-from ..fitting.process import Conditioned
 from ..inputs.samples import distinct_rows
-from ..results.sampling import Emulator
 from ..results.surrogate import Surrogate
 
 TRUST = 4.0  # In a fit's own variance, beside a plain smooth function's. It may be too sure.
 # The share of a batch that looks for further regions falls from the first of these counts of runs
 # to the second. They were checked on the problems of benchmarks/rare.py.
 EXPLORING = (20, 60), (0.5, 0.15)
-NEIGHBOURS = 8  # Runs whose misses set the local size of the error.
-MISSED_COLUMNS = 200
-NEAR_SHARE = 0.05  # Of the draws in the smaller of the two sides of a limit.
-FEWEST_NEAR = 400
 
 
 class Candidates(NamedTuple):
@@ -64,8 +57,9 @@ def adaptive_points(
             response.guide.components(x)
         covariance = np.zeros((len(x), len(x)))
         for name, fitted in fits.items() if trust else ():
-            y = response.outputs[name].values
-            covariance += fitted.error * _of_error(fitted, surrogate.points, y, x, weights)
+            covariance += fitted.error * _scaled(
+                response.emulators[name].paths.covariance(x), weights
+            )
         hedge = _of_smooth_function(transform, surrogate.points, x)
         covariance = trust * _scaled(covariance, weights) + _scaled(hedge, weights)
         free = greedy.still_free(transform, x, tried, good)
@@ -95,20 +89,6 @@ def _scaled(covariance: Array, weights: Array) -> Array:
     return covariance / mean if mean > -variances.min(initial=0) else np.zeros_like(covariance)
 
 
-def _of_error(fitted: Fitted, points: Array, y: Array, x: Array, weights: Array) -> Array:
-    assert fitted.process
-    columns = np.flatnonzero(fitted.complete)
-    y = y[:, columns[:: max(len(columns) // MISSED_COLUMNS, 1)]]
-    known = Conditioned(fitted.process, points, y - y.mean(axis=0))
-    surprises = (known.residuals**2).sum(axis=1) * known.precision
-    tree = spatial.KDTree(known.z)
-    nearest = tree.query(
-        fitted.process.frame.transform(x), k=range(1, min(NEIGHBOURS, len(y)) + 1)
-    )[1]
-    sizes = np.sqrt(surprises[nearest].mean(axis=1) + surprises.mean() + 1e-300)
-    return _scaled(known.at(x).covariance * np.outer(sizes, sizes), weights)
-
-
 def _of_smooth_function(transform: InputTransform, points: Array, x: Array) -> Array:
     runs = transform(points)
     z = transform(x)
@@ -117,17 +97,3 @@ def _of_smooth_function(transform: InputTransform, points: Array, x: Array) -> A
     lower = linalg.cholesky(both[:count, :count] + 1e-9 * np.eye(count), True)
     explained = linalg.solve_triangular(lower, both[:count, count:], lower=True)
     return both[count:, count:] - explained.T @ explained
-
-
-def peaks_at(emulator: Emulator, x: Array) -> Array:
-    """The highest value of an output at each point."""
-    parts = blocks(len(x), len(emulator.fitted.variance), 8_000_000)
-    return np.concatenate([np.fmax.reduce(emulator.at(x[rows]).values()) for rows in parts])
-
-
-def nearest_the_limit(x: Array, margins: Array) -> Array:
-    """The distinct draws whose `margins` are closest to zero."""
-    rows = distinct_rows(x)[0]
-    smaller_side = min((margins > 0).sum(), (margins <= 0).sum())
-    count = int(np.clip(NEAR_SHARE * smaller_side, FEWEST_NEAR, greedy.POOL))
-    return x[rows[np.argsort(np.abs(margins[rows]))[:count]]]

@@ -50,7 +50,7 @@ def about_runs(fitter: Fitter, x: Array) -> list[Finding]:
     return findings
 
 
-def about_output(name: str, fitted: Fitted, x: Array, runs: Field, fitter: Fitter) -> list[Finding]:
+def about_output(name: str, fitted: Fitted, runs: Field) -> list[Finding]:
     findings = []
     if fitted.gaps:
         cause = (
@@ -63,17 +63,9 @@ def about_output(name: str, fitted: Fitted, x: Array, runs: Field, fitter: Fitte
     if fitted.noise * fitted.error > NOTABLE_NOISE and not fitted.only_rounded:
         remedy = "If it comes from the solver, tighten its tolerances or print more digits."
         findings.append(Finding("noise", about_noise(name, fitted), remedy))
-    if fitter.jumps(fitted, x, runs.values):
-        cause = (
-            f"{name!r} seems to jump within the inputs, which a smooth surrogate cannot follow "
-            f"(estimated error {fitted.error:.1e} of the variance, perhaps more)."
-        )
-        remedy = (
-            "Propagate a smooth quantity and apply the threshold afterwards, or split the inputs "
-            "at the jump. For a cheap model, use method='direct'."
-        )
-        return [*findings, Finding("surrogate", cause, remedy)]
-    return findings + (about_error(name, fitted, len(x)) or _about_small_values(name, fitted, runs))
+    return findings + (
+        about_error(name, fitted, len(runs.values)) or _about_small_values(name, fitted, runs)
+    )
 
 
 def _about_small_values(name: str, fitted: Fitted, runs: Field) -> list[Finding]:
@@ -124,7 +116,10 @@ def about_error(name: str, fitted: Fitted, runs: int) -> list[Finding]:
     if fitted.noise > MOSTLY:
         remedy = "Make the model less noisy, or make the source of its noise a parameter."
         return [Finding("surrogate", f"{missed}, and most of that is noise.", remedy)]
-    remedy = "Add runs; if that does not help, look for a jump or for noise in the model."
+    remedy = (
+        "Add runs. If that does not help, look for a jump: propagate a smooth quantity and apply "
+        "the threshold afterwards, split the inputs there, or use method='direct'."
+    )
     return [Finding("surrogate", f"{missed}: {runs} runs are too few for it.", remedy)]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import optimize
 
-from ..core.arrays import Array
+from ..core.arrays import Array, blocks
 from ..design.greedy import greedy_points
 from ..inputs.measure import Inputs, even_draws
 from ..inputs.samples import distinct_rows
@@ -16,11 +16,12 @@ from ..results.sampling import Emulator
 from ..results.surrogate import Surrogate
 from ..running.guide import CHAIN_DRAWS
 from ..running.model import Run
-from .adaptive import Candidates, nearest_the_limit, peaks_at
+from .adaptive import Candidates
 from .fitter import Fitter
 
 DRAWS = 2**15  # Of the inputs, on the surrogate. They resolve a probability of 0.999.
 SKETCH_POINTS = 300
+NEAR = 400  # Draws nearest the limit, among which later runs are chosen.
 SUCCESS_POINTS = 101
 FOCUS_WIDTH = 0.03  # Of the range. The answer may still move by about this much.
 
@@ -43,23 +44,23 @@ class DesignSearch:
         self.goal = goal
         self.inputs = inputs
         self.output = surrogate.response.name_of(goal.output)
-        self.fitted = self.sketch = surrogate.response.emulators[self.output]
-        self.guide = guide = self.fitted.fitted.guide
+        self.emulator = self.sketch = surrogate.response.emulators[self.output]
+        self.guide = guide = self.emulator.fitted.guide
         if guide:
             x = greedy_points(guide.draws, SKETCH_POINTS, seed=0)
-            peaks = peaks_at(self.fitted, x)[:, None]
+            peaks = _peaks_at(self.emulator, x)[:, None]
             self.sketch = Emulator(Fitter(surrogate.inputs)(x, peaks), surrogate.inputs, x, peaks)
         self.draws = even_draws(inputs, CHAIN_DRAWS if guide else DRAWS)
         self.corrections = np.zeros(len(self.draws))
 
     def _peaks(self, value: float) -> Array:
-        return peaks_at(self.sketch, _at(value, self.draws)) + self.corrections
+        return _peaks_at(self.sketch, _at(value, self.draws)) + self.corrections
 
     def _true_peaks(self, value: float, draws: Array) -> Array:
         points = _at(value, draws)
         if self.guide:
             self.guide.components(points)
-        return peaks_at(self.fitted, points)
+        return _peaks_at(self.emulator, points)
 
     def _quantile(self, value: float) -> float:
         return float(np.quantile(self._peaks(value), self.goal.probability))
@@ -71,7 +72,7 @@ class DesignSearch:
         )
 
     def anchor(self) -> None:
-        if self.sketch is not self.fitted and np.isfinite(value := self.value()):
+        if self.sketch is not self.emulator and np.isfinite(value := self.value()):
             self.corrections = self._true_peaks(value, self.draws) - self._peaks(value)
 
     def attrs(self) -> dict[str, str]:
@@ -86,13 +87,15 @@ class DesignSearch:
         low, high = self.goal.between
         moves = np.random.default_rng(0).normal(0, FOCUS_WIDTH * (high - low), len(self.draws))
         points = np.column_stack([self.draws, (value + moves).clip(low, high)])
-        margins = peaks_at(self.sketch, points) - self.goal.limit
-        return Candidates(nearest_the_limit(points, margins))
+        return Candidates(self._nearest_the_limit(points, NEAR))
 
     def confirming_points(self, value: float, count: int) -> Array:
-        rows = distinct_rows(self.draws)[0]
-        nearest = np.argsort(np.abs(self._peaks(value)[rows] - self.goal.limit))[:count]
-        return _at(value, self.draws[rows[nearest]])
+        return self._nearest_the_limit(_at(value, self.draws), count)
+
+    def _nearest_the_limit(self, points: Array, count: int) -> Array:
+        margins = _peaks_at(self.sketch, points) + self.corrections - self.goal.limit
+        rows = distinct_rows(points)[0]
+        return points[rows[np.argsort(np.abs(margins[rows]))[:count]]]
 
     def confirmed(self, points: Array, runs: list[Run]) -> xr.Dataset:
         """The answer, without the bias that the true `runs` at the confirming `points` show."""
@@ -113,6 +116,11 @@ class DesignSearch:
             "independent_draws": independent_draws(self.inputs, self.draws, self._peaks(first)),
         }
         return xr.Dataset(variables, {"design": grid}, self.attrs())
+
+
+def _peaks_at(emulator: Emulator, x: Array) -> Array:
+    parts = blocks(len(x), len(emulator.fitted.variance), 8_000_000)
+    return np.concatenate([np.fmax.reduce(emulator.at(x[rows]).values()) for rows in parts])
 
 
 def _at(value: float, draws: Array) -> Array:

@@ -186,6 +186,6 @@ def build(
         attrs = field.layout["attrs"] | fitter.stated_bounds(name)
         limits, broken = stated_range(name, attrs, field.values)
         fits[name] = fitter(x, field.values, weights, clock_of(field.layout), limits)
-        notes += broken + checks.about_output(name, fits[name], x, field, fitter)
+        notes += broken + checks.about_output(name, fits[name], field)
     advance("Fitting", len(fits), len(outputs))
     return Surrogate(fitter.inputs, x, outputs, fits, list(failures), list(notes))

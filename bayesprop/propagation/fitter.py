@@ -26,7 +26,6 @@ from ..fitting.compression import varies
 from ..fitting.expansion import Expansion
 from ..fitting.fitted import Fitted, variance_of_runs
 from ..fitting.integers import find_lattice
-from ..fitting.jumps import jumps
 from ..fitting.point_masses import find_point_masses
 from ..fitting.refits import with_refits
 from ..fitting.sparse import ladder
@@ -183,18 +182,8 @@ class Fitter:
                     fitted = replace(rival, unguided_error=fitted.error)
         if not whole:
             fitted = replace(fitted, gaps=missing.fill(fitted.expansion.frame.transform(x), y)[1])
-        if fitted.noise and self.jumps(fitted, x, y):  # What is missed of one can look like noise.
-            fitted = replace(fitted, noise=0.0)
         fitted = replace(fitted, bounds=find_bounds(limits, masses, y.shape[1]), lattice=lattice)
         return with_aliased(fitted, x, self.probe)
-
-    def jumps(self, fitted: Fitted, x: Array, y: Array) -> bool:
-        """The far runs of an output without a variance lie apart, which is no jump."""
-        if not fitted.bulk_only:
-            return jumps(fitted, x, y)
-        bulk = self._bulk[0]
-        within = ((x >= bulk.min(axis=0)) & (x <= bulk.max(axis=0))).all(axis=1)
-        return jumps(fitted, x[within], y[within])
 
     def _on_a_grid(self, x: Array) -> bool:
         """Such runs tie, or lie whole steps apart, though the output neither rests nor counts."""

@@ -10,18 +10,17 @@ from ..core.digits import earned, with_units
 from ..core.errors import InputError, check_between, check_count
 from ..core.files import PathLike, write_tree
 from ..core.findings import Finding, merge, warn
-from ..core.layouts import positions_along, time_among
 from ..core.limits import check_asked
 from ..core.listening import listening
-from ..core.summary import Summary
+from ..core.summary import Result, Summary
 from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs, check_inputs, even_draws, join
 from ..inputs.samples import Samples
 from ..results.surrogate import Surrogate
 from ..running.executors import AnyExecutor
+from ..running.fronts import still_rising
 from ..running.model import Model, ModelFunction, Run, as_model
 from ..running.model_warnings import gather
-from ..running.outputs import Field
 from .adaptive import Focus
 from .design_search import DRAWS, DesignSearch, Goal
 from .fit import FEWEST_RUNS
@@ -31,11 +30,10 @@ from .propagate import Site, carry_out
 
 FEWEST_IN_A_TAIL = 10  # Independent draws. With fewer, its probability is off by a third or more.
 LARGEST_MISS = 0.3  # Of the spread. A confirming run that misses by more shows more than a bias.
-LEVELLED_OFF = 0.01  # Of its mean slope. An output that rises more slowly has all but peaked.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sizing:
+class Sizing(Result):
     """What `size` returns.
 
     Attributes
@@ -83,12 +81,6 @@ class Sizing:
         }
         rows = [(case, self.shown(value)) for case, value in cases.items() if np.isfinite(value)]
         return Summary(title, [("case", about["variable"]), *rows], self.findings)
-
-    def __repr__(self) -> str:
-        return self.overview().text()
-
-    def _repr_html_(self) -> str:
-        return self.overview().html()
 
 
 def size(
@@ -249,7 +241,7 @@ def _about_confirmation(details: xr.Dataset, runs: list[Run], variable: str) -> 
         )
         findings.append(Finding("failures", cause, "Mend the model near the limit."))
     fields = [run.output[details.attrs["output"]] for run in runs if run.output]
-    if rising := sum(map(_still_rising, fields)):
+    if rising := sum(still_rising(*field).item() for field in fields):
         cause = (
             f"In {rising} of {len(runs)} confirming runs, {details.attrs['output']} is still "
             "rising at the last time, so its peak lies later."
@@ -266,17 +258,6 @@ def _about_confirmation(details: xr.Dataset, runs: list[Run], variable: str) -> 
             Finding("surrogate", cause, f"Narrow the range of {variable}, or add runs.")
         )
     return findings
-
-
-def _still_rising(field: Field) -> bool:
-    clock = time_among(field.layout)
-    if clock is None or field.values.shape[clock] < 3:
-        return False
-    rows = np.moveaxis(np.nan_to_num(field.values, nan=-np.inf), clock, 0)
-    peaks = rows.reshape(len(rows), -1).max(axis=1)
-    peaks = peaks[np.argsort(positions_along(field.layout, clock), kind="stable")]
-    usual_step = (peaks[-1] - peaks[0]) / (len(peaks) - 1)
-    return bool(peaks[-1] - peaks[:-1].max() > LEVELLED_OFF * max(usual_step, 0))
 
 
 def _without_correlation(inputs: Inputs, seed: int) -> Inputs:

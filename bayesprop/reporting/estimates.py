@@ -10,10 +10,11 @@ import pandas as pd
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.findings import Finding, warn
-from ..core.layouts import name_of_time
 from ..plots.views import LEVELS
 from ..results.surrogate import Surrogate
+from ..running.fronts import still_rising
 from ..sensitivity.shapley import shapley_of_draws
+from .cuts import Cut
 from .quantities import Quantity
 
 CONSTANT = 1e-12  # Of its size. A quantity that varies by less does so only by rounding.
@@ -84,18 +85,15 @@ def _estimate(surrogate: Surrogate, name: str, quantity: Quantity) -> Estimate:
     output = response.name_of(quantity.output)
     independent = min(response.typical_draws(output), len(draws))
     values, layout = response.outputs[output]
-    runs = quantity.cut(layout, values)
-    time = name_of_time(layout)
-    rising = False
-    if quantity.take == "peak" and time in runs.dims and quantity.between is None:
-        peaks = runs.max([dim for dim in runs.dims if dim not in ("sample", time)])
-        earlier = peaks.isel({time: slice(-1)}).max(time)
-        rising = float((peaks.isel({time: -1}) > earlier).mean()) > FEW_RUNS
+    cut = Cut.of(layout, quantity.at, values)
+    peaks = quantity.take == "peak" and quantity.between is None
+    rising = peaks and still_rising(cut.reading(values), cut.layout).mean() > FEW_RUNS
     if rising and quantity.limit is not None:
         cause = f"{output!r} is still rising at the last time, so {name!r} may be too low."
         remedy = "Run the model for longer. For a limit at that time, use take='final'."
         warn(Finding("model", cause, remedy))
     if quantity.reaches is not None and np.isinf(draws).any():
+        runs = cut(values)
         _check_runs_long_enough(name, quantity, float(runs[runs.dims[1]].max()))
     units = draws.attrs["units"]
     estimate = Estimate(name, quantity, output, draws.values, units, independent, rising)

@@ -36,7 +36,7 @@ class DirectResponse(Response):
 
     def values(self, name: str, x: Array) -> Callable[..., Array]:
         runs = self.outputs[name].values
-        runs = runs if len(x) == len(runs) else runs[[self._rows[own.tobytes()] for own in x]]
+        runs = runs if x is self.points else runs[[self._rows[own.tobytes()] for own in x]]
         return lambda _, columns=None, *__: runs[:, slice(None) if columns is None else columns].T
 
     def draws_for(self, name: str, cost: int = 1, most: float = np.inf) -> Array:

@@ -15,6 +15,7 @@ from ..core.arrays import Array, ratio
 from ..core.findings import Finding, warn
 from ..fitting.paths import PATHS
 from ..inputs.distribution import Distribution
+from ..inputs.resampling import MOST_BLOCKS, block_weights
 from . import importance
 from .response import Reduce, Response, deviation
 from .sampling import PROBE
@@ -114,20 +115,23 @@ class Events:
         if not self.response.has_paths:
             return Probabilities(value, by_sampling, 0 * value, 0 * value, 0 * value)
         points, masses = probe[0], probe[1][None]
-        on_fit, *on_paths = self._shares(points, masses, [None, *range(PATHS)], [self.slack])[
-            :, 0, 0
-        ]
+        on_fit, *on_paths = self._shares(points, masses, [None, *range(PATHS)], [self.slack])
+        moves = np.abs(np.array(on_paths) - on_fit)[:, 0, 0]
+        # If most paths agree that it never happens, the few others say how often it may.
+        # They differ by decades, so theirs is a geometric mean.
+        usual_move = np.ma.exp(np.ma.log(moves).mean(axis=0)).filled(0)
+        by_surrogate = np.fmax(deviation(0 * value, moves), usual_move)
         above_least, above_most = self._shares(points, masses, [None], list(self.ends))[0, 0]
         beyond = np.where(value < 0.5, above_most, 1 - above_least)
-        return Probabilities(value, by_sampling, deviation(on_fit, on_paths), 0 * value, beyond)
+        return Probabilities(value, by_sampling, by_surrogate, 0 * value, beyond)
 
     def probabilities(self, settled: Array | bool = False) -> Probabilities:
         """Events that a bound has `settled` need no search, and have no sampling error."""
         response = self.response
         x, weights = response.resampled(self.name, len(self.slack))
         found = self._estimate(x, weights, response.emulators[self.name].probe)
-        exists = np.mean(~np.isnan(self.at_runs), axis=0)
-        found = _with_draws(found, response.typical_draws(self.name) * np.maximum(exists, 0.01))
+        exists = np.maximum((~np.isnan(self.at_runs)).sum(axis=0), 1) / len(self.at_runs)
+        found = _with_draws(found, response.typical_draws(self.name) * exists)
         inputs = response.known_inputs
         if isinstance(inputs, Distribution) and response.has_paths:
             found = self._with_rare(found, inputs, ~(settled | np.isnan(found.value)))
@@ -146,8 +150,7 @@ class Events:
                 break
             event = thin[np.lexsort((distances[thin], -found.rarer[thin]))[0]]
             x, masses = self.towards(event, 1 if found.value[event] < 0.5 else -1, inputs)
-            factors = self.rng.exponential(size=(PATHS, 256)).repeat(len(x) // 256, axis=1)
-            weights = masses * np.vstack([np.ones(len(x)), factors])
+            weights = masses * np.vstack([np.ones(len(x)), block_weights(len(x), MOST_BLOCKS)])
             rare = _with_draws(self._estimate(x, weights, (x[:PROBE], masses[:PROBE])), 0)
             better = rare.rarer * rare.draws > found.rarer * found.draws
             found = Probabilities(*(np.where(better, *pair) for pair in zip(rare, found)))

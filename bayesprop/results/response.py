@@ -45,9 +45,6 @@ Weighted = Callable[[Array, Array, Array], Array]
 Reduce = Callable[[Callable[[str], Array]], Array]
 
 
-_even_draws = lru_cache(maxsize=2)(even_draws)
-
-
 def deviation(centre: Array, others: Iterable[Array]) -> Array:
     """The root mean square distance of the `others` from the `centre`, where they exist."""
     squares = np.array([(other - centre) ** 2 for other in others])
@@ -75,10 +72,13 @@ class Response:
     outputs: Output
     fits: dict[str, Fitted]
     _typical_draws: dict[str, float] = field(default_factory=dict)
-    _weights: Array = field(default_factory=lambda: np.empty(0))
+    _resamples: tuple[Array, Array] | None = None  # The latest draws, with their weights.
     title: ClassVar[str] = "Surrogate"
     error_name: ClassVar[str] = "surrogate's error"
     has_paths: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        self._even_draws = lru_cache(maxsize=2)(even_draws)
 
     def name_of(self, output: str | None) -> str:
         """The name, checked. None stands for the only output."""
@@ -120,15 +120,15 @@ class Response:
         count = min(CELLS // (outputs * cost), 30_000_000 // latents, most)
         inputs = fitted.known_over(self.inputs)
         count = count if isinstance(inputs, Samples) else min(count, MOST_DRAWS)
-        return _even_draws(inputs, int(max(count, FEWEST)))
+        return self._even_draws(inputs, int(max(count, FEWEST)))
 
     def resampled(self, name: str, cost: int = 1) -> tuple[Array, Array]:
         """Draws, with a row of equal weights and then one for each resample."""
         cost = max(cost // len(self.fits[name].variance), 1)
         x = self.draws_for(name, RESAMPLES // 4 * cost, MOST_RESAMPLED)
-        if self._weights.shape[1:] != (len(x),):
-            self._weights = np.vstack([np.ones(len(x)), resampled_weights(self.inputs, x)])
-        return x, self._weights
+        if self._resamples is None or self._resamples[0] is not x:
+            self._resamples = x, np.vstack([np.ones(len(x)), resampled_weights(self.inputs, x)])
+        return self._resamples
 
     def standard_error(self, name: str, statistic: Weighted) -> Array:
         """How far a statistic moves when the inputs are resampled, and from path to path."""
@@ -160,11 +160,11 @@ class Response:
             return ratio(np.stack(shares, axis=1), (weights @ np.isfinite(values).T)[:, None])
 
         errors = np.fmax(*np.split(self.standard_error(name, below), 2))
-        x = self.draws_for(name, most=MOST_DRAWS)
-        values = self.values(name, x)
+        x = self.draws_for(name, most=MOST_ON_PATHS if self._errs(name) else MOST_DRAWS)
+        values = partial(self.values(name, x), self._paths(name, len(x)))
 
         def moved(columns: Array) -> Array:
-            ordered = np.sort(values(None, columns), axis=1).T
+            ordered = np.sort(values(columns), axis=1).T
             last = np.isfinite(ordered).sum(axis=0) - 1
             found = np.zeros((len(levels), len(columns)))
             for times in LEVEL_SHIFTS:
@@ -216,10 +216,14 @@ class Response:
     def _errs(self, name: str) -> bool:
         return bool(self._erring(name).any())
 
+    def _paths(self, name: str, count: int) -> Path:
+        """For so many draws that are to include the output's error."""
+        return each_its_own_path(count) if self._errs(name) else None
+
     def draws(self, name: str, count: int, seed: int) -> Array:
         """The output at as many draws, with its error. They are the same for every output."""
         x = representative_draws(self.known_inputs, count, seed)
-        return self.values(name, x)(each_its_own_path(count) if self._errs(name) else None).T
+        return self.values(name, x)(self._paths(name, count)).T
 
     @cached_property
     def common_draws(self) -> Array:
@@ -232,7 +236,7 @@ class Response:
     def quantity(self, name: str, reduce: Reduce) -> Array:
         """What `reduce` makes of the output at the `common_draws`, with its error."""
         x = self.common_draws
-        return self.reduced(reduce, x, each_its_own_path(len(x)) if self._errs(name) else None)
+        return self.reduced(reduce, x, self._paths(name, len(x)))
 
     def reduced(self, reduce: Reduce, x: Array, path: Path = None, relaxed: bool = False) -> Array:
         parts = self.in_blocks(reduce, x, relaxed=relaxed)

@@ -14,7 +14,6 @@ from ..core.arrays import Array, blocks, ratio
 from ..core.threads import thread_map
 from ..fitting.fitted import Fitted
 from ..fitting.paths import PATHS, Paths
-from ..fitting.transforms import Censored
 from ..inputs.measure import Inputs
 
 PROBE = 4096  # Weighted points, at which a statistic is taken on each path.
@@ -62,23 +61,21 @@ class Emulator:
         ]
 
     @cached_property
-    def margins(self) -> Array | None:
-        """Of a floor and a ceiling: their place, how near the runs come, and the doubt of each.
+    def edges(self) -> list[Array]:
+        """Of a floor and a ceiling on which runs rest: its place, its width and its doubt.
 
         No run shows how the output leaves them, so a rough fit may misplace that edge.
         """
-        transform = self.fitted.transform
-        if not isinstance(transform, Censored):
-            return None
-        coded = transform.encode(self.runs)
-        share = np.minimum(EDGE_OF_A_POINT_MASS * np.sqrt(self.fitted.own_errors), LARGEST_SHIFT)
+        fitted = self.fitted
+        share = np.minimum(EDGE_OF_A_POINT_MASS * np.sqrt(fitted.own_errors), LARGEST_SHIFT)
         sides = []
-        for edge in transform.encode(np.array([transform.floors, transform.ceilings])):
-            heights = np.where(np.abs(coded - edge) > 0, np.abs(coded - edge), np.inf)
-            nearest = np.sort(heights, axis=0)[:NEAREST].T
-            width = np.where(np.isfinite(nearest), nearest, 0).max(axis=1)
-            sides.append([edge, width + 1e-100, share * width])
-        return np.array(sides)
+        for edge in () if fitted.bounds is None or fitted.lattice else fitted.bounds:
+            if (rests := (self.runs == edge).any(axis=0)).any():
+                heights = np.abs(self.runs - edge)
+                nearest = np.sort(np.where(heights > 0, heights, np.nan), axis=0)[:NEAREST]
+                width = np.nan_to_num(np.fmax.reduce(nearest), posinf=0) * rests
+                sides.append(np.array([edge, width + 1e-100, share * width]))
+        return sides
 
     @cached_property
     def neighbours(self) -> Array:
@@ -111,6 +108,7 @@ class Evaluated:
     def values(
         self, path: Path = None, columns: Array | None = None, relaxed: bool = False
     ) -> Array:
+        """`relaxed` values are neither rounded nor clipped, and exist everywhere."""
         fitted = self.emulator.fitted
         own = np.arange(len(fitted.variance)) if columns is None else columns
         loadings = fitted.smooth.loadings
@@ -118,11 +116,12 @@ class Evaluated:
         if path is not None and fitted.squared_error.any():
             paths = self.emulator.paths
             values += paths.loadings[:, own].T @ paths.latent(self.errors, path).T
-        if isinstance(path, int) and (margins := self.emulator.margins) is not None:
-            for edge, width, doubt in margins[:, :, own, None]:
-                near = np.exp(-(np.minimum(np.abs(values - edge) / width, 30) ** 2))
-                values += doubt * near * self._edge(path)
-        values = fitted.link(values, own, relaxed)
+        values = fitted.unconfined(values, own)
+        for side in self.emulator.edges if isinstance(path, int) else ():
+            edge, width, doubt = side[:, own, None]
+            near = np.exp(-(np.minimum(np.abs(values - edge) / width, 30) ** 2))
+            values += doubt * near * self._edge(path)
+        values = values if relaxed else fitted.confined(values, own)
         for (small, units, _), refit in zip(fitted.refits, self.refits):
             _, rows, places = np.intersect1d(own, small, return_indices=True)
             values[rows] = units[places, None] * refit.values(path, places, relaxed)

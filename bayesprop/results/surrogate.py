@@ -12,9 +12,9 @@ import xarray as xr
 from ..core.arrays import Array, ratio
 from ..core.errors import InputError, check_choice, show_point
 from ..core.files import PathLike, write_tree
-from ..core.findings import Finding, from_json, merge, to_json, warn
+from ..core.findings import Finding, from_json, to_json, warn
 from ..core.limits import check_asked, check_size
-from ..core.summary import Summary
+from ..core.summary import Result, Summary
 from ..fitting.fitted import Fitted
 from ..inputs.discrete import discrete_values
 from ..inputs.measure import Inputs
@@ -33,7 +33,7 @@ LARGEST_COVARIANCE = 10**8  # Entries, which take 0.8 GB.
 
 
 @dataclass(eq=False, repr=False)
-class Surrogate:
+class Surrogate(Result):
     """What `propagate` and `fit` return. Each statistic is a Dataset with one entry per output.
 
     Attributes
@@ -88,11 +88,6 @@ class Surrogate:
     def response(self) -> Response:
         """The same as flat arrays, for the later stages of this package."""
         return self._response_type(self.inputs, self.points, self._outputs, self._fits)
-
-    @property
-    def findings(self) -> list[Finding]:
-        """Every doubt about this result and its inputs, with its `kind`, `cause` and `remedy`."""
-        return merge(self.warnings)
 
     @property
     def runs(self) -> int:
@@ -349,9 +344,3 @@ class Surrogate:
             f"{self.response.title} in {len(self.inputs.names)} parameters from {self.runs} runs"
         )
         return Summary(title + failed + verdict, rows, self.findings)
-
-    def __repr__(self) -> str:
-        return self.overview().text()
-
-    def _repr_html_(self) -> str:
-        return self.overview().html()

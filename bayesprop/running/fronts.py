@@ -9,6 +9,8 @@ from ..core.arrays import Array
 from ..core.layouts import Layout, positions_along, time_among
 from ..fitting.alignment import Clock, Template, find_template
 
+LEVELLED_OFF = 0.01  # Of its mean slope. An output that rises more slowly has all but peaked.
+
 
 def clock_of(layout: Layout) -> Clock | None:
     """The axis along which a front may move: time, or else the longest."""
@@ -21,6 +23,18 @@ def clock_of(layout: Layout) -> Clock | None:
     if not (np.diff(times) > 0).all():
         times = np.arange(shape[axis], dtype=float)
     return Clock(times, int(np.prod(shape[axis + 1 :])))
+
+
+def still_rising(values: Array, layout: Layout) -> Array:
+    """For each run in `values`, whether its highest value is at the last time, and not level."""
+    runs = values.reshape(-1, *layout["shape"])
+    clock = time_among(layout)
+    if clock is None or layout["shape"][clock] < 3:
+        return np.zeros(len(runs), dtype=bool)
+    rows = np.moveaxis(runs, clock + 1, 1).reshape(len(runs), layout["shape"][clock], -1)
+    peaks = np.fmax.reduce(rows, axis=2)[:, np.argsort(positions_along(layout, clock))]
+    usual_step = (peaks[:, -1] - peaks[:, 0]).clip(0) / (peaks.shape[1] - 1)
+    return peaks[:, -1] - np.fmax.reduce(peaks[:, :-1], axis=1) > LEVELLED_OFF * usual_step
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,15 +13,16 @@ import xarray as xr
 from ..core.arrays import Array, quadratic, ratio
 from ..core.threads import thread_map
 from ..fitting.fitted import Fitted
-from ..inputs.measure import Inputs, chain_lengths, cloud, is_independent, thin
-from ..inputs.samples import Samples, distinct_rows
+from ..inputs.measure import Inputs, cloud, is_independent, thin
+from ..inputs.resampling import resampled_weights
+from ..inputs.samples import distinct_rows
 from ..results.surrogate import Surrogate
 from .orthogonal import as_polynomial, held, weighted_variance
 from .projection import DRAWS, Projection, parameter_frame, terms_for, usual_terms
 from .shares import Groups, Parts, check_surrogate, labelled, membership
 
 EXACT_UP_TO = 12  # Groups. Their 4,096 subsets take seconds, and each further one doubles that.
-BLOCKS = 5  # Of the draws. Their scatter gives the sampling error.
+RESAMPLES = 16  # Of the draws, for the sampling error. Each costs as much as the estimate.
 DRAWS_OF_VALUES = 2**13  # They give a share to about a hundredth.
 
 
@@ -87,32 +88,22 @@ def shapley(
         x, weights = cloud(fitted.known_over(inputs), DRAWS)
         indices = terms_for(frame, fitted.linear, x, weights)
         loadings = fitted.linear.loadings[1:]
-        rng = np.random.default_rng(seed)
-        every_row = np.arange(len(x))
-        repeats = np.array_split(every_row, BLOCKS) if interval else []
-        found = []
-        for rows in [every_row, *repeats]:
-            projection = Projection.of(frame, indices, fitted.linear, x[rows], weights[rows])
-            shares = _shares(projection, members, rng)
-            matrices = [*shares, shares.sum(axis=0), projection.covariance]
-            found.append(np.array([quadratic(matrix, loadings) for matrix in matrices]))
-        whole, *of_repeats = found
-        *_, explained, variance = whole
-        missed = (variance - explained).clip(0)
-        tables = [table[:-1] for table in of_repeats]
-        return Parts(_not_negative(whole[:-1]), missed, tables, _joined_lengths(inputs, members))
+
+        def parts(factors: Array | float) -> Parts:
+            projection = Projection.of(frame, indices, fitted.linear, x, factors * weights)
+            matrices = _shares(projection, members, np.random.default_rng(seed))
+            shares = np.array([quadratic(matrix, loadings) for matrix in matrices])
+            missed = (quadratic(projection.covariance, loadings) - shares.sum(axis=0)).clip(0)
+            shares = shares.clip(0)  # Sampling noise can put a share of zero just below it.
+            return Parts(np.vstack([shares, shares.sum(axis=0)]), missed)
+
+        resamples = resampled_weights(inputs, x)[:RESAMPLES] if interval else ()
+        return parts(1.0)._replace(repeats=[parts(own).variances for own in resamples])
 
     compute = independent if is_independent(inputs) else dependent
     return labelled(
         "Shapley effects", surrogate, compute, {"parameter": names}, aggregate, interval
     )
-
-
-def _joined_lengths(inputs: Inputs, members: Array) -> Array | float:
-    """The independent draws behind each group, where a join hides them."""
-    if not isinstance(inputs, Samples) or inputs.lengths is None:
-        return np.inf
-    return np.where(members, chain_lengths(inputs), np.inf).min(axis=1)
 
 
 def shapley_of_draws(inputs: Inputs, x: Array, values: Array) -> Array:
@@ -136,12 +127,6 @@ def _shares(projection: Projection, members: Array, rng: np.random.Generator) ->
     if len(members) <= EXACT_UP_TO:
         return _by_subsets(projection, members)
     return _by_orders(projection, members, rng)
-
-
-def _not_negative(table: Array) -> Array:
-    """Sampling noise can put a share that is really zero just below it."""
-    shares = table[:-1].clip(0)
-    return np.vstack([shares, shares.sum(axis=0)])
 
 
 def _by_subsets(projection: Projection, members: Array) -> Array:

@@ -11,6 +11,7 @@ from ..core.arrays import Array, ratio
 from ..core.errors import InputError, check_between, check_choice
 from ..core.findings import Finding, warn
 from ..fitting.fitted import Fitted
+from ..results.response import deviation
 from ..results.surrogate import Surrogate
 from ..running.outputs import label
 
@@ -20,15 +21,11 @@ UNRESOLVED = 0.5  # The squared error of a value, over its variance.
 
 
 class Parts(NamedTuple):
-    """`variances` is (parts + 1, outputs), the total last. `repeats` are from blocks of draws.
-
-    A join repeats a short chain in every block. `lengths` are the draws behind each part even so.
-    """
+    """`variances` is (parts + 1, outputs), the total last. `repeats` are from resampled draws."""
 
     variances: Array
     missed: Array | float = 0.0
     repeats: Sequence[Array] = ()
-    lengths: Array | float = np.inf
 
 
 def check_surrogate(surrogate: Any) -> None:
@@ -84,7 +81,7 @@ def labelled(
         values = estimate.reshape(len(estimate), *map(len, dims.values()))
         after = dict(dims)
         if interval is not None:
-            noise = _noise(estimate, repeats, parts.lengths, interval)
+            noise = stats.norm.ppf((1 + interval) / 2) * deviation(estimate, [estimate, *repeats])
             ends = (end.reshape(values.shape) for end in _bounds(estimate, error, noise))
             values = np.stack([next(ends), values, next(ends)], axis=-1)
             after["bound"] = ["lower", "estimate", "upper"]
@@ -92,17 +89,6 @@ def labelled(
         if fitted.gaps:
             arrays[name].attrs["note"] = "NaN where the output exists in only some runs."
     return xr.Dataset(arrays)
-
-
-def _noise(estimate: Array, repeats: list[Array], lengths: Array | float, level: float) -> Array:
-    """The half-width from sampling. A variance from n draws has the relative variance 2 / n."""
-    upper = (1 + level) / 2
-    own = 2 * estimate**2 / lengths
-    others = own.sum(axis=1, keepdims=True) - own
-    by_length = stats.norm.ppf(upper) * np.sqrt(own * (1 - estimate) ** 2 + others * estimate**2)
-    if not repeats:
-        return by_length
-    return np.maximum(by_length, stats.t.ppf(upper, len(repeats) - 1) * stats.sem(repeats, axis=0))
 
 
 def _bounds(estimate: Array, error: Array, noise: Array) -> list[Array]:

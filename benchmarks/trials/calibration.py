@@ -105,11 +105,11 @@ def trial(seed: int) -> Ranks:
     observed = curve(factor * true[0], true[1]) + noise
     options |= SAMPLERS[choices["sampler"]]
     if choices["sampler"] == "guide":
-        options["guide"] = _model(lambda a, b: 0.1 + curve(1.1 * a, b))
+        options["guide"] = as_model(lambda a, b: 0.1 + curve(1.1 * a, b))
     measured = xr.DataArray(observed, {"time": TIME})
     posterior, _ = heard(
         lambda: bp.calibrate(
-            _model(curve), measured, prior, seed=seed, effective_draws=400, **options
+            as_model(curve), measured, prior, seed=seed, effective_draws=400, **options
         )
     )
     draws = {"factor": 1.0} | dict(zip(posterior.samples.names, posterior.samples.values.T))
@@ -120,7 +120,7 @@ def trial(seed: int) -> Ranks:
     return Ranks(seed, choices, ranks, any(f.kind in DOUBTS for f in posterior.findings))
 
 
-def _model(curve: Callable[[Array, Array], Array]) -> bp.Model:
+def as_model(curve: Callable[[Array, Array], Array]) -> bp.Model:
     def run(p: Any) -> Array:
         return curve((p.get("factor", 1) * p["a"])[:, None], p["b"][:, None])
 

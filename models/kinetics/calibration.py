@@ -66,7 +66,7 @@ def calibrate_kinetics(
         Where each curve was measured. By default their files say so, or else all are from one
         laboratory unless curves at the same heating rate disagree.
     laboratory_error : bool or mapping
-        One laboratory's standard deviations, such as `{"temperature": 6.3, "loss": 0.04}`, in K
+        One laboratory's standard deviations, such as `{"temperature": 7.5, "loss": 0.04}`, in K
         and as a share of the loss. False leaves this error out, as suits synthetic curves.
     data : {"mass", "rate"}
         Fit the mass, or its loss rate.

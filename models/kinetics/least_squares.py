@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from bayesprop.core.arrays import Array
-from bayesprop.core.residuals import lag_one, rms
+from bayesprop.core.residuals import rms, smooth_share
 
 from .fitting import Problem
 
@@ -36,7 +36,7 @@ class Fit(NamedTuple):
     @property
     def exact(self) -> bool:
         """Whether it leaves plain noise, as only synthetic curves do."""
-        return lag_one(self.misses) < SMOOTH
+        return smooth_share(self.misses) < SMOOTH
 
 
 def best_fit(

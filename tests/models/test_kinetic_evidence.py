@@ -76,10 +76,10 @@ def test_a_fixed_value_stays_exact_and_its_partner_takes_the_laboratorys_error(f
     found = calibrate_kinetics(curves(), reactions=1, priors=fixed | {"n1": 1}).samples
     drawn = dict(zip(found.names, found.values.T))
     assert all((drawn[name] == value).all() for name, value in fixed.items())
-    # Where the rate constant is 0.004 1/s. One laboratory's error is 6.3 K.
+    # Where the rate constant is 0.004 1/s. One laboratory's error is 7.5 K.
     kelvin = drawn["E1"] / 8.314 / np.log(drawn["A1"] / 0.004)
     assert kelvin.mean() == pytest.approx(600, abs=1)
-    assert kelvin.std() == pytest.approx(6.3, rel=0.15)
+    assert kelvin.std() == pytest.approx(7.5, rel=0.15)
 
 
 @pytest.mark.parametrize("law", LAWS)
@@ -153,7 +153,7 @@ def test_the_samples_hold_the_laboratorys_error_and_the_instruments_view_does_no
         posterior.predictive(one, laboratory=view, noise=False) for view in (None, "other")
     )
     spreads = [halfway(mass).std() for mass in (own, material, other)]
-    assert spreads == pytest.approx([0, 6.3, 6.3 * 2**0.5], abs=0.7)
+    assert spreads == pytest.approx([0, 7.5, 7.5 * 2**0.5], abs=0.7)
     assert float(material[:, -1].std()) == pytest.approx(0.04 * 0.7, rel=0.1)
 
 
@@ -193,8 +193,8 @@ def test_the_summary_reads_as_physics(posterior):
     assert float(rows["peak 1 at 10 K/min (K)"][0]) == pytest.approx(peak, abs=2)
     assert float(rows["log10 A1 (1/s)"][0]) == pytest.approx(np.log10(factor(1.5e5)), abs=0.1)
     assert round(float(rows["E1 (kJ/mol)"][0])) == 150
-    # Exact curves leave only the laboratory's error: 6.3 K, and 4.5 times as much in steepness.
-    width = 2 * stats.norm.ppf(0.95) * np.hypot(1, 4.5) * 6.3 / 603
+    # Exact curves leave only the laboratory's error: 7.5 K, and 4.5 times as much in steepness.
+    width = 2 * stats.norm.ppf(0.95) * np.hypot(1, 4.5) * 7.5 / 603
     low, high = map(float, rows["E1 (kJ/mol)"][2].split(" to "))
     assert rows["E1 (kJ/mol)"][3] == f"{width / np.log(high / low):.0%}"
 

@@ -121,16 +121,17 @@ def test_the_fit_to_measured_wood(benchmark):
 def test_bands_hold_on_a_heating_rate_left_out(material, benchmark, quietly):
     errors = "the default"
     rows = [quietly(benchmark.rate_left_out, material, errors, k) for k in range(4)]
-    alone, held, half_width, error, converged = np.mean(rows, axis=0)
+    alone, held, half_width, error, _, converged = np.mean(rows, axis=0)
     print(material, np.mean(rows, axis=0))
     assert held >= 0.88 and alone >= 0.85 and half_width <= 0.025 and error <= 0.012
     assert converged == 1
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("material, widest", [("wood", 0.085), ("pmma", 0.162)])
-def test_bands_hold_in_other_laboratories(material, widest, benchmark, quietly):
+@pytest.mark.parametrize("material, widest, worst", [("wood", 0.1, 0.26), ("pmma", 0.19, 0.53)])
+def test_bands_hold_in_other_laboratories(material, widest, worst, benchmark, quietly):
+    """A narrower band is no better one: with 6.3 K, the interval scores are 0.30 and 0.56."""
     posterior = quietly(calibrate_kinetics, benchmark.own(material), reactions=3)
     scores = [benchmark.score(posterior, c, laboratory="other") for c in benchmark.others(material)]
-    held, half_width, _ = np.mean(scores, axis=0)
-    assert posterior.converged and held >= 0.85 and half_width <= widest
+    held, half_width, _, score = np.mean(scores, axis=0)
+    assert posterior.converged and held >= 0.88 and half_width <= widest and score <= worst

@@ -165,7 +165,8 @@ def test_a_limit_just_under_a_sharp_peak_is_not_certain(place):
     true = peaked({"a": np.linspace(0, 1, 100_001)})
     found = bp.propagate(peaked, bp.Distribution({"a": stats.uniform()}), runs=30, seed=0)
     with pytest.warns(bp.BayespropWarning, match="surrogate's error could move"):
-        assert 5e-4 < bp.Quantity(limit=np.quantile(true, 0.995)).probability(found)["error"] < 0.02
+        under = bp.Quantity(limit=np.quantile(true, 0.995)).probability(found)
+    assert abs(under["probability"] - 0.995) < 3 * under["error"] < 0.05
     assert bp.Quantity(limit=true.max() + 0.2).probability(found)["error"] < 1e-5
 
 

@@ -29,15 +29,27 @@ def test_the_chance_of_leaving_a_floor(power, tmp_path):
     assert found["error"].max() < 0.002 and fitted.quantile(0.8)["y"] == 20
 
 
-def test_the_paths_of_a_stored_fit_are_the_same(tmp_path, quietly):
-    def damage(p):
-        return max(np.tanh(load(p) + 0.3), 0) * (1 + 0.5 * np.sin(2 * p["a"]))
+def damage(p):
+    return max(np.tanh(load(p) + 0.3), 0) * (1 + 0.5 * np.sin(2 * p["a"]))
 
+
+def test_the_paths_of_a_stored_fit_are_the_same(tmp_path, quietly):
     fitted = quietly(bp.propagate, damage, PAIR, runs=24, seed=3)
     fitted.save(tmp_path / "s.nc")
     found, loaded = (quietly(own.exceedance, 0) for own in (fitted, bp.load(tmp_path / "s.nc")))
-    assert abs(found["probability"] - stats.norm.cdf(0.3)) < 3 * found["error"]
-    assert found["error"] == loaded["error"]
+    assert found["error"] == loaded["error"] > 0
+
+
+@pytest.mark.slow
+def test_the_doubt_about_a_floors_edge_is_a_standard_error(quietly):
+    """A right one fails to hold a single miss once in three times, so twelve designs judge it.
+
+    For three of them, a plain fit wins over the censored one.
+    """
+    fits = (quietly(bp.propagate, damage, PAIR, runs=24, seed=seed) for seed in range(12))
+    found = xr.concat([quietly(fitted.exceedance, 0) for fitted in fits], "seed")
+    misses = abs(found["probability"] - stats.norm.cdf(0.3)) / found["error"]
+    assert 0.6 < np.sqrt(np.mean(misses**2)) < 1.4 and misses.max() < 3
 
 
 def test_an_output_that_saturates_at_both_ends():
@@ -109,7 +121,7 @@ def test_a_counts_quantile_at_the_edge_of_a_step_is_not_certain(quietly):
     misses = abs(fitted.quantile(levels)["y"] - np.floor(2 * stats.norm.ppf(levels)))
     errors = fitted.quantile_error(levels)["y"]
     assert (misses <= 8 * errors).all()
-    assert errors.min() < errors.max()
+    assert 0 < errors.min() < errors.max()
 
 
 def test_an_error_in_the_far_tails_spares_the_bands(quietly):
@@ -145,6 +157,8 @@ def test_a_count_that_took_two_values_may_take_a_third(quietly):
 
 
 def test_a_count_may_pass_the_value_at_which_it_seems_to_stop(quietly):
+    """Without its last step, it would give the very same runs. So only a finding can be right."""
+
     def count(p):
         return np.floor(4 + 2 * load(p)).clip(0, 5) + (load(p) > 4)
 
@@ -156,13 +170,16 @@ def test_a_count_may_pass_the_value_at_which_it_seems_to_stop(quietly):
 
 
 def test_an_error_grows_with_the_distance_beyond_the_runs(quietly):
-    fitted = quietly(bp.propagate, lambda p: np.tanh(load(p) / 3), PAIR, runs=40)
-    farthest = 3 * np.arctanh(fitted.response.outputs["y"].values.max())
-    scores = farthest + np.array([0.05, 0.7])
-    found = quietly(fitted.exceedance, np.tanh(scores / 3))
-    assert (abs(found["probability"] - stats.norm.sf(scores)) < 2 * found["error"]).all()
-    near, far = (found["error"] / found["probability"]).values
+    misses, shares = [], []
+    for seed in range(4):
+        fitted = quietly(bp.propagate, lambda p: np.tanh(load(p) / 3), PAIR, runs=40, seed=seed)
+        scores = 3 * np.arctanh(fitted.response.outputs["y"].values.max()) + np.array([0.05, 0.7])
+        found = quietly(fitted.exceedance, np.tanh(scores / 3))
+        misses.append((found["probability"] - stats.norm.sf(scores)) / found["error"])
+        shares.append((found["error"] / found["probability"]).values)
+    near, far = np.median(shares, axis=0)
     assert 2 * near < far < 1
+    assert np.sqrt(np.mean(np.square(misses))) < 1.4  # Right errors give 1.
 
 
 def test_runs_on_a_grid_do_not_make_a_count():
@@ -302,6 +319,7 @@ def test_runs_that_are_all_positive_by_chance_do_not_make_it_certain(quietly):
     true = margin(dict(zip("ab", PAIR.draw(200_000, seed=0).T)))
     low = quietly(fitted.quantile, 0.001)["y"]
     assert low < -0.1
+    assert abs(low - np.quantile(true, 0.001)) < 3 * quietly(fitted.quantile_error, 0.001)["y"]
     found = quietly(fitted.exceedance, -0.05)
     assert found["probability"] - np.mean(true > -0.05) < 3 * found["error"]
     found = quietly(bp.Quantity(lower_limit=-0.05).probability, fitted)

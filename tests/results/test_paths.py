@@ -54,7 +54,9 @@ def test_a_small_value_gets_a_fit_of_its_own(tmp_path):
     found = bp.load(tmp_path / "s.nc")
     true = amounts(dict(zip("abc", NORMAL.draw(200_000, seed=0).T)))
     assert found.std()["y"].values == pytest.approx(true.std(axis=1), rel=0.02, abs=0)
-    assert found.quantile(0.8)["y"][1] == pytest.approx(np.quantile(true[1], 0.8), rel=0.05, abs=0)
+    miss = abs(found.quantile(0.8)["y"][1] - np.quantile(true[1], 0.8))
+    assert miss < 2 * found.quantile_error(0.8)["y"][1]
+    assert miss < 0.05 * true[1].std()
     assert bp.shapley(found)["y"].sel(parameter="a").values == pytest.approx([1, 0], abs=0.02)
 
 

@@ -84,7 +84,8 @@ def test_thinned_quantiles_have_their_stated_error(monkeypatch):
 def test_truss_reliability_matches_blatman():
     surrogate = bp.propagate(*problem("truss"), runs=300)
     with pytest.warns(bp.BayespropWarning, match="far beyond the runs"):
-        found = surrogate.exceedance([0.10, 0.11, 0.12, 0.13, 0.14])
+        surrogate.exceedance(0.16)
+    found = surrogate.exceedance([0.10, 0.11, 0.12, 0.13, 0.14])
     assert found["reliability_index"].values == pytest.approx(
         [1.72, 2.37, 2.96, 3.49, 3.97], abs=0.05
     )

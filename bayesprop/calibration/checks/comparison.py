@@ -15,7 +15,7 @@ from ...core.files import PathLike, write_tree
 from ...core.findings import Finding, from_json, merge, to_json, warn
 from ...core.layouts import Mismatch
 from ...core.residuals import rms
-from ...core.summary import Summary
+from ...core.summary import Result, Summary
 from ...results.surrogate import Surrogate
 from ...running.outputs import Output, as_output
 from ..data.experiments import Experiment, Observations
@@ -33,7 +33,7 @@ MOST_PROBES = 12  # Of one series, that a table lists one by one.
 
 
 @dataclass(eq=False, repr=False)
-class Comparison:
+class Comparison(Result):
     """What `compare` returns.
 
     Attributes
@@ -59,11 +59,6 @@ class Comparison:
     level: float
     warnings: list[str]
     probes: xr.Dataset | None = None
-
-    @property
-    def findings(self) -> list[Finding]:
-        """Every miss, and every doubt about the prediction or the measurements."""
-        return merge(self.warnings)
 
     @property
     def coverage(self) -> float:
@@ -105,12 +100,6 @@ class Comparison:
             rows.append([row["title"], output, error, *shares, *band])
         title = f"The {self.level:.0%} band holds {self.coverage:.0%} of the measurements"
         return Summary(title, rows, self.findings)
-
-    def __repr__(self) -> str:
-        return self.overview().text()
-
-    def _repr_html_(self) -> str:
-        return self.overview().html()
 
 
 def compare(prediction: Any, measured: Any, *, level: float = 0.95) -> Comparison:

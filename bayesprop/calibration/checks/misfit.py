@@ -10,12 +10,13 @@ from scipy import stats
 
 from ...core.arrays import Array
 from ...core.findings import Finding
-from ...core.residuals import point_noise, rms
-from ..data.series import FEWEST_IN_A_CURVE, Series
+from ...core.residuals import FEWEST_IN_A_CURVE, rms, smooth_share
+from ..data.series import Series
 from ..density.target import Target
 
 TOO_LARGE = 1.3  # Times a stated sigma, which is seldom known better than this.
 HARMLESS = 0.3  # Of sigma. A pattern in such small residuals cannot move the fit.
+MOSTLY_SMOOTH = 0.5  # Neighbours that correlate by less make a band too narrow by under a half.
 # These are smooth misfits as shares of the data's own standard deviation.
 WRONG_SHAPE = 0.1  # The bands carry a smaller misfit, as they are meant to.
 WRONG_LEVEL = 0.5  # The same for offsets, by which experiments often differ.
@@ -71,8 +72,8 @@ def _about_pattern(target: Target, white: Array, mean: Array) -> list[Finding]:
         values = np.concatenate([white[series.span] for series in group])
         # Points may come in any order, so they are also lined up by their predicted value.
         lined_up = [white[s.span][np.argsort(mean[s.span], kind="stable")] for s in group]
-        share = max(_smooth_share(values), _smooth_share(np.concatenate(lined_up)))
-        if share and rms(values) > HARMLESS:
+        share = max(smooth_share(values), smooth_share(np.concatenate(lined_up)))
+        if share > MOSTLY_SMOOTH and rms(values) > HARMLESS:
             cause = (
                 f"Neighbouring residuals{_where(target, group)} correlate at {share:.2f}, so the "
                 "model misses its data and the bands are too narrow."
@@ -110,22 +111,11 @@ def _smooth_part(runs: list[Array], tempered: bool) -> float:
     """The root mean square of what is smooth in the residuals, over several series."""
     squares = []
     for run in runs:
-        share = _smooth_share(run)
+        share = smooth_share(run)
         # Correlated noise still wanders many times in a series. A misfit does so once or twice.
         wanders = len(run) * (1 - share) / (1 + share) > 3
         squares.append(0.0 if wanders and not tempered else share * rms(run) ** 2)
     return float(np.sqrt(np.mean(squares)))
-
-
-def _smooth_share(values: Array) -> float:
-    """The share of the squared residuals that neighbours have in common, if chance cannot give it.
-
-    It is one minus half of von Neumann's ratio (1941), with a standard deviation of 1 / sqrt(n).
-    """
-    if len(values) < FEWEST_IN_A_CURVE or not values.any():
-        return 0.0
-    share = 1 - (point_noise(values) / rms(values)) ** 2
-    return share if share > max(0.5, 3.2 / np.sqrt(len(values) + 8)) else 0.0
 
 
 def _where(target: Target, group: list[Series]) -> str:

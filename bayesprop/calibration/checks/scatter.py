@@ -10,11 +10,10 @@ from ...core.arrays import Array
 from ...core.discrepancy import Discrepancy, sensitivities
 from ...core.layouts import axis_along, axis_of_time, positions_along
 from ...core.noise import Noise
-from ...core.residuals import instrument_noise, rms
+from ...core.residuals import FEWEST_IN_A_CURVE, instrument_noise, rms, smooth_share
 from ...core.scatter import Scatter, axes_of, likeness
-from ..data.series import FEWEST_IN_A_CURVE, Series, by_output, rows_of
+from ..data.series import Series, by_output, rows_of
 from ..density.target import Target
-from ..search.autocorrelation import correlation_time
 from ..search.linear import Linear
 from ..search.model_error import smooth_misfit
 
@@ -68,7 +67,7 @@ def _beyond_sigma(target: Target, misses: Array, every: Sequence[Series]) -> boo
     if target.errors.dof or target.errors.correlated or any(s.sigma is None for s in every):
         return False
     white = np.concatenate([misses[series.span] / series.sigma for series in every])
-    return rms(white) > 1 and correlation_time(white) > 1
+    return rms(white) > 1 and smooth_share(white) > 0
 
 
 def _noise(target: Target, x: Array, fitted: Array, every: Sequence[Series]) -> Noise:

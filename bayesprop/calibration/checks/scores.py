@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.digits import with_units
-from ...core.residuals import instrument_noise
-from ..data.series import FEWEST_IN_A_CURVE, Series, by_output, rows_of
+from ...core.residuals import FEWEST_IN_A_CURVE, instrument_noise
+from ..data.series import Series, by_output, rows_of
 
 # A band would hold anything if it is wider than this share of the measurements' whole range,
 TOO_WIDE = 0.7

@@ -19,10 +19,9 @@ from ...core.layouts import (
     units_of,
 )
 from ...core.matching import Reading, match
+from ...core.residuals import STRETCHES
 from ...running.outputs import Field
 
-STRETCHES = 100  # A longer series counts by these equal stretches, however they were logged.
-FEWEST_IN_A_CURVE = 12  # Points. In a shorter series, no pattern can be told from chance.
 # What a series counts as in the best fit of a model that is not exact. With many more points, the
 # priors would have no say, and the fit would bend to every wiggle of the misfit.
 MOST_POINTS = 20

@@ -7,9 +7,10 @@ square m² gets the spread
 
 where s0 is the stated prior on it, which counts as one group. The second term of the first factor
 is the error of the centre itself. b² is the part of m² that lies between the groups. Few groups
-understate it, so c = G / (G - 1) (t / 1.96)² - 1 makes up for that, with Student's t for the
-degrees of freedom between them and two more. The data then weigh as much as gives the model's
-values that spread. An output that informs p parameters is worth p (sigma / s)² points.
+understate it, so c = G / (H - 1) (t / 1.96)² - 1 makes up for that. H counts the groups and any
+stated prior, and t is Student's for the degrees of freedom between the groups and two more. The
+data then weigh as much as gives the model's values that spread. An output that informs p
+parameters is worth p (sigma / s)² points.
 """
 
 from collections.abc import Sequence
@@ -19,7 +20,8 @@ import numpy as np
 from scipy import linalg, stats
 
 from ...core.arrays import Array
-from ..data.series import STRETCHES, Series, by_output, rows_of
+from ...core.residuals import smooth_share
+from ..data.series import Series, by_output, rows_of
 from ..density.target import Target
 from .linear import Linear
 from .modes import Mode, climb, distinct
@@ -89,22 +91,12 @@ def smooth_misfit(target: Target, fit: Linear, every: Sequence[Series]) -> float
     white = fit.misses / fit.sigma
     rows = np.concatenate([probe.rows for series in every for probe in series.probes])
     shares = target.weights[rows] / target.weights[rows].sum()
-    found = [_in_neighbours(white[rows], shares), _between(fit, [[one] for one in every])[0]]
-    if len(rows) >= 2 * STRETCHES:  # Noise hides a misfit from neighbours, but not from stretches.
-        means = np.array([part.mean() for part in np.array_split(white[rows], STRETCHES)])
-        found.append(_in_neighbours(means, np.full(STRETCHES, 1 / STRETCHES)))
+    square = float(shares @ white[rows] ** 2)
+    found = [smooth_share(white[rows], shares) * square, _between(fit, [[one] for one in every])[0]]
     stated = all(series.sigma is not None for series in every)
     if stated and stats.chi2.sf(white[rows] @ white[rows], len(rows)) < CHANCE:
-        found.append(float(shares @ white[rows] ** 2 - 1))
+        found.append(square - 1)
     return max(found)
-
-
-def _in_neighbours(white: Array, shares: Array) -> float:
-    """What neighbouring residuals have in common."""
-    products = white[1:] * white[:-1]
-    if not products.sum() > stats.norm.isf(CHANCE) * (white @ white) / np.sqrt(len(white)):
-        return 0.0
-    return max(float(shares[1:] @ products), 0.0)
 
 
 def _understated(target: Target, fit: Linear, every: Sequence[Series]) -> float:
@@ -115,7 +107,8 @@ def _understated(target: Target, fit: Linear, every: Sequence[Series]) -> float:
     if not mean_square:
         return 0.0
     unsure = stats.t.ppf(0.975, degrees + SPARE_DEGREES) / stats.norm.ppf(0.975)
-    return mean_square * (len(groups) / (len(groups) - 1) * unsure**2 - 1)
+    spare = len(groups) - 1 + bool(target.errors.spread)
+    return mean_square * (len(groups) / spare * unsure**2 - 1)
 
 
 def _between(fit: Linear, parts: Sequence[Sequence[Series]]) -> tuple[float, int]:

@@ -11,9 +11,9 @@ from ...core.arrays import Array
 from ...core.errors import ModelError
 from ...core.findings import Finding
 from ...core.progress import advance
+from ...core.residuals import FEWEST_IN_A_CURVE, smooth_share
 from ...inputs.measure import sobol_points
 from ..density.target import SMALLEST_STEP, Target
-from .autocorrelation import correlation_time
 from .descent import OutOfRuns
 from .jacobians import choose_steps, residuals
 from .modes import NEGLIGIBLE, Mode, climb, distinct
@@ -127,7 +127,7 @@ def _explains(target: Target, mode: Mode) -> bool:
     every = target.experiments.series
     if all(series.sigma is not None for series in every):
         return bool(stats.chi2.sf(white @ white, len(white)) > UNLUCKY)
-    return all(len(s.seen) > FEWEST and correlation_time(white[s.span]) == 1 for s in every)
+    return all(len(s.seen) >= FEWEST_IN_A_CURVE and not smooth_share(white[s.span]) for s in every)
 
 
 def _all_starts(
