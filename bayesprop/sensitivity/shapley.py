@@ -18,11 +18,11 @@ from ..inputs.resampling import resampled_weights
 from ..inputs.samples import distinct_rows
 from ..results.surrogate import Surrogate
 from .orthogonal import as_polynomial, held, weighted_variance
-from .projection import DRAWS, Projection, parameter_frame, terms_for, usual_terms
+from .projection import DRAWS, FEW_TERMS, Projection, parameter_frame, terms_for, usual_terms
 from .shares import Groups, Parts, check_surrogate, labelled, membership
 
 EXACT_UP_TO = 12  # Groups. Their 4,096 subsets take seconds, and each further one doubles that.
-RESAMPLES = 16  # Of the draws, for the sampling error. Each costs as much as the estimate.
+RESAMPLES = 16  # Of the draws, for the sampling error. The lowest terms are enough to show it.
 DRAWS_OF_VALUES = 2**13  # They give a share to about a hundredth.
 
 
@@ -89,16 +89,21 @@ def shapley(
         indices = terms_for(frame, fitted.linear, x, weights)
         loadings = fitted.linear.loadings[1:]
 
-        def parts(factors: Array | float) -> Parts:
-            projection = Projection.of(frame, indices, fitted.linear, x, factors * weights)
+        def parts(projection: Projection) -> Parts:
             matrices = _shares(projection, members, np.random.default_rng(seed))
             shares = np.array([quadratic(matrix, loadings) for matrix in matrices])
             missed = (quadratic(projection.covariance, loadings) - shares.sum(axis=0)).clip(0)
             shares = shares.clip(0)  # Sampling noise can put a share of zero just below it.
             return Parts(np.vstack([shares, shares.sum(axis=0)]), missed)
 
-        resamples = resampled_weights(inputs, x)[:RESAMPLES] if interval else ()
-        return parts(1.0)._replace(repeats=[parts(own).variances for own in resamples])
+        whole = parts(Projection.of(frame, indices, fitted.linear, x, weights))
+        if not interval:
+            return whole
+        few = indices[: len(inputs.names) + FEW_TERMS]
+        latents = fitted.linear.latent(x)[:, 1:].__getitem__
+        resamples = weights * resampled_weights(inputs, x)[:RESAMPLES]
+        repeats = [parts(Projection(frame, few, x, own, latents)).variances for own in resamples]
+        return whole._replace(repeats=repeats)
 
     compute = independent if is_independent(inputs) else dependent
     return labelled(

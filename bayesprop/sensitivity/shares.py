@@ -11,7 +11,6 @@ from ..core.arrays import Array, ratio
 from ..core.errors import InputError, check_between, check_choice
 from ..core.findings import Finding, warn
 from ..fitting.fitted import Fitted
-from ..results.response import deviation
 from ..results.surrogate import Surrogate
 from ..running.outputs import label
 
@@ -81,7 +80,7 @@ def labelled(
         values = estimate.reshape(len(estimate), *map(len, dims.values()))
         after = dict(dims)
         if interval is not None:
-            noise = stats.norm.ppf((1 + interval) / 2) * deviation(estimate, [estimate, *repeats])
+            noise = stats.norm.ppf((1 + interval) / 2) * np.std(repeats or [estimate], axis=0)
             ends = (end.reshape(values.shape) for end in _bounds(estimate, error, noise))
             values = np.stack([next(ends), values, next(ends)], axis=-1)
             after["bound"] = ["lower", "estimate", "upper"]
