@@ -93,7 +93,7 @@ def main() -> None:
     parser.add_argument("--specimens", type=int, default=100, help="Slabs and bodies.")
     parser.add_argument("--exports", type=int, default=50, help="Materials for FDS.")
     parser.add_argument("--labels", type=int, default=100, help="Problems that are relabelled.")
-    parser.add_argument("--first", type=int, default=1_300_000, help="The seed of the first trial.")
+    parser.add_argument("--first", type=int, default=3_500_000, help="The seed of the first trial.")
     parser.add_argument("--write", action="store_true", help="Put the tables in the manual.")
     options = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = "1"  # Each worker gets one.

@@ -23,11 +23,12 @@ HARD_CHANCES = {
     900_172: "Kriging that passes through the steps of a count.",
     900_212: "The edge of a gap, tilted.",
 }
-LONG = 5, 19  # Each takes five times as long as the other quick trials.
+QUICK = 0, 2, 3, 4, 6, 10, 11, 12  # The others take longer.
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed in LONG)) for seed in range(24)]
+    "seed",
+    [pytest.param(seed, marks=[pytest.mark.slow] * (seed not in QUICK)) for seed in range(24)],
 )
 def test_an_answer_is_within_its_error_or_doubted(seed):
     for answer in propagation.trial(seed, quick=True):

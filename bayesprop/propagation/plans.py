@@ -240,7 +240,12 @@ def _judged(surrogate: Surrogate, tolerance: float, cap: int) -> Surrogate:
     surrogate.converged = worst <= tolerance
     if surrogate.converged:
         return surrogate
-    if any(_too_noisy(fitted, tolerance) for fitted in surrogate.response.fits.values()):
+    unmet = [fitted for fitted in surrogate.response.fits.values() if fitted.error > tolerance]
+    kind = "surrogate"
+    if surrogate.response.has_paths and all(fitted.only_rounded for fitted in unmet):
+        kind, reason = "noise", "because of the rounding of a count, which no run removes"
+        remedy = "Its statistics hold. Raise the tolerance, or state runs= in its place."
+    elif any(_too_noisy(fitted, tolerance) for fitted in unmet):
         reason = "because of the model's noise"
         remedy = "Raise the tolerance above that noise, or state runs= in its place."
     else:
@@ -248,5 +253,5 @@ def _judged(surrogate: Surrogate, tolerance: float, cap: int) -> Surrogate:
         reason = f"within {limit}"
         remedy = "Raise max_runs; with store=, the runs so far are reused."
     cause = f"The tolerance {tolerance:g} was not met {reason}: the estimated error is {worst:.1e}."
-    surrogate.warnings.append(Finding("surrogate", cause, remedy))
+    surrogate.warnings.append(Finding(kind, cause, remedy))
     return surrogate

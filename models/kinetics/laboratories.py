@@ -34,6 +34,7 @@ FULL_RESIDUE = 0.2
 RUN_ERROR = 1.5, 0.035
 INSTRUMENTS_DIFFER = 1.0  # The standard deviation of the logarithm of a factor on those.
 ALIKE = 0.85  # The correlation of the two: an instrument that is steady in one mostly is in both.
+SPARE_DEGREES = 2  # Without them, two repeats would give a band of 13 standard deviations.
 NUDGE = 1e-4  # An offset that is small enough to give a slope.
 DEFAULT_WEIGHT = 3  # The default counts as this many laboratories, beside those at hand.
 # In K, and as a share of the loss. Most repeats in one instrument agree within the first, and all
@@ -197,8 +198,18 @@ def between_runs(
     offsets = np.array(list(found.values()))
     degrees = len(curves) - np.array([min(len(set(groups(curves))), 2), 1])
     likely = usual * _instrument_factors(((offsets / usual) ** 2).sum(axis=0), degrees)
+    likely = np.maximum(likely, _among_repeats(offsets, np.array(groups(curves))))
     held = np.mean([_offsets_of(draws, best, curve, scheme).var(axis=0) for curve in curves], 0)
     return np.sqrt((likely**2 - held).clip(0)).tolist()
+
+
+def _among_repeats(offsets: Array, labels: Array) -> Array:
+    """The standard deviations of a normal band as wide as Student's, or zero with no repeats."""
+    parts = [offsets[labels == label] for label in np.unique(labels)]
+    squares = sum(len(part) * part.var(axis=0) for part in parts)
+    degrees = max(len(offsets) - len(parts), 1)
+    unsure = stats.t.ppf(0.975, degrees + SPARE_DEGREES) / stats.norm.ppf(0.975)
+    return unsure * np.sqrt(squares / degrees)
 
 
 def _instrument_factors(squares: Array, degrees: Array) -> Array:

@@ -64,3 +64,12 @@ def test_a_limit_on_an_unknown_output_costs_one_run():
     with pytest.raises(bp.BayespropError, match="Did you mean 'heat'"):
         bp.propagate(model, SQUARE, runs=30, limit={"haet": 1})
     assert len(calls) == 1
+
+
+def test_the_rounding_of_a_count_misses_a_tolerance_but_fails_no_check():
+    def count(p):
+        return np.floor(10 * (p["a"] + p["b"]))
+
+    with pytest.warns(bp.BayespropWarning, match="not met because of the rounding"):
+        found = bp.propagate(count, SQUARE, tolerance=1e-4, max_runs=30)
+    assert found.converged is False and not any(one.check for one in found.findings)
