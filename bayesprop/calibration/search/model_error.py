@@ -7,10 +7,9 @@ square m² gets the spread
 
 where s0 is the stated prior on it, which counts as one group. The second term of the first factor
 is the error of the centre itself. b² is the part of m² that lies between the groups. Few groups
-understate it, so c = G / (H - 1) (t / 1.96)² - 1 makes up for that. H counts the groups and any
-stated prior, and t is Student's for the degrees of freedom between the groups and two more. The
-data then weigh as much as gives the model's values that spread. An output that informs p
-parameters is worth p (sigma / s)² points.
+understate it, so c = G / (G - 1) (t / 1.96)² - 1 makes up for that, with Student's t for the
+degrees of freedom between them and two more. The data then weigh as much as gives the model's
+values that spread. An output that informs p parameters is worth p (sigma / s)² points.
 """
 
 from collections.abc import Sequence
@@ -107,8 +106,7 @@ def _understated(target: Target, fit: Linear, every: Sequence[Series]) -> float:
     if not mean_square:
         return 0.0
     unsure = stats.t.ppf(0.975, degrees + SPARE_DEGREES) / stats.norm.ppf(0.975)
-    spare = len(groups) - 1 + bool(target.errors.spread)
-    return mean_square * (len(groups) / spare * unsure**2 - 1)
+    return mean_square * (len(groups) / (len(groups) - 1) * unsure**2 - 1)
 
 
 def _between(fit: Linear, parts: Sequence[Sequence[Series]]) -> tuple[float, int]:
