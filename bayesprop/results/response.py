@@ -6,7 +6,7 @@ Each output is known by its name, and a field is flattened to one row of values.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -72,13 +72,11 @@ class Response:
     outputs: Output
     fits: dict[str, Fitted]
     _typical_draws: dict[str, float] = field(default_factory=dict)
+    _draws: dict[tuple[Inputs, int], Array] = field(default_factory=dict)  # The latest two.
     _resamples: tuple[Array, Array] | None = None  # The latest draws, with their weights.
     title: ClassVar[str] = "Surrogate"
     error_name: ClassVar[str] = "surrogate's error"
     has_paths: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        self._even_draws = lru_cache(maxsize=2)(even_draws)
 
     def name_of(self, output: str | None) -> str:
         """The name, checked. None stands for the only output."""
@@ -120,7 +118,10 @@ class Response:
         count = min(CELLS // (outputs * cost), 30_000_000 // latents, most)
         inputs = fitted.known_over(self.inputs)
         count = count if isinstance(inputs, Samples) else min(count, MOST_DRAWS)
-        return self._even_draws(inputs, int(max(count, FEWEST)))
+        key = inputs, int(max(count, FEWEST))
+        x = self._draws.pop(key) if key in self._draws else even_draws(*key)
+        self._draws = dict([*self._draws.items(), (key, x)][-2:])
+        return x
 
     def resampled(self, name: str, cost: int = 1) -> tuple[Array, Array]:
         """Draws, with a row of equal weights and then one for each resample."""

@@ -1,6 +1,7 @@
 """The fit's error, as sample paths: in bands, between a design's levels, and at small values."""
 
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -89,3 +90,9 @@ def test_a_limit_finds_a_region_that_the_bulk_does_not_hint_at(quietly):
     inputs = bp.Distribution(dict.fromkeys("ab", stats.norm()))
     fitted = quietly(bp.propagate, lambda p: max(p["a"], -3 * p["b"] - 8), inputs, runs=80, limit=4)
     assert fitted.exceedance(4)["probability"] == pytest.approx(2 * stats.norm.sf(4), rel=0.1)
+
+
+def test_a_surrogate_that_has_drawn_can_still_be_pickled():
+    found = bp.propagate(lambda p: p["a"], NORMAL, runs=12)
+    before = found.quantile(0.9)["y"]
+    assert pickle.loads(pickle.dumps(found)).quantile(0.9)["y"] == before
