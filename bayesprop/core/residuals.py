@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from .arrays import Array
 
@@ -10,6 +11,7 @@ MEDIAN_BEND = 0.6745 * 6**0.5  # Of the second differences of standard normal no
 STRETCHES = 100  # A longer series counts by these equal stretches, however they were logged.
 FEWEST_IN_A_CURVE = 12  # Points. In a shorter series, no pattern can be told from chance.
 CLEAR = 3.2  # Standard errors, which plain noise passes once in a thousand times.
+SPARE_DEGREES = 2  # Without them, one difference would give a band of 13 standard deviations.
 
 
 def rms(values: Array) -> float:
@@ -39,6 +41,11 @@ def smooth_share(residuals: Array, weights: Array | None = None) -> float:
         means = np.array([stretch.mean() for stretch in np.array_split(residuals, STRETCHES)])
         share = max(share, smooth_share(means) * rms(means) ** 2 / square)
     return float(np.clip(share, 0, 1))
+
+
+def student_factor(degrees: int) -> float:
+    """On a standard deviation with so few degrees of freedom, for a 95% band like Student's."""
+    return float(special.stdtrit(degrees + SPARE_DEGREES, 0.975) / special.ndtri(0.975))
 
 
 def jitter(curves: Sequence[Array]) -> Array:

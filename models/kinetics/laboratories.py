@@ -17,6 +17,7 @@ from scipy import optimize, special, stats
 from bayesprop.core.arrays import Array
 from bayesprop.core.errors import InputError, check_between, check_choice
 from bayesprop.core.findings import Finding
+from bayesprop.core.residuals import student_factor
 
 from .curves import halfway, title
 from .laws import R
@@ -34,7 +35,6 @@ FULL_RESIDUE = 0.2
 RUN_ERROR = 1.5, 0.035
 INSTRUMENTS_DIFFER = 1.0  # The standard deviation of the logarithm of a factor on those.
 ALIKE = 0.85  # The correlation of the two: an instrument that is steady in one mostly is in both.
-SPARE_DEGREES = 2  # Without them, two repeats would give a band of 13 standard deviations.
 NUDGE = 1e-4  # An offset that is small enough to give a slope.
 DEFAULT_WEIGHT = 3  # The default counts as this many laboratories, beside those at hand.
 # In K, and as a share of the loss. Most repeats in one instrument agree within the first, and all
@@ -208,8 +208,7 @@ def _among_repeats(offsets: Array, labels: Array) -> Array:
     parts = [offsets[labels == label] for label in np.unique(labels)]
     squares = sum(len(part) * part.var(axis=0) for part in parts)
     degrees = max(len(offsets) - len(parts), 1)
-    unsure = stats.t.ppf(0.975, degrees + SPARE_DEGREES) / stats.norm.ppf(0.975)
-    return unsure * np.sqrt(squares / degrees)
+    return student_factor(degrees) * np.sqrt(squares / degrees)
 
 
 def _instrument_factors(squares: Array, degrees: Array) -> Array:

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import linalg, stats
 
 from ...core.arrays import Array
-from ...core.residuals import smooth_share
+from ...core.residuals import smooth_share, student_factor
 from ..data.series import Series, by_output, rows_of
 from ..density.target import Target
 from .linear import Linear
@@ -27,7 +27,6 @@ from .modes import Mode, climb, distinct
 
 CHANCE = 0.001  # How often plain noise may pass for an error of the model, in one test.
 ROUNDS = 30  # Of finding the weights and the number of informed parameters from each other.
-SPARE_DEGREES = 2  # Without them, two groups and one parameter would give a band of 13 sigma.
 HEAVIER = 1.5  # Times the weight in the search. Data that are worth more get a new best fit.
 
 
@@ -105,8 +104,7 @@ def _understated(target: Target, fit: Linear, every: Sequence[Series]) -> float:
     mean_square, degrees = _between(fit, groups)
     if not mean_square:
         return 0.0
-    unsure = stats.t.ppf(0.975, degrees + SPARE_DEGREES) / stats.norm.ppf(0.975)
-    return mean_square * (len(groups) / (len(groups) - 1) * unsure**2 - 1)
+    return mean_square * (len(groups) / (len(groups) - 1) * student_factor(degrees) ** 2 - 1)
 
 
 def _between(fit: Linear, parts: Sequence[Sequence[Series]]) -> tuple[float, int]:
