@@ -80,6 +80,12 @@ class Pipeline:
     start: Array
     guide: Target | None = None  # The same target, with a low-fidelity model.
 
+    @property
+    def _effort(self) -> Effort:
+        """Of a search on a model that is cheap."""
+        calls = SEARCH_SHARE * self.budget.calls
+        return Effort(calls, calls)
+
     def on_the_model(self, target: Target, store: PathLike | None) -> Outcome:
         place = None if store is None else self._place(target, Path(store))
         checkpoint = Checkpoint(place, target.experiments)
@@ -109,7 +115,7 @@ class Pipeline:
         runs.limit = max(runs.limit, int(WITH_SWAPS * total))
         truth, modes, findings = with_other_labels(found, effort)
         runs.limit = total
-        check_probes_last(runs.heard_at(target.priors.from_scores(modes[0].scores[None]))[0])
+        _check_best_fit(target, runs, modes[0])
         with serial_blas():
             explored = budgeted.explore(truth, runs, modes, self.budget, self.guide)
         if explored is None:
@@ -138,20 +144,19 @@ class Pipeline:
         if searched := self.guide or (None if runs else target):
             errors = replace(target.errors, varying=())
             pooled = Target.of(searched.experiments, target.parameters, errors)
-            calls = SEARCH_SHARE * self.budget.calls
             guess = np.r_[start, np.zeros(len(pooled.columns) - len(start))]
-            _, modes, findings = find_modes(pooled, self.budget.seed, guess, Effort(calls, calls))
+            _, modes, findings = find_modes(pooled, self.budget.seed, guess, self._effort)
             start = modes[0].scores[: len(start)]
             findings = [*findings, *[ONE_OF_SEVERAL] * (len(modes) > 1)]
         truth = replace(target, stand_in=runs)
         with runs.sparing(draws.CHECKS) if runs else contextlib.nullcontext(), serial_blas():
             fitted, settled = mixed.fit(truth, start)
         unwidened, mode = draws.on_the_tangent(fitted)
-        best = fitted.effects.rows(fitted.tangent.point[None], mode.scores[target.columns.moving :])
-        truth.predict(best)
-        check_probes_last(runs.heard_at(best)[0] if runs else target.experiments.heard)
+        _check_best_fit(target, runs, mode)
         with serial_blas():
-            sampled = draws.checked(fitted, draws.sample(fitted, self.budget), settled)
+            sampled = draws.checked(
+                fitted, draws.sample(fitted, unwidened, mode, self.budget), settled
+            )
             validation = validate(
                 fitted.plain, fitted.mode, lambda kept: fitted.with_spreads_of(kept).plain
             )
@@ -164,19 +169,15 @@ class Pipeline:
         """The modes of a low-fidelity model are the first starts."""
         hints = []
         if self.guide:
-            calls = SEARCH_SHARE * self.budget.calls
-            cheap = find_modes(self.guide, self.budget.seed, self.start, Effort(calls, calls))
+            cheap = find_modes(self.guide, self.budget.seed, self.start, self._effort)
             hints = [mode.scores for mode in cheap.modes]
             effort = effort._replace(enough=0)
         return find_modes(target, self.budget.seed, self.start, effort, hints)
 
     def _search(self, target: Target, checkpoint: Checkpoint) -> Found:
         if (search := checkpoint.load(Search)) is None:
-            calls = SEARCH_SHARE * self.budget.calls
-            effort = Effort(calls, calls)
-            found = with_other_labels(self._find(target, effort), effort)
-            target.predict(target.priors.from_scores(found.modes[0].scores[None]))
-            check_probes_last(target.experiments.heard)
+            found = with_other_labels(self._find(target, self._effort), self._effort)
+            _check_best_fit(target, None, found.modes[0])
             search = Search(tuple(found.modes), found.target.steps, to_json(found.findings))
             checkpoint.save(search, force=True)
         return Found(replace(target, steps=search.steps), search.modes, from_json(search.findings))
@@ -218,6 +219,13 @@ def fewest_runs(target: Target) -> int:
     if is_mixed(target):
         return 2 * target.columns.count + 8 + draws.CHECKS
     return target.columns.moving + 8
+
+
+def _check_best_fit(target: Target, runs: TrueRuns | None, mode: Mode) -> None:
+    x = target.priors.from_scores(mode.scores[None])
+    if runs is None:
+        target.predict(x)
+    check_probes_last(runs.heard_at(x)[0] if runs else target.experiments.heard)
 
 
 def _about_earlier_releases(place: Path | None) -> list[Finding]:

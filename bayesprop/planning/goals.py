@@ -22,12 +22,12 @@ from ..results.surrogate import Surrogate
 from ..running.model import Model, as_model
 from ..running.outputs import Output
 from ..sizing.result import Sizing
+from ..sizing.search import at_an_end
 from .candidates import MOST_FAILED, Candidate, Laboratory
 from .draws import Draws
 from .simulation import PATHS
 
 NUDGE = 0.02  # Of the range of a design variable, over which an output's slope is taken.
-AT_AN_END = 1e-4  # Of that range.
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +189,7 @@ def _of_a_sizing(sizing: Sizing, draws: Draws) -> Goal:
         return np.nanmean(excesses(x, high) - excesses(x, low), axis=(1, 2)) / (high - low).sum()
 
     # A variable at an end of its range is held there, and has no say in the prices.
-    free = np.abs(between - design[:, None]).min(axis=1) > AT_AN_END * np.ptp(between, axis=1)
+    free = ~at_an_end((design - between[:, 0]) / np.ptp(between, axis=1))
     free |= not free.any()
     steps = np.diag(NUDGE * np.ptp(between, axis=1))[free]
     prices = np.linalg.lstsq(list(map(slopes, steps)), -table["cost_slopes"].values[free])[0]

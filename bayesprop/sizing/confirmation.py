@@ -9,6 +9,7 @@ from scipy import special
 
 from ..core.arrays import Array
 from ..core.findings import Finding
+from ..core.residuals import rms
 from ..fitting.paths import PATHS
 from ..inputs.distribution import Distribution
 from ..inputs.resampling import MOST_BLOCKS, block_weights, resampled_weights
@@ -33,35 +34,38 @@ class Confirmed:
     """One limit, with the `runs` at its `points`, all at the `design`."""
 
     tail: Tail
-    pool: Pool
     design: Array
     points: Array
     runs: Sequence[Run]
 
+    @property
+    def pool(self) -> Pool:
+        return self.tail.pool
+
     @cached_property
     def true(self) -> Array:
-        name = self.tail.peaks.output
+        name = self.pool.peaks.output
         return np.array(
             [np.fmax.reduce(r.output[name].values, None) if r.output else np.nan for r in self.runs]
         )
 
     @cached_property
     def predicted(self) -> Array:
-        return self.tail.peaks.exact(self.points)
+        return self.pool.peaks.exact(self.points)
 
     @cached_property
     def misses(self) -> Array:
         """Beyond what the rounding of a count explains."""
         misses = self.true - self.predicted
         misses = misses[np.isfinite(misses)]
-        return misses - misses.clip(-self.tail.peaks.step / 2, self.tail.peaks.step / 2)
+        return misses - misses.clip(-self.pool.peaks.step / 2, self.pool.peaks.step / 2)
 
     @property
     def unbiased(self) -> Tail:
         """Its error counts as spread, so an output that has none still ends on the safe side."""
         bias = float(self.misses.mean()) if len(self.misses) else 0.0
         doubt = np.hypot(self.pool.spread, max(self.error, LEAST_ERROR * self.tail.scale))
-        index = max(special.ndtri(self.tail.limit.probability), 1.0)
+        index = max(special.ndtri(self.tail.probability), 1.0)
         return self.tail.shifted(bias + index * (doubt - self.pool.spread))
 
     @cached_property
@@ -69,16 +73,18 @@ class Confirmed:
         """Of the quantile: that of the bias, and that of the draws."""
         x, weights = self.pool.draws
         inputs = self.pool.sources.inputs
-        aimed = isinstance(inputs, Distribution)
-        factors = block_weights(len(x), MOST_BLOCKS) if aimed else resampled_weights(inputs, x)
+        if isinstance(inputs, Distribution):
+            factors = block_weights(len(x), MOST_BLOCKS)
+        else:
+            factors = resampled_weights(inputs, x)
         centre, *others = (
-            quantile(self.pool.exact, weights * own / np.mean(own), self.tail.limit.probability)
+            quantile(self.pool.exact, weights * own / np.mean(own), self.tail.probability)
             for own in (1.0, *factors[:RESAMPLES])
         )
         count = len(self.misses)
         of_the_bias = self.misses.std(ddof=1) / np.sqrt(count) if count > 1 else 0.0
-        if self.tail.peaks.step:  # Runs on the edge of a step cannot show a small bias.
-            on_fit, *on_paths = self.tail.peaks.on_paths(self.points, [None, *range(PATHS)]).mean(1)
+        if self.pool.peaks.step:  # Runs on the edge of a step cannot show a small bias.
+            on_fit, *on_paths = self.pool.peaks.on_paths(self.points, [None, *range(PATHS)]).mean(1)
             of_the_bias = max(of_the_bias, float(np.std(np.array(on_paths) - on_fit)))
         return float(np.hypot(np.std(np.array(others) - centre), of_the_bias))
 
@@ -89,7 +95,7 @@ class Confirmed:
         paths = [None, *range(len(shocks))]
 
         def errors(design: Array) -> Array:
-            on_fit, *on_paths = tail.peaks.on_paths(tail.problem.at(design, draws), paths)
+            on_fit, *on_paths = self.pool.peaks.on_paths(self.pool.problem.at(design, draws), paths)
             return np.mean(on_paths - on_fit, axis=1)
 
         steps = REACH * np.eye(len(self.design))
@@ -103,7 +109,7 @@ class Confirmed:
 
     def findings(self, design: Array) -> list[Finding]:
         """For the final `design`."""
-        name = self.tail.peaks.output
+        name = self.pool.peaks.output
         findings = []
         fields = [run.output[name] for run in self.runs if run.output]
         if rising := sum(bool(still_rising(*field).any()) for field in fields):
@@ -118,7 +124,7 @@ class Confirmed:
         if lacking := len(fields) - len(self.misses):
             cause = f"In {lacking} of {len(self.runs)} confirming runs, {name} does not exist."
             findings.append(Finding("failures", cause, "Limit an output that always exists."))
-        miss = float(np.sqrt(np.mean(self.misses**2))) if len(self.misses) else 0.0
+        miss = rms(self.misses) if len(self.misses) else 0.0
         matters = self.unbiased.excess(design) > -CLEAR * miss
         if matters and miss > LARGEST_MISS * self.tail.scale:
             cause = (
@@ -147,4 +153,4 @@ def errors_of(search: Search, found: Solution, limits: Sequence[Confirmed]) -> t
     each = (limit.replicates(own) for limit, own in zip(limits, shocks))
     designs = [search.descend(tails, found.design).design for tails in zip(*each)]
     costs = np.array([search.cost(design) for design in designs]) - search.cost(found.design)
-    return deviation(found.design, designs), float(np.sqrt(np.mean(costs**2)))
+    return deviation(found.design, designs), rms(costs)

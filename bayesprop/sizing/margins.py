@@ -15,7 +15,7 @@ from ..inputs.distribution import Distribution
 from ..inputs.measure import Inputs, even_draws, independent_parts
 from ..sensitivity.shapley import shapley_of_draws
 from .search import Search, Solution
-from .tails import Sources, Tail
+from .tails import Tail
 
 DRAWS = 2**13
 CONSTANT = 1e-3  # Of a limit's scale. An output that varies by less has no drivers.
@@ -38,12 +38,12 @@ def drivers(search: Search, found: Solution) -> Array:
 def usual_designs(search: Search, found: Solution, shares: Array) -> tuple[Array, Array]:
     """The nominal design, and that with the root-sum-square margin. NaN if the ranges lack one."""
     inputs = search.sources.inputs
-    medians = Sources(inputs, vary=False)
-    nominal = search.polish(search.fine_pools(search.settle(found.design, medians).design, medians))
+    medians = search.sources.only(False)
+    nominal = search.polish(search.settle(found.design, medians).design, medians)
     varying = [own for own in independent_sources(inputs) if (shares @ own).max() > NEGLIGIBLE]
     at_medians, *alone = (
         [pool.tail(exact=False) for pool in search.pools(found.design, DRAWS, sources)]
-        for sources in (medians, *(Sources(inputs, own) for own in varying))
+        for sources in (medians, *map(search.sources.only, varying))
     )
     rss = found
     for _ in range(TURNS):
@@ -54,12 +54,10 @@ def usual_designs(search: Search, found: Solution, shares: Array) -> tuple[Array
         # A probability under a half makes the rises negative.
         margins = np.sign(rises.sum(axis=0)) * np.linalg.norm(rises, axis=0)
         rss = search.descend(list(map(Tail.shifted, nominal.tails, margins)), rss.design)
-    return _if_held(search, nominal), _if_held(search, rss)
-
-
-def _if_held(search: Search, found: Solution) -> Array:
-    within = found.feasible and (found.binds.any() or search.problem.minimise is not None)
-    return found.design if within else np.full(len(found.design), np.nan)
+    first, second = (
+        np.where(search.within_ranges(own), own.design, np.nan) for own in (nominal, rss)
+    )
+    return first, second
 
 
 def independent_sources(inputs: Inputs) -> Sequence[Array]:

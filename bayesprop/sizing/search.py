@@ -59,7 +59,7 @@ class Solution(NamedTuple):
 class Search:
     def __init__(self, problem: Problem, surrogate: Surrogate, inputs: Inputs) -> None:
         self.problem = problem
-        self.sources = Sources(inputs)
+        self.sources = Sources.of(inputs)
         self.peaks = [Peaks(surrogate, limit.output) for limit in problem.limits]
         named = isinstance(problem.minimise, str)
         self._of_the_cost = Peaks(surrogate, str(problem.minimise)) if named else None
@@ -72,10 +72,6 @@ class Search:
             Pool(self.problem, limit, peaks, sources or self.sources, design, size)
             for limit, peaks in zip(self.problem.limits, self.peaks)
         ]
-
-    def fine_pools(self, design: Array, sources: Sources | None = None) -> list[Pool]:
-        guided = any(peaks.guide for peaks in self.peaks)
-        return self.pools(design, GUIDED_DRAWS if guided else FINE_DRAWS, sources)
 
     def cost(self, design: Array) -> float:
         """Without one to minimise, it is the variable, in the direction that helps."""
@@ -136,8 +132,15 @@ class Search:
                 break
         return found
 
-    def polish(self, pools: Sequence[Pool]) -> Solution:
-        return self.descend([pool.tail(exact=True) for pool in pools], pools[0].design)
+    def within_ranges(self, found: Solution) -> bool:
+        """Without a cost, the answer lies on a limit. So one that only has room is none."""
+        return found.feasible and (bool(found.binds.any()) or self.problem.minimise is not None)
+
+    def polish(self, start: Array, sources: Sources | None = None) -> Solution:
+        """On many draws, and with the guide's own runs."""
+        guided = any(peaks.guide for peaks in self.peaks)
+        pools = self.pools(start, GUIDED_DRAWS if guided else FINE_DRAWS, sources)
+        return self.descend([pool.tail(exact=True) for pool in pools], start)
 
     def candidates(self) -> Candidates:
         """For later runs: draws near each limit that may bind, at designs near the answer."""
@@ -153,14 +156,18 @@ class Search:
 
         def drawn(tail: Tail) -> Array:
             peaks = tail.at(found.design)
-            shares = about_quantile(peaks, tail.weights, tail.limit.probability, FOCUS_BLUR).clip(0)
+            shares = about_quantile(peaks, tail.weights, tail.probability, FOCUS_BLUR).clip(0)
             return rng.choice(tail.x, CANDIDATES // len(tails), p=shares / shares.sum())
 
         points = about_the_answer(np.vstack(list(map(drawn, tails))))
         if not isinstance(inputs := self.sources.inputs, Distribution):
             return Candidates(points)
-        rarest = 1 - max(tail.limit.probability for tail in tails)
+        rarest = 1 - max(tail.probability for tail in tails)
         return Candidates(points, about_the_answer(in_every_direction(inputs, rarest, rng)))
+
+
+def at_an_end(design: Array) -> Array:
+    return np.abs(design - 0.5) > 0.5 - STEP
 
 
 def stated_cost(problem: Problem, parameters: Sequence[str], point: Array) -> float:

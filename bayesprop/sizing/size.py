@@ -28,7 +28,7 @@ from ..running.model_warnings import is_the_models
 from .confirmation import Confirmed, about_runs
 from .problem import Cost, Problem, as_limits, as_ranges, as_variables, check_cost
 from .result import Sizing
-from .search import STEP, Search, Solution, stated_cost
+from .search import Search, Solution, at_an_end, stated_cost
 from .tabulation import tabulated
 from .tails import Sources
 
@@ -135,7 +135,7 @@ def size(
     known = stated | {name: stated.get(name) or model.units_of(name) for name in variables}
     problem = Problem(variables, as_ranges(between, variables), limits, minimise, known)
     if callable(minimise):  # So that a mistake shows before any run is paid for.
-        middle = problem.at(np.full(len(variables), 0.5), Sources(inputs).medians)
+        middle = problem.at(np.full(len(variables), 0.5), Sources.of(inputs).medians)
         stated_cost(problem, inputs.names, middle[0])
 
     sizer = _Sizer(model, problem, Budget(runs), confirm, guide, seed)
@@ -192,8 +192,7 @@ class _Sizer:
             if not (own in inputs.findings or own.kind in OF_THE_RANGES or is_the_models(own))
         ]
         search = Search(problem, surrogate, inputs)
-        pools = search.fine_pools(search.settle(search.middle, scan=True).design)
-        first = search.polish(pools)
+        first = search.polish(search.settle(search.middle, scan=True).design)
         counts = np.bincount(np.arange(self.confirm) % len(outputs))
         points = [
             problem.at(first.design, tail.nearest(first.design, count))
@@ -203,8 +202,8 @@ class _Sizer:
             runs = runner.collect(np.vstack(points), patient=True)
         ends = np.cumsum([0, *map(len, points)])
         limits = [
-            Confirmed(tail, pool, first.design, own, runs[start:end])
-            for tail, pool, own, start, end in zip(first.tails, pools, points, ends, ends[1:])
+            Confirmed(tail, first.design, own, runs[start:end])
+            for tail, own, start, end in zip(first.tails, points, ends, ends[1:])
         ]
         found = search.descend([limit.unbiased for limit in limits], first.design)
         findings += about_runs(runs)
@@ -214,12 +213,12 @@ class _Sizer:
 
 def _refusal(sized: _Sized) -> str:
     problem, found = sized.search.problem, sized.found
-    if found.feasible and (found.binds.any() or problem.minimise is not None):
+    if sized.search.within_ranges(found):
         return ""
     quantiles = ", and ".join(
-        f"{tail.peaks.output} stays under {tail.limit.level + tail.excess(found.design):.5g} with "
-        f"probability {tail.limit.probability:g}, for a limit of {tail.limit.level:g}"
-        for tail in found.tails
+        f"{tail.pool.peaks.output} stays under {limit.level + tail.excess(found.design):.5g} with "
+        f"probability {limit.probability:g}, for a limit of {limit.level:g}"
+        for tail, limit in zip(found.tails, problem.limits)
     )
     verdict = (
         "Every design in the range has room"
@@ -247,11 +246,10 @@ def _about_cost(problem: Problem, surrogate: Surrogate) -> dict[str, str]:
     if isinstance(problem.minimise, str):
         own = surrogate.outputs[problem.minimise].attrs.get("units", "")
         return {"cost": problem.minimise, "cost_units": units or own}
-    name = getattr(problem.minimise, "__name__", "") if problem.minimise else None
-    return {
-        "cost": "" if name is None else name if name.isidentifier() else "cost",
-        "cost_units": units,
-    }
+    if problem.minimise is None:
+        return {"cost": "", "cost_units": units}
+    name = getattr(problem.minimise, "__name__", "")
+    return {"cost": name if name.isidentifier() else "cost", "cost_units": units}
 
 
 def _about_tails(table: xr.Dataset) -> list[Finding]:
@@ -266,8 +264,8 @@ def _about_tails(table: xr.Dataset) -> list[Finding]:
 
 
 def _about_ends(sized: _Sized) -> list[Finding]:
-    at_an_end = np.abs(sized.found.design - 0.5) > 0.5 - STEP
-    if not (names := np.array(sized.search.problem.variables)[at_an_end].tolist()):
+    variables = np.array(sized.search.problem.variables)
+    if not (names := variables[at_an_end(sized.found.design)].tolist()):
         return []
     cause = f"The design lies at an end of the range of {' and '.join(names)}."
     return [Finding("note", cause, "If that can go further, a cheaper design may lie there.")]

@@ -98,11 +98,15 @@ class Sources:
     """The inputs, with those that do not `vary` held at their medians."""
 
     inputs: Inputs
+    medians: Array
     vary: Array | bool = True
 
-    @cached_property
-    def medians(self) -> Array:
-        return np.quantile(even_draws(self.inputs, 2**15), [0.5], axis=0, method="nearest")
+    @classmethod
+    def of(cls, inputs: Inputs) -> Self:
+        return cls(inputs, np.quantile(even_draws(inputs, 2**15), [0.5], axis=0, method="nearest"))
+
+    def only(self, vary: Array | bool) -> Self:
+        return replace(self, vary=vary)
 
     def held(self, x: Array) -> Array:
         return x if self.vary is True else np.where(self.vary, x, self.medians)
@@ -119,31 +123,35 @@ class Sources:
 
 @dataclass(frozen=True, eq=False)
 class Tail:
-    """The few draws `x` and their `weights`. The `scale` is what counts as far from the limit."""
+    """A few draws `x` of a `pool`, with `weights`. The `scale` counts as far from the limit."""
 
-    problem: Problem
-    limit: Limit
-    peaks: Peaks
+    pool: "Pool"
     x: Array
     weights: Array
     scale: float
     offset: float = 0.0
     tilt: Array | float = 0.0  # Of that offset, along the design.
 
+    @property
+    def probability(self) -> float:
+        return self.pool.limit.probability
+
     def at(self, design: Array) -> Array:
         """The peak at each of its draws, less the limit."""
-        shift = self.offset + np.sum(self.tilt * design) - self.peaks.threshold(self.limit.level)
-        return self.peaks.rough(self.problem.at(design, self.x)) + shift
+        pool = self.pool
+        shift = self.offset + np.sum(self.tilt * design) - pool.peaks.threshold(pool.limit.level)
+        return pool.peaks.rough(pool.problem.at(design, self.x)) + shift
 
     def excess(self, design: Array) -> float:
-        return quantile(self.at(design), self.weights, self.limit.probability)
+        return quantile(self.at(design), self.weights, self.probability)
 
     def success(self, design: Array) -> float:
         return float(1 - self.weights @ (self.at(design) > 0) / self.weights.sum())
 
     def nearest(self, design: Array, count: int) -> Array:
         """The distinct draws that lie nearest the quantile."""
-        distances = np.abs(self.at(design) - self.excess(design))
+        peaks = self.at(design)
+        distances = np.abs(peaks - quantile(peaks, self.weights, self.probability))
         return self.x[np.argsort(distances, kind="stable")[:count]]
 
     def shifted(self, by: float) -> Self:
@@ -210,4 +218,4 @@ class Pool:
         nudged = self.design + NUDGE * np.eye(len(self.design) + 1, len(self.design), -1)
         here, *near = self.peaks.rough(self.problem.at(nudged, x[order[[0] * len(nudged)]]))
         scale = max(self.spread, *np.abs(np.array(near) - here), 1e-9 * abs(here), 1e-100)
-        return Tail(self.problem, self.limit, self.peaks, x[rows], masses, scale, offset)
+        return Tail(self, x[rows], masses, scale, offset)

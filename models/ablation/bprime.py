@@ -7,7 +7,7 @@ from bayesprop.core.errors import InputError
 from bayesprop.core.files import PathLike
 
 from .columns import read_named
-from .state import TEMPERATURES, Wall
+from .state import TEMPERATURES, VACUUM, Wall
 
 WALL_TEMPERATURES = TEMPERATURES[::5]  # A table is read at least this finely.
 # In the order of a table without a header, which is PATO's.
@@ -34,7 +34,7 @@ def inert_wall() -> Wall:
 
 def sublimes_from(pressure: Array) -> Array:
     """The temperature at which that adds a tenth to carbon's B'c in air, from 100 Pa to 1 bar."""
-    return 1 / (4.21e-4 - 1.03e-5 * np.log(np.maximum(pressure, 1.0)))
+    return 1 / (4.21e-4 - 1.03e-5 * np.log(np.maximum(pressure, VACUUM)))
 
 
 def read_bprime(path: PathLike) -> Wall:

@@ -14,7 +14,6 @@ from .bprime import inert_wall
 from .state import Wall
 
 LOADS = ("wall_temperature", "flux", "coefficient", "cold_wall_flux", "recovery_enthalpy")
-VACUUM = 1.0  # Pa. Below this, the gas in the pores conducts no heat, and nothing depends on it.
 
 
 class Heating:

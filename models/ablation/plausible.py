@@ -34,9 +34,8 @@ SLIPS = (
     Slip(r"(initial|wall|.*gas)_temperature", 0, 150, "K", "°C"),
     Slip(r".*background", 5, 150, "K", "°C"),  # Deep space has 3 K.
     Slip(r".* table's first temperature", 0, 60, "K", "°C"),
-    Slip(
-        r"(flame_|cold_wall_)?flux|critical_heat_release", 0, 200, "W/m2", "kW/m2"
-    ),  # Sunlight has 1,000.
+    # Sunlight has 1,000 W/m2.
+    Slip(r"(flame_|cold_wall_)?flux|critical_heat_release", 0, 200, "W/m2", "kW/m2"),
     Slip(r"recovery_enthalpy", 0, 40_000, "J/kg", "kJ/kg"),  # That is air at 40 K above the room.
     Slip(r"heat_of_combustion", 0, 1e5, "J/kg", "kJ/kg or MJ/kg"),
     Slip(r"(solid\d+_)?E\d+", 0, 2000, "J/mol", "kJ/mol"),

@@ -14,7 +14,7 @@ from bayesprop.core.findings import warn
 from ..kinetics.reach import check_reach
 from . import formulas, grids
 from .arguments import as_back, as_heating, as_layers, as_solids, by_prefix
-from .heating import LOADS, VACUUM, Exposed
+from .heating import LOADS, Exposed
 from .layer import Layer
 from .material import ATMOSPHERE, THERMAL
 from .parameters import (
@@ -30,7 +30,7 @@ from .parameters import (
 from .plausible import EVER_USUAL, about_units
 from .probes import SHIFT, as_positions, shifted
 from .properties import ACROSS
-from .state import TEMPERATURES, Chemistry, Face, Loads, Properties, Wall
+from .state import TEMPERATURES, VACUUM, Chemistry, Face, Loads, Properties, Wall
 from .tables import Values, tabulated
 
 PLACE = "depth", "radius"

@@ -13,6 +13,7 @@ from bayesprop.core.arrays import Array
 
 STEP = 5.0  # K, between the rows of a property table.
 TEMPERATURES = np.arange(0, 6000 + STEP, STEP)
+VACUUM = 1.0  # Pa. Below this, the gas in the pores conducts no heat, and nothing depends on it.
 # The substances in `Properties`: these two for each layer of the solid, and then the backing's.
 VIRGIN = 0
 CHAR = 1

@@ -25,9 +25,7 @@ from ...running.outputs import Field
 # What a series counts as in the best fit of a model that is not exact. With many more points, the
 # priors would have no say, and the fit would bend to every wiggle of the misfit.
 MOST_POINTS = 20
-MOST_HELD = (
-    0.1  # Of a probe's readings. The last value of a curve that ends may stand in for these.
-)
+MOST_HELD = 0.1  # Of a probe's readings, for which the last value of a curve may stand in.
 ENDED = "ended"  # The kind of finding for a curve that ends sooner.
 
 

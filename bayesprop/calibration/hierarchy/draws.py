@@ -31,8 +31,8 @@ def on_the_tangent(mixed: Mixed) -> tuple[Target, Mode]:
     return target, Mode(columns.priors.to_scores(x)[0], np.eye(len(columns)), 0.0)
 
 
-def sample(mixed: Mixed, budget: Budget) -> Sampled:
-    target, mode = on_the_tangent(mixed)
+def sample(mixed: Mixed, target: Target, mode: Mode, budget: Budget) -> Sampled:
+    """The `target` and its `mode` are those on the tangent."""
     columns = target.columns
     target = replace(target, weights=mixed.weights)
     if (mixed.weights != 1).any():

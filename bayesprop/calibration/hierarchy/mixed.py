@@ -132,8 +132,8 @@ def fit(truth: Target, start: Array) -> tuple[Mixed, bool]:
                 return mixed, True
             point = mixed.descended()
             before = mixed.residuals(mixed.tangent.point, mixed.tangent.values)
-            after = mixed.residuals(point, predict(truth, point[None])[0])
             tangent = Tangent.at(truth, point, mixed.tangent.steps(mixed.precisions, columns.count))
+            after = mixed.residuals(point, tangent.values)
             mixed = _settled(replace(mixed, tangent=tangent))
             if squares(before) - squares(after) < SETTLED:
                 return mixed, True
