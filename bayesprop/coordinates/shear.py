@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, least_squares
 
 HIGHEST_DEGREE = 5
 FEW_AXES = 12  # With no more, every pair of them is tried as a term.
@@ -161,7 +161,5 @@ def _regression(table: Array, gram: Array, y: Array, allowed: Array, worth: floa
         directions = np.vstack([directions, direction])
         chosen.append(best)
     coefficients = np.zeros(len(gram))
-    coefficients[chosen] = np.linalg.lstsq(gram[np.ix_(chosen, chosen)], inner[chosen], rcond=None)[
-        0
-    ]
+    coefficients[chosen] = least_squares(gram[np.ix_(chosen, chosen)], inner[chosen])
     return coefficients

@@ -65,3 +65,16 @@ def as_floats(values: Any) -> Array:
     if type(values).__module__.startswith("pandas"):
         return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
     return np.asarray(values, dtype=float)
+
+
+def least_squares(matrix: Array, targets: Array, cutoff: float | None = None) -> Array:
+    """The shortest solution, by pivoted QR. The SVD may not converge if many columns depend.
+
+    Directions that are weaker than `cutoff` times the strongest count as absent.
+    """
+    from scipy import linalg
+
+    if not (matrix.size and targets.size):  # LAPACK refuses those.
+        return np.zeros((matrix.shape[1], *targets.shape[1:]))
+    cutoff = cutoff or np.finfo(float).eps * max(matrix.shape)
+    return np.asarray(linalg.lstsq(matrix, targets, cutoff, lapack_driver="gelsy")[0])

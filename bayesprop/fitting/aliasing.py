@@ -10,7 +10,7 @@ import numpy as np
 
 from ..basis.frame import Frame
 from ..basis.truncation import largest_set, union
-from ..core.arrays import Array
+from ..core.arrays import Array, least_squares
 from .fitted import Fitted
 
 # By degree: the share of the output's variance that all its aliased terms are expected to hold.
@@ -36,7 +36,7 @@ class Aliased:
             if len(x) <= lower.sum() + 1:  # Too few runs show nothing, and their error says so.
                 break
             table = np.eye(len(degrees))[:, degrees == degree]
-            table[lower] = -np.linalg.lstsq(runs[:, lower], runs @ table, rcond=HIDDEN)[0]
+            table[lower] = -least_squares(runs[:, lower], runs @ table, HIDDEN)
             variances = probe[1] @ (inputs @ table) ** 2
             unseen = np.mean((runs @ table) ** 2, axis=0) < HIDDEN * variances
             unseen &= variances > HIDDEN

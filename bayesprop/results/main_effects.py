@@ -7,7 +7,7 @@ with it, so the output is regressed on splines of x_j alone.
 import numpy as np
 from scipy import interpolate
 
-from ..core.arrays import Array, weighted_quantile
+from ..core.arrays import Array, least_squares, weighted_quantile
 from ..fitting.expansion import Expansion
 from ..inputs.measure import Inputs, cloud, is_independent
 
@@ -40,5 +40,5 @@ def main_effect(
     knots = np.pad(knots, 3, mode="edge")
     root = np.sqrt(weights)[:, None]
     splines = interpolate.BSpline(knots, np.eye(len(knots) - 4), 3)
-    table = np.linalg.lstsq(splines(x[:, column]) * root, expansion.latent(x) * root, rcond=None)[0]
+    table = least_squares(splines(x[:, column]) * root, expansion.latent(x) * root)
     return grid, splines(grid) @ table @ expansion.loadings

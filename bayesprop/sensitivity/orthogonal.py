@@ -67,7 +67,7 @@ def _restrained(projection: Projection, loadings: Array, least: float) -> tuple[
     """
     outside = projection.covariance - projection.target.T @ projection.target
     ridges = (np.diag(outside) / np.maximum(np.diag(projection.covariance), 1e-300)).clip(least)
-    left, sizes, right = np.linalg.svd(projection.basis)
+    left, sizes, right = projection.svd
     gains = (1 + ridges) * sizes[:, None] / (sizes[:, None] ** 2 + ridges)
     table = right.T @ (gains * (left.T @ projection.target))
     at_draws = projection.basis @ table

@@ -13,7 +13,7 @@ from scipy import linalg
 from ..basis.frame import Frame, make_frame
 from ..basis.truncation import largest_set, union
 from ..coordinates.input_transform import find_warps, make_transform
-from ..core.arrays import Array, blocks, effective_size
+from ..core.arrays import Array, blocks, effective_size, least_squares
 from ..core.threads import thread_map
 from ..fitting.expansion import Expansion
 from ..fitting.sparse import ranked_terms
@@ -62,7 +62,7 @@ def terms_for(frame: Frame, expansion: Expansion, x: Array, weights: Array) -> A
     latent = expansion.latent(some)
     latent -= latent.mean(axis=0)
     values = frame.products(frame.transform(some), indices)
-    missed = latent - values @ np.linalg.lstsq(values, latent, rcond=None)[0]
+    missed = latent - values @ least_squares(values, latent)
     sizes, axes = np.linalg.eigh(expansion.loadings @ expansion.loadings.T)
     leading = axes * np.sqrt(sizes.clip(0))
     if ((missed @ leading) ** 2).sum() <= TOLERATED_MISS * ((latent @ leading) ** 2).sum():
@@ -131,6 +131,10 @@ class Projection:
         columns = np.flatnonzero(~self.supports[:, ~members].any(axis=1))
         scores = self.scores(columns) if len(columns) else self.target[:0]
         return self.adjusted(scores.T @ scores, len(columns))
+
+    @cached_property
+    def svd(self) -> tuple[Array, Array, Array]:
+        return np.linalg.svd(self.basis)
 
     @cached_property
     def coefficients(self) -> Array:
