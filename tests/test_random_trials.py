@@ -22,6 +22,7 @@ HARD_CHANCES = {
     701_919: "Kriging that levels off beyond its runs, at an early value of a field.",
     900_172: "Kriging that passes through the steps of a count.",
     900_212: "The edge of a gap, tilted.",
+    3_501_973: "A ceiling that no run of the first batch for a tolerance has reached.",
 }
 QUICK = 0, 2, 3, 4, 6, 10, 11, 12  # The others take longer.
 

@@ -6,6 +6,7 @@ from ..core.arrays import Array
 from ..design.greedy import greedy_points
 from ..design.points import design_points
 from ..inputs.measure import Inputs
+from ..inputs.samples import distinct_rows
 from ..inputs.saving import inputs_key
 from ..results.surrogate import Surrogate
 from ..running.model import Run
@@ -48,6 +49,16 @@ class Campaign:
         )
         good = np.r_[good, np.ones(len(plan) - len(good), dtype=bool)]
         self.follow(self._extended(plan, good, count), count)
+
+    def add(self, points: Array) -> bool:
+        """Plan those that are new, if the design is free to take them. Whether there were any."""
+        both = np.vstack([self.plan, points])
+        rows = distinct_rows(both)[0]
+        new = both[rows[rows >= len(self.plan)]]
+        if self.design != "auto" or not len(new):
+            return False
+        self.follow(np.vstack([self.plan, new]), len(self.plan) + len(new))
+        return True
 
     def _extended(self, plan: Array, good: Array, count: int) -> Array:
         if len(plan) >= count:

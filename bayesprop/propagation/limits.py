@@ -26,6 +26,7 @@ DRAWS = 2**14
 CANDIDATES = 600
 LEAST_DOUBT = 0.02  # Of the spread of the runs. Even an exact fit is checked so near the limit.
 CLOSE = 0.05  # Of that spread.
+TAIL = 1e-3  # A tolerance is checked so far out. Rarer events need a limit of their own.
 FARTHEST = 7.0  # In the reliability index, which is a probability of 1e-12.
 DEPTH = 0.0, 1.0  # Beyond the event's own index. A region further out adds under 5% at 3.
 
@@ -35,6 +36,26 @@ def reaches_limits(limits: Limits, surrogate: Surrogate) -> bool:
     response = surrogate.response
     margins = (response.reduced_runs(_margins(response, *limit)) for limit in limits.items())
     return all(np.fmin.reduce(np.abs(own)) <= CLOSE * np.nanstd(own) for own in margins)
+
+
+def unreached_tails(surrogate: Surrogate) -> Array:
+    """Draws in the tails of each output, where it varies most, that lie beyond all its runs.
+
+    Runs that are left out cannot show a ceiling or a corner there.
+    """
+    response = surrogate.response
+    x = even_draws(response.known_inputs, DRAWS)
+    rows = []
+    for name, fitted in response.fits.items():
+        column = np.array([fitted.variance.argmax()])
+        [values] = response.values(name, x)(None, column)
+        runs = response.outputs[name].values[:, column]
+        for side in (-1, 1):
+            beyond = np.flatnonzero(
+                side * values > np.nanmax(side * runs) + CLOSE * np.nanstd(runs)
+            )
+            rows += list(beyond[np.argsort(-side * values[beyond])][int(TAIL * len(x)) :][:1])
+    return x[rows]
 
 
 def near_limits(limits: Limits, surrogate: Surrogate) -> Candidates:

@@ -20,6 +20,7 @@ from .checks import MOSTLY
 from .direct import USUAL_RUNS, direct_points, from_draws
 from .fit import FEWEST_RUNS, assemble
 from .fitter import Fitter
+from .limits import unreached_tails
 
 USUAL_CAP = 1000  # Runs, for a tolerance with no max_runs.
 HIGHEST_DEGREE = 20
@@ -32,7 +33,9 @@ FEWEST_FOR_A_STOP = 12
 FAR_OFF = 30
 BOLD_GROWTH = 1.6
 CAREFUL_GROWTH = 1.25
-MOST_CHECKS = 3  # Further batches for a limit that no run has reached. It may be out of reach.
+MOST_CHECKS = (
+    4  # Further batches for a tail or a limit that no run has reached, and perhaps cannot.
+)
 # A tolerance far below the model's noise is given up, once enough runs have shown that noise.
 RUNS_TO_JUDGE_NOISE = 80
 NOISE_OVER_TOLERANCE = 5
@@ -91,11 +94,7 @@ class Growing:
 
     def run(self, fitter: Fitter, campaign: Campaign) -> Surrogate:
         if self.focus:
-            campaign.runner.wanted = [
-                *campaign.runner.wanted,
-                *self.focus.outputs,
-                *self.focus.also,
-            ]
+            campaign.runner.wanted += [*self.focus.outputs, *self.focus.also]
         if self.budget.tolerance is not None:
             surrogate = self._until(self.budget.tolerance, fitter, campaign)
             return _judged(surrogate, self.budget.tolerance, self.most_runs)
@@ -127,7 +126,12 @@ class Growing:
                 return surrogate
             if not unmet:
                 checks += 1
-                if not self.focus or self.focus.reached(surrogate) or checks > MOST_CHECKS:
+                if checks > MOST_CHECKS:
+                    return surrogate
+                if campaign.add(unreached_tails(surrogate)[: self.most_runs - count]):
+                    count = len(campaign.plan)
+                    continue
+                if not self.focus or self.focus.reached(surrogate):
                     return surrogate
             elif count >= RUNS_TO_JUDGE_NOISE and all(_too_noisy(one, tolerance) for one in unmet):
                 return surrogate

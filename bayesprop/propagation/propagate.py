@@ -199,7 +199,7 @@ def carry_out(
     with site.running(model, inputs) as runner:
         early += runner.findings
         warn(*early)  # Before the runs are paid for.
-        runner.wanted = fitter.bounded_outputs
+        runner.wanted += fitter.bounded_outputs
         runner.retry_failed |= site.retry_failed
         surrogate = plan.run(fitter, Campaign(runner, inputs, plan.name, seed))
     surrogate.seed = int(seed)

@@ -44,7 +44,7 @@ class Runner:
         self.store = store
         self.retry_failed = store is not None and not store.has_success()
         self.findings: list[Finding] = []
-        self.wanted: Sequence[str | None] = ()  # Outputs that the first run must show to exist.
+        self.wanted: list[str | None] = []  # Outputs that the first run must show to exist.
         self.runs: dict[bytes, Run] = {}
         self.pending: dict[bytes, Future[list[Run]]] = {}
         self._events: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()

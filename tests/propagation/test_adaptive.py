@@ -73,3 +73,37 @@ def test_the_rounding_of_a_count_misses_a_tolerance_but_fails_no_check():
     with pytest.warns(bp.BayespropWarning, match="not met because of the rounding"):
         found = bp.propagate(count, SQUARE, tolerance=1e-4, max_runs=30)
     assert found.converged is False and not any(one.check for one in found.findings)
+
+
+NORMALS = bp.Distribution(dict.fromkeys("abcd", stats.norm()))
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_tolerance_is_not_met_by_runs_that_all_stop_short_of_a_ceiling(side, quietly):
+    def line(p):
+        return (p["a"] + p["b"] - p["c"] + p["d"]) / 2
+
+    ceiling = (side * bp.propagate(line, NORMALS, runs=24).outputs["y"].values).max() + 0.1
+    assert stats.norm.sf(ceiling) > 2e-3
+
+    def capped(p):
+        return min(side * line(p), ceiling)
+
+    found = quietly(bp.propagate, capped, NORMALS, tolerance=1e-4, max_runs=60)
+    assert found.outputs["y"].values.max() == ceiling
+    assert found.exceedance(ceiling + 0.05)["probability"] < stats.norm.sf(ceiling + 0.05) / 10
+
+
+def test_the_tails_of_a_tolerance_cost_two_runs_and_a_restart_none(tmp_path):
+    calls = tmp_path / "calls"
+
+    def model(p):
+        with calls.open("a") as file:
+            file.write("x")
+        return p["a"] + p["b"] - p["c"] + p["d"]
+
+    for _ in range(2):
+        found = bp.propagate(model, NORMALS, tolerance=1e-4, store=tmp_path / "store")
+        assert found.converged and found.runs == calls.stat().st_size == 24 + 2
+    ends = found.outputs["y"].values[-2:]
+    assert ends == pytest.approx(stats.norm(0, 2).ppf([0.001, 0.999]), rel=0.03)
