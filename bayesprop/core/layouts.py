@@ -114,6 +114,8 @@ def coordinate(values: Any, dims: Sequence[str]) -> Coordinate:
     if hasattr(values, "magnitude"):
         attrs["units"] = f"{values.units:~C}"
         values = values.magnitude
+    if hasattr(values, "to_index") and values.ndim == 1 and values.dtype.kind in "OM":
+        values = values.to_index()  # Only that keeps a time zone in every release of xarray.
     zoned = getattr(getattr(values, "dtype", None), "tz", None)
     data = np.asarray(values)
     if data.dtype.kind == "O" and data.size:

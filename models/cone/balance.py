@@ -4,16 +4,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from bayesprop.core.arrays import Array
 from bayesprop.core.findings import Finding
+
+from ..tga.doubts import LONGEST_KNOCK, running_median
 
 WOBBLE = 0.01  # Of the specimen's mass. Under a flame, a reading rises by no more than this.
 NOISES = 4  # Or by this many times its usual second difference, which is five deviations.
 FASTEST_LOSS = 1e-3  # kg/s. Polyolefins under the strongest heater stay below this.
 SPURT = 3  # A fall that is faster than that, and so much faster than those around it, is a leap.
-AROUND = 5  # Readings, whose median outvotes a leap that is spread over two.
 SETTLING = 3.0  # s, for which a balance swings after a leap.
 QUIET = 15.0  # s. Leaps that are closer are one knock, as when a specimen warps against the spark.
 LONGEST = 30.0  # s. Across a longer knock, a step cannot be told from what burnt meanwhile.
@@ -85,9 +85,9 @@ def _leaps(time: Array, balance: Array, wobble: float) -> Array:
     """The steps that no burning specimen makes: rises, sudden or slow, and sudden falls."""
     changes = np.diff(balance)
     seconds = np.diff(time)
-    usual = median_filter(-changes / seconds, AROUND, mode="constant")  # Nothing burns before.
+    usual = running_median(np.pad(-changes / seconds, LONGEST_KNOCK))  # Nothing burns before.
     falls = -changes > wobble + np.maximum(FASTEST_LOSS, SPURT * np.abs(usual)) * seconds
-    smooth = np.diff(median_filter(balance, AROUND, mode="mirror"))
+    smooth = np.diff(running_median(np.pad(balance, LONGEST_KNOCK, mode="reflect")))
     stretch = np.cumsum(smooth < 0)
     climbs = (np.bincount(stretch, smooth.clip(0)) > LASTING * wobble)[stretch]
     rises = (changes > wobble) | climbs & (smooth > _noise(balance))

@@ -23,7 +23,7 @@ _TARGET = r"(?:ramp|heat|equilibrate|jump)\b[^;\n]*?(\d+(?:\.\d*)?)\s*(\S{0,3}[C
 
 
 def running_median(mass: Array) -> Array:
-    """Shorter by LONGEST_KNOCK at each end. SciPy's median filter corrupts memory in 1.15."""
+    """Shorter by LONGEST_KNOCK at each end."""
     windows = np.lib.stride_tricks.sliding_window_view(mass, 2 * LONGEST_KNOCK + 1)
     return np.median(windows, axis=1)
 
