@@ -31,7 +31,7 @@ def published() -> Iterator[Case]:
     curves = [read_tga(path) for path in sorted(ROOT.glob("data/synthetic_resin/*.csv"))]
     yield (
         "ablator",
-        Ablation1D(),
+        Ablation1D(sample="resin"),
         calibrate_kinetics(curves, effective_draws=2000, laboratory_error=False).samples,
         300,
         "",

@@ -195,8 +195,11 @@ def test_the_other_workflows(name, command, script, tmp_path):
     else:
         status, text = command("run", tmp_path)
         assert status == 0, text
-        if "[propagation]" in (tmp_path / "study.toml").read_text("utf-8"):
+        stages = (tmp_path / "study.toml").read_text("utf-8")
+        if "[propagation]" in stages:
             assert bp.load(tmp_path / "results/surrogate.nc").error.to_dataarray().max() < 0.02
+        elif "[sizing]" in stages:
+            assert "The root-sum-square margin would give" in text
         else:
             assert "Time to ignition: " in text
     assert "not converged" not in text

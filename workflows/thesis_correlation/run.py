@@ -16,7 +16,7 @@ chain = calibrate_kinetics(
 ).samples
 # Shuffling each column keeps its distribution and loses the correlation.
 shuffled = bp.Samples(np.random.default_rng(0).permuted(chain.values, axis=0), chain.names)
-model = Ablation1D(outputs=["temperature", "virgin_depth"])
+model = Ablation1D(sample="resin", outputs=["temperature", "virgin_depth"])
 
 figure, axes = plt.subplots(2, 2, figsize=(11, 7), sharey="row", layout="constrained")
 spreads = {}

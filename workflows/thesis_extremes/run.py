@@ -14,7 +14,7 @@ curves = [read_tga(path) for path in sorted(HERE.glob("../../data/synthetic_resi
 chain = calibrate_kinetics(
     curves, reactions=2, effective_draws=2000, laboratory_error=False
 ).samples
-model = Ablation1D(outputs=["virgin_depth"])
+model = Ablation1D(sample="resin", outputs=["virgin_depth"])
 surrogate = bp.propagate(model, chain, runs=120)
 
 # The chain's own extremes keep the correlation. The corner of its box does not, and gets a warning.
