@@ -44,8 +44,12 @@ def serve(script):
     pytest.importorskip("umbridge")
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
+    server = None
 
     def start(runs=-1):
+        nonlocal server
+        if server:
+            server.wait()  # Until it has ended, its port would pass for that of the new one.
         server = script(SERVER, port, runs)
         while server.poll() is None:
             with socket.socket() as probe:
