@@ -100,8 +100,9 @@ def test_a_probe_behind_the_heated_side_is_never_colder_than_the_room(seed):
     assert not specimens.trial(seed)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", [5, 11, 200_026])
+@pytest.mark.parametrize(
+    "seed", [5, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (11, 200_026))]
+)
 def test_an_export_holds_for_a_solid_that_shrinks_away(seed):
     """Two have a high order, and the third turns clear as it thins."""
     assert not exports.trial(seed)

@@ -31,7 +31,7 @@ def difference(seed: int) -> float:
     count = int(rng.integers(1, 4))
     recipe = Recipe(count, rng.uniform(300, 1400), chars, backing=[] if open_back else None)
     shape = Outline(residue=0.22 if chars else 0.01, onset=580, moisture=0.04)
-    laws = priors.of_the_solid(recipe.density, shape, chars) | priors.of_a_flame(shape)
+    laws = priors.of_the_solid(recipe.density, shape, chars) | priors.of_a_flame(shape, tested=True)
     parameters = {name: float(law.rvs(random_state=rng)) for name, law in laws.items()}
     parameters |= _reactions(count, 1 - shape.residue, rng)
     flux, thickness = rng.uniform(25e3, 75e3), rng.uniform(0.002, 0.015)
