@@ -26,7 +26,9 @@ MOST_CLIMBS = 4  # Each resolves about two decades of probability, at one value 
 RARE_DRAWS = 2**16
 # In the reliability index, past the most extreme run. That is about thirty times as rare.
 FARTHEST = 1.0
-ROUNDING = 1e-5  # Of the runs' range. A fit returns a run to about 1e-7.
+# Of the margin that the nearest quarter of the runs keep. A fit returns a run to about 1e-6 of it.
+# Their range would not do, since one far run can exceed all others by decades.
+ROUNDING = 1e-4
 
 
 class Probabilities(NamedTuple):
@@ -94,7 +96,9 @@ class Events:
         if (tied := self.at_runs == 0).any():
             # Discrete parameters can put runs exactly on a threshold. Rounding must not move them.
             moved = tied & (response.reduced(margins, response.points) != 0)
-            self.slack = ROUNDING * np.ptp(self.ends, axis=0) * moved.any(axis=0)
+            untied = np.where(tied, np.nan, np.abs(finite))
+            some = moved.any(axis=0) & np.isfinite(untied).any(axis=0)
+            self.slack[some] = ROUNDING * np.nanquantile(untied[:, some], 0.25, axis=0)
 
     def _shares(
         self, x: Array, weights: Array, paths: Sequence[int | None], cuts: Sequence[Array]

@@ -339,6 +339,18 @@ def test_a_threshold_on_a_value_that_discrete_parameters_take(excess):
     assert within == pytest.approx(1 - above, abs=0.005)
 
 
+@pytest.mark.parametrize(
+    ("law", "rise"),
+    [(stats.t(2), lambda a: a**2), (stats.norm(1), lambda a: np.expm1(4 * a))],
+    ids=["heavy tails", "exponential"],
+)
+def test_a_far_run_does_not_move_a_threshold_on_which_others_rest(law, rise, quietly):
+    model = bp.Model(lambda p: 300 + rise(np.maximum(p["a"] - 1, 0)), vectorized=True)
+    fitted = quietly(bp.propagate, model, bp.Distribution({"a": law}), runs=30)
+    found = quietly(fitted.exceedance, 300)
+    assert abs(found["probability"] - law.sf(1)) < 3 * found["error"]
+
+
 @pytest.mark.parametrize("joined", [False, True])
 def test_an_output_without_a_variance_is_fitted_for_its_bulk(joined, quietly, tmp_path):
     other = normal_chain(5000) if joined else bp.Distribution({"k": stats.norm()})
